@@ -74,7 +74,10 @@ fn rejected_cases_give_their_errors() {
 fn language_tests_survive_a_round_trip() {
     for path in programs(&Path::new(env!("CARGO_MANIFEST_DIR")).join("../iat/tests/language")) {
         let source = Source::new(&path.to_string_lossy(), &decode(&fs::read(&path).unwrap()));
-        assert_round_trip(&parse(source).unwrap_or_else(|error| panic!("{error}")));
+        // Whether a program should parse is for the language tests to say.
+        if let Ok(tree) = parse(source) {
+            assert_round_trip(&tree);
+        }
     }
 }
 

@@ -120,9 +120,9 @@ impl Parser<'_> {
 
     pub(super) fn literal_as_selector(&self, form: Form) -> SyntaxError {
         self.unexpected("a selector").with_hint(match form {
-            Form::AsyncMessage => "`<-` sends a message; to compare with a negative number, write `< -`",
+            Form::AsyncMessage => "`<-` sends a message; for a comparison, write `< -`",
             Form::DelegationMessage => "`^` delegates a message; for a power, write `a.expt(b)`",
-            _ => "a fraction has digits on both sides of its point, and a table is indexed with `[ ]`",
+            _ => "a fraction has digits on both sides of its point",
         })
     }
 
