@@ -1,0 +1,181 @@
+//! Making connections, in both directions, up to the point where they become links.
+
+use std::collections::HashMap;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Instant;
+
+use parking_lot::Mutex;
+use quinn::crypto::rustls::HandshakeData;
+use quinn::{Connecting, ConnectionError, TransportErrorCode};
+use rustls::AlertDescription;
+use tokio::sync::Semaphore;
+use tokio::time::{MissedTickBehavior, timeout};
+use tracing::debug;
+
+use crate::address_book::Need;
+use crate::frame::Hello;
+use crate::hub::Hub;
+use crate::limits::{
+    HANDSHAKE_TIMEOUT, MAX_PEERS, MAX_PENDING_HANDSHAKES, REDIAL, UNPROVEN_HANDSHAKES,
+};
+use crate::link::{self, Failure};
+use crate::{Error, LOG, PROTOCOL_VERSION, PeerId, Security, socket};
+
+/// A dialler gives its identity and this as the TLS server name. Nothing is trusted on its word:
+/// it only lets a refused VM with several addresses be reported once.
+const NAME_SUFFIX: &str = ".ambienttalk";
+
+/// The node's QUIC endpoint. It holds its port for the node's whole life, even while offline.
+pub(crate) struct Endpoint {
+    pub hub: Arc<Hub>,
+    pub quic: quinn::Endpoint,
+    pub address: SocketAddr,
+    pub started: Instant,
+}
+
+impl Endpoint {
+    /// Accepts connections for ever.
+    pub async fn listen(self: Arc<Self>) {
+        let places = Arc::new(Semaphore::new(MAX_PENDING_HANDSHAKES));
+        while let Some(incoming) = self.quic.accept().await {
+            let pending = MAX_PENDING_HANDSHAKES - places.available_permits();
+            if !self.hub.lock().online {
+                incoming.ignore();
+            } else if pending >= UNPROVEN_HANDSHAKES && !incoming.remote_address_validated() {
+                let _ = incoming.retry();
+            } else if self.quic.open_connections() < MAX_PEERS
+                && let Ok(place) = places.clone().try_acquire_owned()
+            {
+                let Ok(connecting) = incoming.accept() else { continue };
+                let endpoint = self.clone();
+                tokio::spawn(async move {
+                    let _ = endpoint.establish(connecting, None).await;
+                    drop(place);
+                });
+            } else {
+                incoming.refuse();
+            }
+        }
+    }
+
+    /// Tries `address` once, and says who answered. `label` is what the VM there is known as.
+    pub async fn dial(&self, address: SocketAddr, label: String) -> Option<PeerId> {
+        if !socket::reaches(self.address, address) || !self.hub.lock().online {
+            return None;
+        }
+        let connecting = self.quic.connect(address, &format!("{}{NAME_SUFFIX}", self.hub.id));
+        self.establish(connecting.ok()?, Some(label)).await
+    }
+
+    /// Keeps a connection to the VM at `name`, a `HOST:PORT` from the configuration.
+    pub async fn keep_dialling(self: Arc<Self>, name: String) {
+        let answers = Arc::new(Mutex::new(HashMap::<SocketAddr, PeerId>::new()));
+        let mut rounds = tokio::time::interval(REDIAL);
+        rounds.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            rounds.tick().await;
+            let is_linked = |peer: &PeerId| self.hub.lock().need(*peer) == Need::Linked;
+            if answers.lock().values().any(is_linked) {
+                continue;
+            }
+            // One list of peers may be given to all the VMs, so an entry may name this one.
+            answers.lock().retain(|_, peer| *peer == self.hub.id);
+            for address in self.resolve(&name).await {
+                if answers.lock().contains_key(&address) {
+                    continue;
+                }
+                let (endpoint, answers, name) = (self.clone(), answers.clone(), name.clone());
+                tokio::spawn(async move {
+                    if let Some(peer) = endpoint.dial(address, name).await {
+                        answers.lock().insert(address, peer);
+                    }
+                });
+            }
+        }
+    }
+
+    async fn resolve(&self, name: &str) -> Vec<SocketAddr> {
+        let problem = match tokio::net::lookup_host(name).await {
+            Ok(found) => {
+                let found = found.map(socket::canonical);
+                let usable: Vec<_> = found.filter(|a| socket::reaches(self.address, *a)).collect();
+                if !usable.is_empty() {
+                    return usable;
+                }
+                format!("it cannot be reached from {}", self.address.ip())
+            }
+            Err(error) => error.to_string(),
+        };
+        let text = format!("cannot dial the peer {name} yet, and will keep trying: {problem}");
+        self.hub.warn_once([format!("unresolved {name}")], text);
+        Vec::new()
+    }
+
+    /// Completes a handshake and starts the link. Only a dialler has a `label`.
+    async fn establish(&self, mut connecting: Connecting, label: Option<String>) -> Option<PeerId> {
+        let address = socket::canonical(connecting.remote_address());
+        let mut label = label;
+        let handshake = async {
+            if label.is_none() {
+                let data = connecting.handshake_data().await?.downcast::<HandshakeData>();
+                let name = data.ok().and_then(|data| data.server_name).unwrap_or_default();
+                label = name.strip_suffix(NAME_SUFFIX).map(str::to_owned);
+            }
+            // Nothing is read from the connection until both signatures have been verified.
+            let connection = connecting.await?;
+            let age = self.started.elapsed().as_millis() as u64;
+            link::greet(connection, Hello { id: self.hub.id, port: self.address.port(), age }).await
+        };
+        match timeout(HANDSHAKE_TIMEOUT, handshake).await.unwrap_or(Err(Failure::Silent)) {
+            Ok(greeted) => {
+                let peer = greeted.hello.id;
+                tokio::spawn(link::run(self.hub.clone(), greeted));
+                Some(peer)
+            }
+            Err(failure) => {
+                debug!(target: LOG, %address, ?failure, "handshake failed");
+                self.explain(&failure, address, label);
+                None
+            }
+        }
+    }
+
+    /// Tells the user of a refusal that they can do something about.
+    fn explain(&self, failure: &Failure, address: SocketAddr, label: Option<String>) {
+        let code = match failure {
+            Failure::Connection(ConnectionError::TransportError(error)) => error.code,
+            Failure::Connection(ConnectionError::ConnectionClosed(close)) => close.error_code,
+            _ => return,
+        };
+        let is = |alert: AlertDescription| code == TransportErrorCode::crypto(alert.into());
+        let name = &self.hub.config.name;
+        let (kind, text) = if is(AlertDescription::DecryptError) {
+            let remedy = match self.hub.config.security {
+                Security::Open => "this VM runs with --open; give it that key with --key-file",
+                Security::Key(_) => "give both the same key with --key-file or AT_NETWORK_KEY",
+            };
+            ("key", format!("the VM at {address} has another key for network {name:?}: {remedy}"))
+        } else if is(AlertDescription::NoApplicationProtocol) {
+            let text = format!(
+                "the VM at {address} is not on network {name:?} with protocol version \
+                 {PROTOCOL_VERSION}: give both the same -n and the same version of iat"
+            );
+            ("network", text)
+        } else {
+            return;
+        };
+        let names = label.into_iter().chain([address.to_string()]);
+        self.hub.warn_once(names.map(|name| format!("{kind} of {name}")), text);
+    }
+}
+
+/// Rejects an entry of `Config::peers` that no later attempt could resolve.
+pub(crate) fn check_peer_syntax(peer: &str) -> Result<(), Error> {
+    let is_valid = peer.rsplit_once(':').is_some_and(|(host, port)| {
+        let is_bracketed = host.starts_with('[') && host.ends_with(']');
+        let host_is_valid = !host.is_empty() && (is_bracketed || !host.contains(':'));
+        host_is_valid && port.parse::<u16>().is_ok_and(|port| port != 0)
+    });
+    if is_valid { Ok(()) } else { Err(Error::PeerSyntax(peer.into())) }
+}

@@ -1,0 +1,94 @@
+//! The network key and its file: one line, `ambienttalk-key-1:` and 64 hexadecimal digits.
+//!
+//! Passphrases are not accepted. Anyone may start a handshake and see a signature made with the
+//! key, and could then guess a weak one at leisure.
+
+use std::fs::{DirBuilder, File};
+use std::io::{self, ErrorKind, Read, Write};
+use std::path::{Path, PathBuf};
+
+use crate::peer_id::random_bytes;
+use crate::{Error, KeySource, Security};
+
+const PREFIX: &str = "ambienttalk-key-";
+const FORMAT_VERSION: u32 = 1;
+
+/// Reading stops here, in case the path names something huge or endless.
+const MAX_FILE_BYTES: u64 = 4096;
+
+/// The secret that the members of a network share.
+pub(crate) struct Key(pub [u8; 32]);
+
+impl Key {
+    pub fn load(security: &Security) -> Result<Key, Error> {
+        match security {
+            // An open network is one whose key everybody knows.
+            Security::Open => Ok(Key([0; 32])),
+            Security::Key(KeySource::Text(text)) => parse(text, "given as text".into()),
+            Security::Key(KeySource::File(path)) => read(path),
+            Security::Key(KeySource::Default) => {
+                read_or_create(&default_key_path().ok_or(Error::NoConfigurationFolder)?)
+            }
+        }
+    }
+}
+
+/// Where [`KeySource::Default`] keeps the key, if the user has a configuration folder.
+pub fn default_key_path() -> Option<PathBuf> {
+    Some(dirs::config_dir()?.join("ambienttalk").join("network.key"))
+}
+
+/// A new random key, in the form of a key file's one line.
+pub fn generate_key() -> String {
+    format!("{PREFIX}{FORMAT_VERSION}:{}", hex::encode(random_bytes::<32>()))
+}
+
+fn parse(text: &str, origin: String) -> Result<Key, Error> {
+    let parts = text.trim().strip_prefix(PREFIX).and_then(|rest| rest.split_once(':'));
+    let mut key = [0; 32];
+    match parts.map(|(version, digits)| (version.parse(), digits)) {
+        Some((Ok(FORMAT_VERSION), digits)) => match hex::decode_to_slice(digits, &mut key) {
+            Ok(()) => Ok(Key(key)),
+            Err(_) => Err(Error::DamagedKey { origin }),
+        },
+        Some((Ok(version), _)) => Err(Error::KeyVersion { origin, version }),
+        _ => Err(Error::DamagedKey { origin }),
+    }
+}
+
+fn read(path: &Path) -> Result<Key, Error> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut bytes))
+        .map_err(|source| Error::KeyFile { path: path.into(), source })?;
+    parse(&String::from_utf8_lossy(&bytes), format!("in {}", path.display()))
+}
+
+pub(crate) fn read_or_create(path: &Path) -> Result<Key, Error> {
+    match read(path) {
+        Err(Error::KeyFile { source, .. }) if source.kind() == ErrorKind::NotFound => {
+            create(path).map_err(|source| Error::KeyFile { path: path.into(), source })?;
+            read(path)
+        }
+        outcome => outcome,
+    }
+}
+
+/// The file appears whole or not at all, and never replaces another: of two racing VMs one wins,
+/// and both then read the winner's key.
+fn create(path: &Path) -> io::Result<()> {
+    let folder = path.parent().ok_or(ErrorKind::InvalidInput)?;
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(folder)?;
+
+    // Temporary files are made with mode 0600.
+    let mut file = tempfile::NamedTempFile::new_in(folder)?;
+    writeln!(file, "{}", generate_key())?;
+    file.as_file().sync_all()?;
+    match file.persist_noclobber(path) {
+        Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => Err(failure.error),
+        _ => Ok(()),
+    }
+}

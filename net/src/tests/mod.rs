@@ -1,0 +1,11 @@
+//! Tests, from pure functions up to real nodes. All traffic stays on loopback.
+
+mod address_book;
+mod delivery;
+mod frames;
+mod intruders;
+mod keys;
+mod membership;
+mod sessions;
+mod simulation;
+mod vm;
