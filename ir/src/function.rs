@@ -1,0 +1,274 @@
+//! A piece of code together with what is known about where it runs.
+
+use std::sync::OnceLock;
+use std::sync::atomic::AtomicPtr;
+
+use frontend::{Form, Kind, Node, Span, Symbol, sym};
+
+use crate::scope::{Intent, Layout, Link, ScopeKind};
+use crate::{Globals, Origin};
+
+/// How a function's body is run. Registers 0 and 1 always arrive holding a scope and `self`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// As a call: parameters and definitions go to a new frame.
+    Call,
+    /// Directly in the given scope, as `eval:in:` and `applyInScope` do.
+    InScope,
+    /// As the body of a file, in an object that already has the layout and its `~`.
+    Module,
+    /// As the body of a new object, which it answers. Its arguments are a parent and a shape.
+    Object,
+    /// Like `Object`, but the object sees only copies of the variables that it uses.
+    Isolate,
+    /// As the body of an actor's behaviour, which is `self` and already has the layout.
+    Behaviour,
+    /// Not at all: it answers a scope with copies of the variables that the body uses.
+    Capture,
+}
+
+/// The other ways in which a block or method can be run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Variant {
+    /// As a call in any scope, not only the one that it was written in.
+    Unbound,
+    /// See [`Role::InScope`].
+    InScope,
+    /// See [`Role::Object`].
+    Object,
+    /// See [`Role::Isolate`].
+    Isolate,
+    /// See [`Role::Capture`].
+    Capture,
+    /// As the body of an actor's behaviour, in the scope that `Capture` answered.
+    Actor,
+}
+
+/// How many arguments a parameter list takes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Arity {
+    /// Parameters without a default.
+    pub required: u32,
+    /// Parameters with a default.
+    pub optional: u32,
+    /// Whether a last parameter takes the remaining arguments.
+    pub rest: bool,
+}
+
+/// One parameter.
+pub(crate) struct Parameter<'a> {
+    pub name: Symbol,
+    pub default: Option<&'a Node>,
+}
+
+impl Arity {
+    /// The number of parameters.
+    pub fn parameters(self) -> u32 {
+        self.required + self.optional + u32::from(self.rest)
+    }
+
+    /// Whether every parameter is required.
+    pub fn is_fixed(self) -> bool {
+        self.optional == 0 && !self.rest
+    }
+
+    /// Whether `count` arguments fit.
+    pub fn accepts(self, count: usize) -> bool {
+        count >= self.required as usize
+            && (self.rest || count <= (self.required + self.optional) as usize)
+    }
+
+    /// Takes a parameter list apart, or says what is wrong with it.
+    pub(crate) fn analyse(list: &Node) -> Result<(Arity, Vec<Parameter<'_>>), &'static str> {
+        let (mut arity, mut parameters) = (Arity::default(), Vec::new());
+        for node in list.as_table().ok_or("the parameters must be a table")? {
+            if arity.rest {
+                return Err("a rest parameter must be the last one");
+            }
+            let (name, default) = match node.as_compound() {
+                Some((Form::AssignVariable, [name, default])) => {
+                    arity.optional += 1;
+                    (name, Some(default))
+                }
+                Some((Form::Splice, [name])) => {
+                    arity.rest = true;
+                    (name, None)
+                }
+                _ if arity.optional > 0 => {
+                    return Err("a required parameter cannot follow an optional one");
+                }
+                _ => {
+                    arity.required += 1;
+                    (node, None)
+                }
+            };
+            let name = name.as_symbol().ok_or("a parameter must be a name")?;
+            parameters.push(Parameter { name, default });
+        }
+        Ok((arity, parameters))
+    }
+}
+
+/// A method, block or file, ready to be lowered.
+pub struct Function {
+    /// The name that it prints with.
+    pub name: Symbol,
+    /// The parameter list.
+    pub parameters: Node,
+    /// The body.
+    pub body: Node,
+    /// Where it was written.
+    pub span: Span,
+    /// Who wrote it.
+    pub origin: Origin,
+    /// The scope that it runs in.
+    pub outer: Link,
+    /// How it is run.
+    pub role: Role,
+    /// How many arguments it takes in that role.
+    pub arity: Arity,
+    /// For the runtime: what it made of this function.
+    pub attachment: AtomicPtr<()>,
+    variants: [OnceLock<&'static Function>; 6],
+    layout: OnceLock<&'static Layout>,
+    captures: OnceLock<Option<&'static Layout>>,
+    embedded: OnceLock<Box<[u32]>>,
+    /// The function that this is a variant of.
+    source: Option<&'static Function>,
+}
+
+impl Function {
+    /// A new function.
+    pub fn new(
+        name: Symbol,
+        parameters: Node,
+        body: Node,
+        span: Span,
+        outer: Link,
+        role: Role,
+    ) -> &'static Function {
+        Box::leak(Box::new(Function::unshared(name, parameters, body, span, outer, role)))
+    }
+
+    fn unshared(
+        name: Symbol,
+        parameters: Node,
+        body: Node,
+        span: Span,
+        outer: Link,
+        role: Role,
+    ) -> Function {
+        let arity = match role {
+            // A malformed list takes any arguments, so that the call reports the real fault.
+            Role::Call | Role::InScope => Arity::analyse(&parameters)
+                .map_or(Arity { rest: true, ..Arity::default() }, |(arity, _)| arity),
+            Role::Object | Role::Isolate => Arity { required: 2, ..Arity::default() },
+            Role::Module | Role::Behaviour | Role::Capture => Arity::default(),
+        };
+        let origin = Origin::of(span);
+        let (attachment, variants, layout, captures, embedded, source) = Default::default();
+        Function {
+            name,
+            parameters,
+            body,
+            span,
+            origin,
+            outer,
+            role,
+            arity,
+            attachment,
+            variants,
+            layout,
+            captures,
+            embedded,
+            source,
+        }
+    }
+
+    /// A function without parameters for a whole file or an evaluated tree.
+    pub fn script(name: Symbol, body: Node, outer: Link, role: Role) -> &'static Function {
+        let span = body.statements().first().map_or(body.span, |first| first.span);
+        Function::new(name, Node::table([], span), body, span, outer, role)
+    }
+
+    /// The same code, run in another way.
+    pub fn variant(&'static self, variant: Variant, globals: &dyn Globals) -> &'static Function {
+        if variant == Variant::Unbound && matches!(self.outer, Link::Unknown) {
+            return self;
+        }
+        self.variants[variant as usize].get_or_init(|| {
+            let (outer, role) = match variant {
+                Variant::Unbound => (Link::Unknown, Role::Call),
+                Variant::InScope => (Link::Unknown, Role::InScope),
+                Variant::Object => (self.outer, Role::Object),
+                Variant::Isolate => (self.outer, Role::Isolate),
+                Variant::Capture => (self.outer, Role::Capture),
+                Variant::Actor => (self.captured_link(globals), Role::Behaviour),
+            };
+            let (parameters, body) = (self.parameters.clone(), self.body.clone());
+            let mut function =
+                Function::unshared(self.name, parameters, body, self.span, outer, role);
+            function.source = (variant != Variant::Unbound).then_some(self);
+            Box::leak(Box::new(function))
+        })
+    }
+
+    /// The layout of the scope that holds what an isolate or actor with this body copies: its
+    /// parameters if it has any, and otherwise its free variables.
+    pub(crate) fn captures(&self, globals: &dyn Globals) -> Option<&'static Layout> {
+        if let Some(source) = self.source {
+            return source.captures(globals);
+        }
+        *self.captures.get_or_init(|| {
+            let mut names = self.listed_variables();
+            if names.is_empty() {
+                names = frontend::free_variables(&self.body);
+                names.retain(|name| !globals.is_builtin(*name) && *name != sym!("super"));
+            }
+            let fields = names.iter().map(|name| (*name, Intent::Field));
+            (!names.is_empty())
+                .then(|| Layout::new(ScopeKind::Captures, Link::Root, self.origin, fields))
+        })
+    }
+
+    fn captured_link(&self, globals: &dyn Globals) -> Link {
+        // A variable that turns out not to exist leaves a hole, so none is sure to be defined.
+        self.captures(globals).map_or(Link::Root, |layout| Link::Scope { layout, defined: 0 })
+    }
+
+    /// The required parameters, which an object body copies into fields.
+    pub fn listed_variables(&self) -> Vec<Symbol> {
+        self.parameters.children().iter().map_while(Node::as_symbol).collect()
+    }
+
+    /// The layout of the object that this function is the body of.
+    pub fn object_layout(&self, globals: &dyn Globals) -> &'static Layout {
+        self.layout.get_or_init(|| {
+            let listed = self.listed_variables();
+            let (outer, leading) = match self.role {
+                Role::Module => (Link::Root, vec![sym!("~")]),
+                Role::Isolate if listed.is_empty() => (self.captured_link(globals), listed),
+                Role::Isolate => (Link::Root, listed),
+                _ => (self.outer, listed),
+            };
+            let parameters = self.parameters.children().iter().skip(leading.len());
+            let optional = parameters.filter_map(|node| node.children().first()?.as_symbol());
+            let leading: Vec<Symbol> = leading.iter().copied().chain(optional).collect();
+            crate::lower::object_layout(&leading, &self.body, outer, self.origin)
+        })
+    }
+
+    /// The run-time values that were unquoted into this code.
+    pub fn embedded(&self) -> &[u32] {
+        self.embedded.get_or_init(|| {
+            let (mut found, mut pending) = (Vec::new(), vec![&self.parameters, &self.body]);
+            while let Some(node) = pending.pop() {
+                match node.kind {
+                    Kind::Embedded(id) => found.push(id),
+                    _ => pending.extend(node.children()),
+                }
+            }
+            found.into()
+        })
+    }
+}

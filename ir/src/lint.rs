@@ -1,0 +1,42 @@
+//! Warnings about code that is legal but cannot be what its author meant.
+
+use frontend::{Diagnostic, Form, Kind, Node, Severity};
+
+/// The warnings for a file, in source order.
+pub fn warnings(program: &Node, old_ranges: bool) -> Vec<Diagnostic> {
+    let (mut found, mut pending) = (Vec::new(), vec![program]);
+    while let Some(node) = pending.pop().filter(|_| !old_ranges) {
+        found.extend(loop_that_never_runs(node));
+        pending.extend(node.children().iter().rev());
+    }
+    found
+}
+
+fn loop_that_never_runs(node: &Node) -> Option<Diagnostic> {
+    let [receiver, message] = node.parts_of(Form::Send)? else { return None };
+    let [selector, arguments, _] = message.parts_of(Form::InvocationMessage)? else { return None };
+    let selector = selector.as_symbol()?.as_str();
+    if !matches!(selector, "to:do:" | "to:step:do:") {
+        return None;
+    }
+    let (start, end) = (integer(receiver)?, integer(arguments.children().first()?)?);
+    (start > end).then(|| Diagnostic {
+        severity: Severity::Warning,
+        message: format!("this loop never runs: `{selector}` does not count down from {start} to {end}"),
+        span: node.span,
+        hint: Some("use `downTo:`, or run a program written for 2.22 or older with `--compat 2.19`".into()),
+    })
+}
+
+fn integer(node: &Node) -> Option<i64> {
+    match (&node.kind, node.parts_of(Form::Apply)) {
+        (Kind::Integer(n), _) => Some(*n),
+        (_, Some([function, arguments])) if function.as_symbol()?.as_str() == "-" => {
+            match arguments.children() {
+                [Node { kind: Kind::Integer(n), .. }] => n.checked_neg(),
+                _ => None,
+            }
+        }
+        _ => None,
+    }
+}

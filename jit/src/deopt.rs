@@ -1,0 +1,135 @@
+//! Deoptimization: going on in the interpreter when a speculation fails.
+//!
+//! One compiled frame stands for a stack of interpreter frames, one for each inlined call, and
+//! for the cells that it never allocated. An [`Exit`] says how to make them from the machine
+//! values that the failing guard saves:
+//!
+//! ```text
+//!   compiled frame at base   ->   base:       outer function, waiting in a call
+//!                                 base + w:     inlined callee, waiting in a call
+//!                                 base + w':      inlined block, before the failed instruction
+//! ```
+//!
+//! The innermost frame then runs to its end in the interpreter, its result goes to the next, and
+//! so on outwards. What the outermost answers is the compiled function's answer.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+
+use ir::assumption::Dependent;
+use ir::bytecode::{Pc, Place};
+use runtime::code::{Code, Site};
+use runtime::compiler::Compiled;
+use runtime::execute::{Resumption, resume};
+use runtime::heap::cell::Cell;
+use runtime::shape::ShapeId;
+use runtime::value::Value;
+use runtime::vm::Vm;
+
+/// Where a value comes from.
+#[derive(Clone, Copy)]
+pub enum Source {
+    /// It belongs to no heap.
+    Constant(Value),
+    /// The saved word at this position is it.
+    Word(u32),
+    /// That word is an unboxed fraction.
+    Fraction(u32),
+    /// That word is an unboxed boolean.
+    Boolean(u32),
+    /// It is the exit's cell at this position.
+    Cell(u32),
+}
+
+/// One interpreter frame.
+pub struct Frame {
+    pub code: &'static Code,
+    pub pc: Pc,
+    /// Its distance from the compiled frame's base.
+    pub base: usize,
+    /// Its live registers.
+    pub registers: Vec<(u16, Source)>,
+}
+
+/// See the module's description.
+#[derive(Default)]
+pub struct Exit {
+    /// The outermost first.
+    pub frames: Vec<Frame>,
+    pub cells: Vec<(ShapeId, Vec<Source>)>,
+    /// What the innermost frame's instruction answered, if it has run.
+    pub result: Option<Source>,
+}
+
+/// What all the guards of one piece of machine code share.
+pub struct Owner {
+    pub compiled: &'static Compiled,
+    /// How many more guards may fail before the code is dropped. The first few failures only
+    /// gather feedback, so that one recompilation answers several surprises.
+    pub patience: AtomicU32,
+}
+
+/// Why a guard failed.
+pub struct Reason {
+    pub owner: &'static Owner,
+    pub site: &'static Site,
+    pub place: &'static Place,
+    pub text: &'static str,
+}
+
+impl Reason {
+    fn blame(&self) {
+        let Owner { compiled, patience } = self.owner;
+        if compiled.invalid.load(Ordering::Relaxed) {
+            return;
+        }
+        crate::statistics::count_deoptimization(self.place, self.text);
+        if patience.fetch_sub(1, Ordering::Relaxed) <= 1 {
+            let failures = &self.site.failures;
+            failures.store(failures.load(Ordering::Relaxed).saturating_add(1), Ordering::Relaxed);
+            compiled.invalidate();
+        }
+    }
+}
+
+/// Finishes the compiled frame at `base` in the interpreter.
+///
+/// # Safety
+///
+/// `words` must be what a guard saved for `exit`, and `base` that guard's frame.
+pub unsafe extern "C" fn deoptimize(vm: &mut Vm, base: *mut Value, words: *const u64, exit: &Exit, reason: Option<&Reason>) -> Value {
+    reason.inspect(|reason| reason.blame());
+    let cells: Vec<Cell> = exit.cells.iter().map(|(shape, fields)| vm.heap.allocate(*shape, fields.len() + 1)).collect();
+    // SAFETY: the guard saved a word for each position, and nothing has collected since.
+    let value = |vm: &mut Vm, source: Source| unsafe {
+        match source {
+            Source::Constant(value) => value,
+            Source::Word(at) => Value::from_bits(*words.add(at as usize)),
+            Source::Fraction(at) => vm.heap.fraction(f64::from_bits(*words.add(at as usize))),
+            Source::Boolean(at) => (*words.add(at as usize) != 0).into(),
+            Source::Cell(at) => cells[at as usize].into(),
+        }
+    };
+    for (cell, (_, fields)) in cells.iter().zip(&exit.cells) {
+        (1..).zip(fields).for_each(|(word, source)| cell.initialize(word, value(vm, *source)));
+    }
+    for frame in &exit.frames {
+        let count = frame.code.linked().map_or(0, |body| body.chunk.registers);
+        // SAFETY: the builder keeps all the frames within the stack's margin. An inner frame
+        // overlaps only dead registers of the outer ones. Zero is an integer.
+        unsafe {
+            base.add(frame.base).write_bytes(0, count);
+            for (register, source) in &frame.registers {
+                base.add(frame.base + *register as usize).write(value(vm, *source));
+            }
+        }
+    }
+    let mut how = exit.result.map_or(Resumption::Before, |source| Resumption::After(value(vm, source)));
+    drop(cells);
+    let mut result = Value::NIL;
+    for frame in exit.frames.iter().rev() {
+        // SAFETY: the frames inside this one have returned, and its registers are filled.
+        result = unsafe { resume(vm, frame.code, base.add(frame.base), frame.pc, how) };
+        how = Resumption::After(result);
+    }
+    result
+}

@@ -1,0 +1,131 @@
+//! Tests of values.
+
+use std::mem::offset_of;
+
+use cranelift::prelude::{Block, FloatCC, InstBuilder, IntCC, Value, types};
+use ir::ssa::{Comparison, Condition};
+use runtime::shape::{SHAPES, Shape, ShapeId};
+use runtime::value::{IMMEDIATE_TAG, POINTER_TAG};
+
+use super::{Emitter, WORD, trusted};
+
+impl Emitter<'_, '_> {
+    /// The bits of `value + bias` under `mask`. They are zero when the tag is the one sought.
+    pub(super) fn tag_mismatch(&mut self, value: Value, bias: i64, mask: u64) -> Value {
+        let (biased, mask) = (self.offset(value, bias), self.word(mask));
+        self.builder.ins().band(biased, mask)
+    }
+
+    pub(super) fn is_not_pointer(&mut self, value: Value) -> Value {
+        self.tag_mismatch(value, -(POINTER_TAG as i64), 7)
+    }
+
+    pub(super) fn is_not_compact_fraction(&mut self, value: Value) -> Value {
+        self.tag_mismatch(value, 1, 3)
+    }
+
+    fn shape_of(&mut self, cell: Value) -> Value {
+        self.builder.ins().load(types::I32, trusted(), cell, -(POINTER_TAG as i32))
+    }
+
+    /// The condition as a boolean, if it takes no branch.
+    fn straight(&mut self, condition: Condition) -> Option<Value> {
+        Some(match condition {
+            Condition::True(id) => self.get(id),
+            Condition::Overflowed(id) => self.overflows[&id],
+            Condition::Same(a, b) => {
+                let (a, b) = (self.get(a), self.get(b));
+                self.builder.ins().icmp(IntCC::Equal, a, b)
+            }
+            Condition::Integers(comparison, a, b) => {
+                let how = match comparison {
+                    Comparison::Less => IntCC::SignedLessThan,
+                    Comparison::LessOrEqual => IntCC::SignedLessThanOrEqual,
+                    Comparison::Equal => IntCC::Equal,
+                };
+                let (a, b) = (self.get(a), self.get(b));
+                self.builder.ins().icmp(how, a, b)
+            }
+            Condition::Fractions(comparison, a, b) => {
+                let how = match comparison {
+                    Comparison::Less => FloatCC::LessThan,
+                    Comparison::LessOrEqual => FloatCC::LessThanOrEqual,
+                    Comparison::Equal => FloatCC::Equal,
+                };
+                let (a, b) = (self.get(a), self.get(b));
+                self.builder.ins().fcmp(how, a, b)
+            }
+            Condition::InBounds(index, length) => {
+                let (index, length) = (self.get(index), self.get(length));
+                let from_zero = self.offset(index, -2);
+                self.builder.ins().icmp(IntCC::UnsignedLessThan, from_zero, length)
+            }
+            Condition::CompactFraction(id) => {
+                let value = self.get(id);
+                let mismatch = self.is_not_compact_fraction(value);
+                self.compare(IntCC::Equal, mismatch, 0)
+            }
+            Condition::Shape(id, shape) if shape == ShapeId::INTEGER.0 => {
+                let value = self.get(id);
+                let mismatch = self.tag_mismatch(value, 0, 1);
+                self.compare(IntCC::Equal, mismatch, 0)
+            }
+            Condition::Shape(id, shape) if shape < ShapeId::INTEGER.0 => {
+                let value = self.get(id);
+                let low = self.builder.ins().ireduce(types::I8, value);
+                self.compare(IntCC::Equal, low, u64::from(shape) << 3 | IMMEDIATE_TAG)
+            }
+            Condition::Shape(..) => return None,
+            Condition::CellShape(id, shape) => {
+                let cell = self.get(id);
+                let own = self.shape_of(cell);
+                self.compare(IntCC::Equal, own, shape.into())
+            }
+            Condition::Declared(id, position) => {
+                let object = self.get(id);
+                let (number, table, three) = (self.shape_of(object), self.word(SHAPES.as_ptr().expose_provenance()), self.word(3));
+                let number = self.builder.ins().uextend(WORD, number);
+                let offset = self.builder.ins().ishl(number, three);
+                let entry = self.builder.ins().iadd(table, offset);
+                let shape = self.builder.ins().load(WORD, trusted(), entry, 0);
+                let progress = self.builder.ins().load(types::I32, trusted(), shape, offset_of!(Shape, progress) as i32);
+                self.compare(IntCC::UnsignedGreaterThan, progress, position.into())
+            }
+            Condition::Flag(address) => {
+                let address = self.word(address);
+                let flag = self.builder.ins().load(types::I8, trusted(), address, 0);
+                self.compare(IntCC::NotEqual, flag, 0)
+            }
+        })
+    }
+
+    pub(super) fn branch(&mut self, condition: Condition, yes: Block, no: Block) {
+        let truth = self.straight(condition).or_else(|| {
+            let Condition::Shape(id, shape) = condition else { return None };
+            let value = self.get(id);
+            if shape == ShapeId::FRACTION.0 {
+                let compact = self.straight(Condition::CompactFraction(id))?;
+                self.leave_if(compact, yes);
+            }
+            let immediate = self.is_not_pointer(value);
+            self.leave_if(immediate, no);
+            self.straight(Condition::CellShape(id, shape))
+        });
+        self.builder.ins().brif(truth.expect("every condition has a last test"), yes, &[], no, &[]);
+    }
+
+    pub(super) fn truth(&mut self, condition: Condition) -> Value {
+        self.straight(condition).unwrap_or_else(|| {
+            let [no, yes, done] = [(); 3].map(|()| self.builder.create_block());
+            let result = self.builder.append_block_param(done, types::I8);
+            self.branch(condition, yes, no);
+            for (truth, block) in [(0, no), (1, yes)] {
+                self.builder.switch_to_block(block);
+                let truth = self.builder.ins().iconst(types::I8, truth);
+                self.jump(done, &[truth]);
+            }
+            self.builder.switch_to_block(done);
+            result
+        })
+    }
+}

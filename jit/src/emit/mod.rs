@@ -1,0 +1,417 @@
+//! From the typed graph to Cranelift's.
+//!
+//! The collector never reads native frames. Before a call that may collect, the values that are
+//! needed afterwards are stored at the start of the function's frame on the value stack, and the
+//! callee's window follows them; after the call they are loaded again. Cranelift's own stack maps
+//! would keep such a value in memory for its whole life, even if the only call is a cold poll.
+
+mod conditions;
+mod memory;
+mod numbers;
+
+use std::mem::offset_of;
+
+use cranelift::codegen::ir::{BlockArg, SigRef, StackSlot};
+use cranelift::codegen::isa::CallConv;
+use cranelift::prelude::{
+    Block, FunctionBuilder, InstBuilder, IntCC, MemFlagsData, StackSlotData, StackSlotKind, Value, Variable, types,
+};
+use ir::bytecode::ARGUMENTS;
+use ir::ssa::{BlockId, Callee, ExitId, Graph, Id, Instruction, Roots, Terminator, Type};
+use runtime::vm::Vm;
+use rustc_hash::FxHashMap;
+
+use crate::build::Unit;
+use crate::machine::{ColdCalls, signature};
+use crate::{deopt, slow_paths};
+
+const WORD: types::Type = types::I64;
+const THROWN: u64 = runtime::value::Value::THROWN.bits();
+
+fn trusted() -> MemFlagsData {
+    MemFlagsData::trusted()
+}
+
+#[derive(Clone, Copy)]
+enum Definition {
+    Missing,
+    Fixed(Value),
+    /// A root, which gets a new definition after each call that it lives across.
+    Moving(Variable),
+}
+
+struct Emitter<'a, 'b> {
+    builder: &'a mut FunctionBuilder<'b>,
+    unit: &'a Unit,
+    graph: &'a Graph,
+    roots: Roots,
+    convention: CallConv,
+    cold_calls: ColdCalls,
+    definitions: Vec<Definition>,
+    overflows: FxHashMap<Id, Value>,
+    blocks: Vec<Block>,
+    vm: Value,
+    frame: Value,
+    /// The signatures of an entry and of a cold call.
+    entry: SigRef,
+    cold: SigRef,
+    /// Room for the arguments of a leaf and for the values of an exit.
+    buffer: StackSlot,
+    /// The block that calls the deoptimizer.
+    deoptimizer: Block,
+    /// What the frame is known to hold, since the start of the current block.
+    stored: Vec<Id>,
+    /// The blocks of the exits, since the roots last moved.
+    exit_blocks: FxHashMap<u32, Block>,
+    /// Exits whose blocks are still to be filled, with their values.
+    unfilled: Vec<(Block, ExitId, Vec<Value>)>,
+    /// Blocks that pass a reason to an exit's block.
+    stubs: Vec<(Block, Block, usize)>,
+}
+
+pub fn emit(builder: &mut FunctionBuilder, unit: &Unit, convention: CallConv, cold_calls: ColdCalls) {
+    let graph = &unit.graph;
+    let (start, deoptimizer) = (builder.create_block(), builder.create_block());
+    builder.append_block_params_for_function_params(start);
+    builder.switch_to_block(start);
+    let &[vm, frame, count, code] = builder.block_params(start) else { unreachable!("an entry has four parameters") };
+    let leaves = graph.instructions.iter().map(|(instruction, _)| match instruction {
+        Instruction::CallLeaf { arguments, .. } => arguments.len(),
+        _ => 0,
+    });
+    let buffer_words = leaves.chain(graph.exits.iter().map(Vec::len)).fold(1, usize::max) as u32;
+    let mut emitter = Emitter {
+        roots: graph.roots(),
+        definitions: vec![Definition::Missing; graph.instructions.len()],
+        blocks: graph.blocks.iter().map(|_| builder.create_block()).collect(),
+        entry: builder.import_signature(signature(convention, 4, 1)),
+        cold: builder.import_signature(signature(CallConv::PreserveAll, 3, 0)),
+        buffer: builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * buffer_words, 3)),
+        overflows: FxHashMap::default(),
+        exit_blocks: FxHashMap::default(),
+        stored: Vec::new(),
+        unfilled: Vec::new(),
+        stubs: Vec::new(),
+        builder,
+        unit,
+        graph,
+        convention,
+        cold_calls,
+        vm,
+        frame,
+        deoptimizer,
+    };
+    emitter.declare_roots();
+    emitter.prologue(count, code);
+    (0..graph.blocks.len() as u32).for_each(|block| emitter.block(BlockId(block)));
+    emitter.fill_exits();
+}
+
+impl Emitter<'_, '_> {
+    fn machine_type(&self, id: Id) -> types::Type {
+        match self.graph.kind(id) {
+            Type::Fraction => types::F64,
+            Type::Boolean => types::I8,
+            _ => WORD,
+        }
+    }
+
+    fn declare_roots(&mut self) {
+        for root in self.roots.values().flatten() {
+            if let definition @ Definition::Missing = &mut self.definitions[root.0 as usize] {
+                *definition = Definition::Moving(self.builder.declare_var(WORD));
+            }
+        }
+        for (block, own) in self.graph.blocks.iter().zip(self.blocks.clone()) {
+            for parameter in &block.parameters {
+                let kind = self.machine_type(*parameter);
+                self.builder.append_block_param(own, kind);
+            }
+        }
+    }
+
+    fn word(&mut self, bits: impl TryInto<u64>) -> Value {
+        self.builder.ins().iconst(WORD, bits.try_into().unwrap_or_default() as i64)
+    }
+
+    fn offset(&mut self, address: Value, bytes: i64) -> Value {
+        let bytes = self.word(bytes as u64);
+        self.builder.ins().iadd(address, bytes)
+    }
+
+    fn compare(&mut self, how: IntCC, value: Value, bits: u64) -> Value {
+        let kind = self.builder.func.dfg.value_type(value);
+        let constant = self.builder.ins().iconst(kind, bits as i64);
+        self.builder.ins().icmp(how, value, constant)
+    }
+
+    fn get(&mut self, id: Id) -> Value {
+        match (self.definitions[id.0 as usize], self.graph.constant(id), self.machine_type(id)) {
+            (Definition::Fixed(value), ..) => value,
+            (Definition::Moving(variable), ..) => self.builder.use_var(variable),
+            (_, Some(bits), types::F64) => self.builder.ins().f64const(f64::from_bits(bits)),
+            (_, Some(bits), kind) => self.builder.ins().iconst(kind, bits as i64),
+            _ => unreachable!("{id:?} is used before it is defined"),
+        }
+    }
+
+    fn define(&mut self, id: Id, value: Value) {
+        match &mut self.definitions[id.0 as usize] {
+            Definition::Moving(variable) => self.builder.def_var(*variable, value),
+            definition => *definition = Definition::Fixed(value),
+        }
+    }
+
+    fn cold_block(&mut self) -> Block {
+        let block = self.builder.create_block();
+        self.builder.set_cold_block(block);
+        block
+    }
+
+    /// Goes on in a new block, unless `condition` leads to `elsewhere`.
+    fn leave_if(&mut self, condition: Value, elsewhere: Block) {
+        let next = self.builder.create_block();
+        if self.builder.current_block().is_some_and(|block| self.builder.func.layout.is_cold(block)) {
+            self.builder.set_cold_block(next);
+        }
+        self.builder.ins().brif(condition, elsewhere, &[], next, &[]);
+        self.builder.switch_to_block(next);
+    }
+
+    fn jump(&mut self, target: Block, arguments: &[Value]) {
+        let arguments: Vec<BlockArg> = arguments.iter().map(|value| (*value).into()).collect();
+        self.builder.ins().jump(target, &arguments);
+    }
+
+    fn call_cold(&mut self, address: usize, first: Value, second: Value) {
+        let address = self.word(address);
+        self.builder.ins().call_indirect(self.cold, address, &[self.vm, first, second]);
+    }
+
+    fn call_entry(&mut self, address: Value, values: Value, count: Value, data: Value) -> Value {
+        let call = self.builder.ins().call_indirect(self.entry, address, &[self.vm, values, count, data]);
+        self.builder.inst_results(call)[0]
+    }
+
+    fn poll_is_due(&mut self) -> Value {
+        let limit = self.builder.ins().load(WORD, trusted(), self.vm, Vm::POLL_OFFSET);
+        let pointer = self.builder.ins().get_frame_pointer(WORD);
+        self.builder.ins().icmp(IntCC::UnsignedLessThan, pointer, limit)
+    }
+
+    /// Checks the arguments and the stacks. A loop is entered with all that done.
+    fn prologue(&mut self, count: Value, code: Value) {
+        let request = self.unit.request;
+        let (arity, body) = (request.code.function.arity, self.blocks[0]);
+        if request.at_loop.is_some() {
+            return self.jump(body, &[]);
+        }
+        let (slow, failed) = (self.builder.create_block(), self.cold_block());
+        if arity.is_fixed() {
+            self.builder.set_cold_block(slow);
+            let wrong = self.compare(IntCC::NotEqual, count, arity.required.into());
+            self.leave_if(wrong, slow);
+            let due = self.poll_is_due();
+            self.leave_if(due, slow);
+            if !self.roots.is_empty() {
+                let end = self.builder.ins().load(WORD, trusted(), self.vm, offset_of!(Vm, stack_end) as i32);
+                let full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, self.frame, end);
+                self.leave_if(full, slow);
+            }
+        }
+        self.jump(if arity.is_fixed() { body } else { slow }, &[]);
+        self.builder.switch_to_block(slow);
+        let enter = self.word(slow_paths::enter as *const () as usize);
+        let result = self.call_entry(enter, self.frame, count, code);
+        let thrown = self.compare(IntCC::Equal, result, THROWN);
+        self.builder.ins().brif(thrown, failed, &[], body, &[]);
+        self.builder.switch_to_block(failed);
+        self.builder.ins().return_(&[result]);
+    }
+
+    fn block(&mut self, id: BlockId) {
+        let (block, own) = (&self.graph[id], self.blocks[id.0 as usize]);
+        if matches!(block.terminator, Terminator::Open) {
+            return;
+        }
+        if block.cold {
+            self.builder.set_cold_block(own);
+        }
+        self.builder.switch_to_block(own);
+        self.stored.clear();
+        self.exit_blocks.clear();
+        for (parameter, value) in block.parameters.iter().zip(self.builder.block_params(own).to_vec()) {
+            self.define(*parameter, value);
+        }
+        for &id in &block.instructions {
+            if let Some(value) = self.instruction(id) {
+                self.define(id, value);
+            }
+        }
+        match &block.terminator {
+            Terminator::Jump(target, arguments) => {
+                let arguments: Vec<Value> = arguments.iter().map(|id| self.get(*id)).collect();
+                self.jump(self.blocks[target.0 as usize], &arguments);
+            }
+            Terminator::Branch(condition, yes, no) => self.branch(*condition, self.blocks[yes.0 as usize], self.blocks[no.0 as usize]),
+            Terminator::Return(value) => {
+                let value = self.get(*value);
+                self.builder.ins().return_(&[value]);
+            }
+            Terminator::Exit(exit, reason) => {
+                let stub = self.exit(*exit, *reason);
+                self.jump(stub, &[]);
+            }
+            Terminator::Open => {}
+        }
+    }
+
+    fn instruction(&mut self, id: Id) -> Option<Value> {
+        Some(match self.graph[id] {
+            Instruction::Constant(_) | Instruction::Parameter | Instruction::Virtual => return None,
+            Instruction::Load(place) => {
+                let (address, offset) = self.address(place);
+                self.builder.ins().load(WORD, trusted(), address, offset)
+            }
+            Instruction::Store { place, value, barrier } => {
+                self.store(place, value, barrier);
+                return None;
+            }
+            Instruction::SetShape(cell, shape) => {
+                self.set_shape(cell, shape);
+                return None;
+            }
+            Instruction::Reserve(words) => self.reserve(words),
+            Instruction::Cell { space, offset, shape } => {
+                let space = self.get(space);
+                self.cell(space, offset, shape)
+            }
+            Instruction::Integer { op, left, right, checked } => self.integer(id, op, left, right, checked),
+            Instruction::Fraction(op, left, right) => self.fraction(op, left, right),
+            Instruction::Unary(op, operand) => self.unary(op, operand),
+            Instruction::Math(address, left, right) => self.math(address, left, right),
+            Instruction::Truth(condition) => self.truth(condition),
+            Instruction::Guard { condition, expected, exit, reason } => {
+                let (next, stub) = (self.builder.create_block(), self.exit(exit, reason));
+                if expected { self.branch(condition, next, stub) } else { self.branch(condition, stub, next) }
+                self.builder.switch_to_block(next);
+                return None;
+            }
+            Instruction::CallLeaf { address, data, ref arguments } => {
+                let values: Vec<Value> = arguments.iter().map(|id| self.get(*id)).collect();
+                let buffer = self.fill_buffer(&values);
+                let [address, count, data] = [address, values.len(), data].map(|bits| self.word(bits));
+                self.call_entry(address, buffer, count, data)
+            }
+            Instruction::Call { callee, data, ref window } => self.call(id, callee, data, window),
+            Instruction::Poll { exit } => {
+                self.poll(id, exit);
+                return None;
+            }
+        })
+    }
+
+    fn fill_buffer(&mut self, values: &[Value]) -> Value {
+        let buffer = self.builder.ins().stack_addr(WORD, self.buffer, 0);
+        for (offset, &value) in (0..).step_by(8).zip(values) {
+            let is_byte = self.builder.func.dfg.value_type(value) == types::I8;
+            let value = if is_byte { self.builder.ins().uextend(WORD, value) } else { value };
+            self.builder.ins().store(trusted(), value, buffer, offset);
+        }
+        buffer
+    }
+
+    /// Stores `values` at the start of the frame, except those that are there already.
+    fn spill<'v>(&mut self, values: impl Iterator<Item = &'v Id>) {
+        for (slot, id) in values.enumerate() {
+            if self.stored.get(slot) != Some(id) {
+                let value = self.get(*id);
+                self.builder.ins().store(trusted(), value, self.frame, 8 * slot as i32);
+            }
+        }
+    }
+
+    fn reload(&mut self, roots: &[Id]) {
+        self.exit_blocks.clear();
+        for (slot, root) in roots.iter().enumerate() {
+            let value = self.builder.ins().load(WORD, trusted(), self.frame, 8 * slot as i32);
+            self.define(*root, value);
+        }
+    }
+
+    fn call(&mut self, id: Id, callee: Callee, data: usize, window: &[Id]) -> Value {
+        let roots = self.roots.remove(&id).unwrap_or_default();
+        self.spill(roots.iter().chain(window));
+        let address = match callee {
+            Callee::Fixed(address) => self.word(address),
+            Callee::Cell(cell) => {
+                let cell = self.word(cell);
+                self.builder.ins().atomic_load(WORD, trusted(), cell)
+            }
+        };
+        let base = self.offset(self.frame, 8 * roots.len() as i64);
+        let [count, data] = [window.len() - ARGUMENTS as usize, data].map(|bits| self.word(bits));
+        let result = self.call_entry(address, base, count, data);
+        self.reload(&roots);
+        self.stored = roots;
+        result
+    }
+
+    fn poll(&mut self, id: Id, exit: ExitId) {
+        let (slow, next, due) = (self.cold_block(), self.builder.create_block(), self.poll_is_due());
+        self.builder.ins().brif(due, slow, &[], next, &[]);
+        self.builder.switch_to_block(slow);
+        let roots = self.roots.remove(&id).unwrap_or_default();
+        self.spill(roots.iter());
+        let top = self.offset(self.frame, 8 * roots.len() as i64);
+        self.call_cold(self.cold_calls.poll, top, top);
+        self.reload(&roots);
+        let result = self.builder.ins().load(WORD, trusted(), top, 0);
+        let (thrown, stub) = (self.compare(IntCC::Equal, result, THROWN), self.exit(exit, 0));
+        self.builder.ins().brif(thrown, stub, &[], next, &[]);
+        self.builder.switch_to_block(next);
+        self.stored.clear();
+        self.exit_blocks.clear();
+    }
+
+    /// A block that leaves by `exit`, with the values as they are now.
+    fn exit(&mut self, exit: ExitId, reason: usize) -> Block {
+        let shared = self.exit_blocks.get(&exit.0).copied().unwrap_or_else(|| {
+            let (block, values) = (self.cold_block(), self.graph[exit].iter().map(|id| self.get(*id)).collect());
+            self.builder.append_block_param(block, WORD);
+            self.unfilled.push((block, exit, values));
+            self.exit_blocks.insert(exit.0, block);
+            block
+        });
+        let stub = self.cold_block();
+        self.stubs.push((stub, shared, reason));
+        stub
+    }
+
+    fn fill_exits(&mut self) {
+        for (stub, shared, reason) in std::mem::take(&mut self.stubs) {
+            self.builder.switch_to_block(stub);
+            let reason = self.word(reason);
+            self.jump(shared, &[reason]);
+        }
+        let unfilled = std::mem::take(&mut self.unfilled);
+        if unfilled.is_empty() {
+            return;
+        }
+        let parameters = [(); 2].map(|()| self.builder.append_block_param(self.deoptimizer, WORD));
+        for (block, exit, values) in unfilled {
+            self.builder.switch_to_block(block);
+            self.fill_buffer(&values);
+            let description = self.word(std::ptr::from_ref(self.unit.exit(exit)).expose_provenance());
+            self.jump(self.deoptimizer, &[description, self.builder.block_params(block)[0]]);
+        }
+        self.builder.set_cold_block(self.deoptimizer);
+        self.builder.switch_to_block(self.deoptimizer);
+        let (buffer, address) = (self.fill_buffer(&[]), self.word(deopt::deoptimize as *const () as usize));
+        let signature = self.builder.import_signature(signature(self.convention, 5, 1));
+        let arguments = [self.vm, self.frame, buffer, parameters[0], parameters[1]];
+        let call = self.builder.ins().call_indirect(signature, address, &arguments);
+        let result = self.builder.inst_results(call)[0];
+        self.builder.ins().return_(&[result]);
+    }
+}

@@ -1,0 +1,120 @@
+//! Arithmetic and boxing. Integers stay in their doubled form throughout.
+
+use cranelift::prelude::{AbiParam, InstBuilder, MemFlagsData, Signature, Value, types};
+use ir::ssa::{FractionOp, Id, IntegerOp, UnaryOp};
+use runtime::value::{FRACTION_BIAS, FRACTION_ROTATION, POINTER_TAG, TRUTH_BIT};
+
+use super::{Emitter, WORD, trusted};
+
+/// Where a fraction's cell keeps its bits, from a pointer to it.
+const FRACTION_BITS: i32 = 8 - POINTER_TAG as i32;
+
+impl Emitter<'_, '_> {
+    fn halve(&mut self, integer: Value) -> Value {
+        let one = self.word(1);
+        self.builder.ins().sshr(integer, one)
+    }
+
+    pub(super) fn integer(&mut self, id: Id, op: IntegerOp, left: Id, right: Id, checked: bool) -> Value {
+        let (a, b) = (self.get(left), self.get(right));
+        let b = if op == IntegerOp::Multiply { self.halve(b) } else { b };
+        let build = self.builder.ins();
+        let (result, overflowed) = match (op, checked) {
+            (IntegerOp::Add, true) => build.sadd_overflow(a, b),
+            (IntegerOp::Subtract, true) => build.ssub_overflow(a, b),
+            (IntegerOp::Multiply, true) => build.smul_overflow(a, b),
+            (IntegerOp::Add, _) => return build.iadd(a, b),
+            (IntegerOp::Subtract, _) => return build.isub(a, b),
+            (IntegerOp::Multiply, _) => return build.imul(a, b),
+            (IntegerOp::Remainder, _) => return build.srem(a, b),
+            (IntegerOp::UnsignedRemainder, _) => return build.urem(a, b),
+            (IntegerOp::Quotient | IntegerOp::UnsignedQuotient, _) => {
+                let quotient = if op == IntegerOp::Quotient { build.sdiv(a, b) } else { build.udiv(a, b) };
+                return self.builder.ins().iadd(quotient, quotient);
+            }
+        };
+        self.overflows.insert(id, overflowed);
+        result
+    }
+
+    pub(super) fn fraction(&mut self, op: FractionOp, left: Id, right: Id) -> Value {
+        let (a, b) = (self.get(left), self.get(right));
+        match op {
+            FractionOp::Add => self.builder.ins().fadd(a, b),
+            FractionOp::Subtract => self.builder.ins().fsub(a, b),
+            FractionOp::Multiply => self.builder.ins().fmul(a, b),
+            FractionOp::Divide => self.builder.ins().fdiv(a, b),
+        }
+    }
+
+    pub(super) fn math(&mut self, address: usize, left: Id, right: Id) -> Value {
+        let fractions = |count| vec![AbiParam::new(types::F64); count];
+        let signature = Signature { params: fractions(2), returns: fractions(1), call_conv: self.convention };
+        let (signature, address) = (self.builder.import_signature(signature), self.word(address));
+        let arguments = [self.get(left), self.get(right)];
+        let call = self.builder.ins().call_indirect(signature, address, &arguments);
+        self.builder.inst_results(call)[0]
+    }
+
+    pub(super) fn unary(&mut self, op: UnaryOp, operand: Id) -> Value {
+        let value = self.get(operand);
+        match op {
+            UnaryOp::IntegerToFraction => {
+                let whole = self.halve(value);
+                self.builder.ins().fcvt_from_sint(types::F64, whole)
+            }
+            UnaryOp::FractionToInteger => {
+                let whole = self.builder.ins().fcvt_to_sint_sat(WORD, value);
+                self.builder.ins().iadd(whole, whole)
+            }
+            UnaryOp::BoxFraction => self.box_fraction(value),
+            UnaryOp::UnboxCompactFraction => self.unbox_compact(value),
+            UnaryOp::UnboxFraction => {
+                let (slow, done) = (self.cold_block(), self.builder.create_block());
+                let (result, in_cell) = (self.builder.append_block_param(done, types::F64), self.is_not_compact_fraction(value));
+                self.leave_if(in_cell, slow);
+                let compact = self.unbox_compact(value);
+                self.jump(done, &[compact]);
+                self.builder.switch_to_block(slow);
+                let loaded = self.builder.ins().load(types::F64, trusted(), value, FRACTION_BITS);
+                self.jump(done, &[loaded]);
+                self.builder.switch_to_block(done);
+                result
+            }
+            UnaryOp::BoxBoolean => {
+                let (truth, shift) = (self.builder.ins().uextend(WORD, value), self.word(TRUTH_BIT));
+                let bit = self.builder.ins().ishl(truth, shift);
+                self.offset(bit, runtime::value::Value::FALSE.bits() as i64)
+            }
+            UnaryOp::Not => self.compare(cranelift::prelude::IntCC::Equal, value, 0),
+            UnaryOp::Absolute => self.builder.ins().fabs(value),
+            UnaryOp::SquareRoot => self.builder.ins().sqrt(value),
+            UnaryOp::Floor => self.builder.ins().floor(value),
+            UnaryOp::Ceiling => self.builder.ins().ceil(value),
+        }
+    }
+
+    fn unbox_compact(&mut self, value: Value) -> Value {
+        let rotation = self.word(FRACTION_ROTATION);
+        let biased = self.builder.ins().rotr(value, rotation);
+        let bits = self.offset(biased, -(FRACTION_BIAS as i64));
+        self.builder.ins().bitcast(types::F64, MemFlagsData::new(), bits)
+    }
+
+    fn box_fraction(&mut self, fraction: Value) -> Value {
+        let (slow, done) = (self.cold_block(), self.builder.create_block());
+        let result = self.builder.append_block_param(done, WORD);
+        let bits = self.builder.ins().bitcast(WORD, MemFlagsData::new(), fraction);
+        let (biased, rotation) = (self.offset(bits, FRACTION_BIAS as i64), self.word(FRACTION_ROTATION));
+        let rotated = self.builder.ins().rotl(biased, rotation);
+        let needs_cell = self.is_not_compact_fraction(rotated);
+        self.builder.ins().brif(needs_cell, slow, &[], done, &[rotated.into()]);
+        self.builder.switch_to_block(slow);
+        let buffer = self.fill_buffer(&[fraction]);
+        self.call_cold(self.cold_calls.box_fraction, buffer, buffer);
+        let cell = self.builder.ins().load(WORD, trusted(), buffer, 0);
+        self.jump(done, &[cell]);
+        self.builder.switch_to_block(done);
+        result
+    }
+}

@@ -1,0 +1,90 @@
+//! The second tier: hot functions and loops become machine code.
+//!
+//! [`build`] runs the register code abstractly and speculates from its feedback, which gives a
+//! typed graph. [`emit`] hands that to Cranelift. When a speculation fails, [`deopt`] rebuilds the
+//! interpreter's frames. Whatever compiled code does not do itself, it asks of [`slow_paths`].
+
+mod build;
+mod deopt;
+mod emit;
+mod machine;
+mod slow_paths;
+mod statistics;
+
+use std::sync::{LazyLock, OnceLock, mpsc};
+
+use parking_lot::Mutex;
+use runtime::compiler::{Compiled, Compiler, Request};
+
+use machine::Machine;
+pub use statistics::{compiled_functions, statistics};
+
+/// How many calls make a function hot, and how many iterations a loop. Lower numbers compile code
+/// that was about to end, and with less feedback; higher ones leave hot code waiting.
+const THRESHOLDS: (u32, u32) = (500, 1000);
+/// The same for tests: just enough for there to be feedback.
+const EAGER_THRESHOLDS: (u32, u32) = (1, 2);
+/// The stack of the compiler's thread. Building recurses for each inlined call and nested loop.
+const STACK: usize = 64 << 20;
+
+/// How to set the compiler up.
+#[derive(Clone, Default)]
+pub struct Options {
+    /// Compile almost at once, and on the actor's own thread, so that tests reach compiled code.
+    pub eager: bool,
+    /// Print the typed IR of the functions with this name to standard error.
+    pub dump_ir: Option<String>,
+    /// Write `/tmp/perf-PID.map`, so that `perf` can name compiled code.
+    pub perf_map: bool,
+}
+
+/// The compiler, unless Cranelift does not support this machine.
+pub fn compiler(options: Options) -> Option<Box<dyn Compiler>> {
+    let jit = || Box::new(Jit { options: Box::leak(Box::new(options)), queue: OnceLock::new() }) as _;
+    machine::is_supported().then(jit)
+}
+
+struct Jit {
+    options: &'static Options,
+    /// Leads to the compiler's thread, which starts with the first request.
+    queue: OnceLock<Option<mpsc::Sender<Request>>>,
+}
+
+impl Compiler for Jit {
+    fn thresholds(&self) -> (u32, u32) {
+        if self.options.eager { EAGER_THRESHOLDS } else { THRESHOLDS }
+    }
+
+    fn compile(&self, request: Request) {
+        let options = self.options;
+        let start = || {
+            let (sender, receiver) = mpsc::channel();
+            let thread = std::thread::Builder::new().name("compiler".into()).stack_size(STACK);
+            thread.spawn(move || receiver.iter().for_each(|request| compile(request, options))).ok().map(|_| sender)
+        };
+        match (!options.eager).then(|| self.queue.get_or_init(start).as_ref()).flatten() {
+            Some(queue) => _ = queue.send(request),
+            None => compile(request, options),
+        }
+    }
+}
+
+fn compile(request: Request, options: &Options) {
+    static MACHINE: LazyLock<Result<Mutex<Machine>, String>> = LazyLock::new(|| Machine::new().map(Mutex::new));
+    let started = std::time::Instant::now();
+    let compiled = Compiled::new(request);
+    let name = statistics::describe(request);
+    let outcome = build::build(compiled, options.eager).and_then(|unit| {
+        if options.dump_ir.as_deref() == Some(request.code.function.name.as_str()) {
+            eprintln!("IR of {name}:\n{}", unit.graph);
+        }
+        let (entry, size) = MACHINE.as_ref().map_err(String::clone)?.lock().define(&unit)?;
+        if options.perf_map {
+            statistics::add_to_perf_map(entry as usize, size, &name);
+        }
+        // SAFETY: the code was built for this request, and its module is never freed.
+        unsafe { compiled.install(entry, &unit.assumptions) };
+        Ok(size)
+    });
+    statistics::count_compilation(request, name, outcome, started.elapsed());
+}

@@ -1,0 +1,110 @@
+//! Cranelift, set up for this machine, and the memory that its code lives in.
+//!
+//! Compiled code calls everything by absolute address, so it needs no linking and no range.
+
+use cranelift::codegen::Context;
+use cranelift::codegen::isa::CallConv;
+use cranelift::prelude::{AbiParam, Configurable, FunctionBuilder, FunctionBuilderContext, InstBuilder, Signature, settings, types};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::Module;
+use runtime::code::Entry;
+use target_lexicon::{Architecture, Endianness, PointerWidth, Triple};
+
+use crate::build::Unit;
+use crate::{emit, slow_paths};
+
+/// Whether Cranelift can generate code for the host, with the layout that the runtime has there.
+pub fn is_supported() -> bool {
+    let host = Triple::host();
+    matches!(host.architecture, Architecture::X86_64 | Architecture::Aarch64(_) | Architecture::Riscv64(_))
+        && host.pointer_width() == Ok(PointerWidth::U64)
+        && host.endianness() == Ok(Endianness::Little)
+}
+
+/// Wrappers that keep every register around a slow path, so that a call which is rarely made
+/// costs the code around it no spills.
+#[derive(Clone, Copy, Default)]
+pub struct ColdCalls {
+    pub poll: usize,
+    pub extend: usize,
+    pub remember: usize,
+    pub box_fraction: usize,
+}
+
+pub struct Machine {
+    module: JITModule,
+    context: Context,
+    builder: FunctionBuilderContext,
+    cold_calls: ColdCalls,
+}
+
+/// A signature of `parameters` words that answers `results` words.
+pub fn signature(convention: CallConv, parameters: usize, results: usize) -> Signature {
+    let words = |count| vec![AbiParam::new(types::I64); count];
+    Signature { params: words(parameters), returns: words(results), call_conv: convention }
+}
+
+impl Machine {
+    pub fn new() -> Result<Machine, String> {
+        let mut flags = settings::builder();
+        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
+        for (name, value) in [
+            ("opt_level", "speed"),
+            ("enable_verifier", verify),
+            ("enable_alias_analysis", "false"),
+            ("use_colocated_libcalls", "false"),
+            ("is_pic", "false"),
+            ("unwind_info", "false"),
+            ("preserve_frame_pointers", "true"),
+        ] {
+            flags.set(name, value).map_err(|error| error.to_string())?;
+        }
+        let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())?;
+        let module = JITModule::new(JITBuilder::with_isa(isa, cranelift_module::default_libcall_names()));
+        let (context, builder, cold_calls) = (module.make_context(), FunctionBuilderContext::new(), ColdCalls::default());
+        let mut machine = Machine { module, context, builder, cold_calls };
+        machine.cold_calls = ColdCalls {
+            poll: machine.cold_call(slow_paths::poll as *const () as usize)?,
+            extend: machine.cold_call(slow_paths::extend as *const () as usize)?,
+            remember: machine.cold_call(slow_paths::remember as *const () as usize)?,
+            box_fraction: machine.cold_call(slow_paths::box_fraction as *const () as usize)?,
+        };
+        Ok(machine)
+    }
+
+    fn function(&mut self, signature: Signature, fill: impl FnOnce(&mut FunctionBuilder)) -> Result<(usize, usize), String> {
+        let id = self.module.declare_anonymous_function(&signature).map_err(|error| error.to_string())?;
+        self.module.clear_context(&mut self.context);
+        self.context.func.signature = signature;
+        let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
+        fill(&mut builder);
+        builder.seal_all_blocks();
+        builder.finalize(self.module.target_config());
+        self.module.define_function(id, &mut self.context).map_err(|error| format!("{error:?}"))?;
+        self.module.finalize_definitions().map_err(|error| error.to_string())?;
+        let size = self.context.compiled_code().map_or(0, |code| code.code_buffer().len());
+        Ok((self.module.get_finalized_function(id).expose_provenance(), size))
+    }
+
+    fn cold_call(&mut self, target: usize) -> Result<usize, String> {
+        let native = signature(self.module.isa().default_call_conv(), 3, 0);
+        let wrapper = self.function(signature(CallConv::PreserveAll, 3, 0), |builder| {
+            let block = builder.create_block();
+            builder.append_block_params_for_function_params(block);
+            builder.switch_to_block(block);
+            let (arguments, native) = (builder.block_params(block).to_vec(), builder.import_signature(native));
+            let target = builder.ins().iconst(types::I64, target as i64);
+            builder.ins().call_indirect(native, target, &arguments);
+            builder.ins().return_(&[]);
+        });
+        wrapper.map(|(address, _)| address)
+    }
+
+    /// Makes the machine code of `unit`, and answers its entry and size.
+    pub fn define(&mut self, unit: &Unit) -> Result<(Entry, usize), String> {
+        let (convention, cold_calls) = (self.module.isa().default_call_conv(), self.cold_calls);
+        let (address, size) = self.function(signature(convention, 4, 1), |builder| emit::emit(builder, unit, convention, cold_calls))?;
+        // SAFETY: the function has the signature of an `Entry` in the platform's C convention.
+        Ok((unsafe { std::mem::transmute::<usize, Entry>(address) }, size))
+    }
+}

@@ -1,0 +1,91 @@
+//! The objects that an actor has passed by far reference.
+
+use std::sync::{Arc, Weak};
+
+use hashbrown::HashTable;
+
+use super::{Event, Reference};
+use crate::heap::Handle;
+use crate::heap::cell::{Cell, EXPORTED};
+use crate::value::Value;
+use crate::vm::Vm;
+
+struct Export {
+    hash: u32,
+    handle: Handle,
+    reference: Weak<Reference>,
+}
+
+/// Finds the one reference to an object. Cells move, so the key is their identity hash.
+#[derive(Default)]
+pub(crate) struct Exports(HashTable<Export>);
+
+fn spread(hash: u32) -> u64 {
+    u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+impl Vm {
+    /// The reference to `object`, if any far reference to it lives.
+    fn existing_export(&mut self, object: Cell) -> Option<Arc<Reference>> {
+        let hash = spread(self.heap.identity_hash(object));
+        let same = self.actor.exports.0.iter_hash(hash).filter(|export| self.held(export.handle) == object.into());
+        same.filter_map(|export| export.reference.upgrade()).next()
+    }
+
+    /// The reference to `object` that other actors get.
+    pub(crate) fn export(&mut self, object: Cell) -> Arc<Reference> {
+        object.has(EXPORTED).then(|| self.existing_export(object)).flatten().unwrap_or_else(|| {
+            let reference = self.callback(object.into());
+            self.register_export(object, &reference);
+            reference
+        })
+    }
+
+    /// A reference to `value` for the runtime's own use, which programs cannot disconnect.
+    pub fn callback(&mut self, value: Value) -> Arc<Reference> {
+        let handle = self.hold(value);
+        Reference::new(self.current_actor().clone(), handle, &value.shape().traits.tags)
+    }
+
+    /// Makes `reference`, which is this actor's, the one that designates `object`.
+    pub(crate) fn register_export(&mut self, object: Cell, reference: &Arc<Reference>) {
+        let (hash, handle) = (self.heap.identity_hash(object), reference.handle);
+        object.set_flags(EXPORTED, 0);
+        self.actor.handles.set(handle, object.into());
+        let export = Export { hash, handle, reference: Arc::downgrade(reference) };
+        self.actor.exports.0.insert_unique(spread(hash), export, |export| spread(export.hash));
+    }
+
+    /// The object behind `reference`, if it is this actor's and has not been taken offline.
+    pub(crate) fn designated(&self, reference: &Reference) -> Option<Value> {
+        (Arc::ptr_eq(&reference.owner, self.current_actor()) && !reference.is_offline()).then(|| self.held(reference.handle))
+    }
+
+    /// Ends all far references to `object`. Passing it again makes new ones.
+    pub(crate) fn take_offline(&mut self, object: Cell) {
+        if let Some(reference) = self.existing_export(object) {
+            self.forget_export(reference.handle);
+            self.actor.handles.set(reference.handle, Value::NIL);
+            reference.announce(Event::TakenOffline);
+        }
+        object.set_flags(0, EXPORTED);
+    }
+
+    fn forget_export(&mut self, handle: Handle) {
+        let Some(cell) = self.held(handle).cell().filter(|cell| cell.has(EXPORTED)) else { return };
+        let hash = spread(self.heap.identity_hash(cell));
+        if let Ok(entry) = self.actor.exports.0.find_entry(hash, |export| export.handle == handle) {
+            entry.remove();
+        }
+    }
+
+    /// Unroots the objects whose last far reference has died.
+    pub(crate) fn release_exports(&mut self) {
+        let Some(actor) = &self.actor.running else { return };
+        let released = std::mem::take(&mut actor.mailbox.lock().released);
+        for handle in released {
+            self.forget_export(handle);
+            self.release(handle);
+        }
+    }
+}

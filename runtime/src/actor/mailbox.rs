@@ -1,0 +1,179 @@
+//! An actor: a mailbox that any thread may post to, and the state that its turns use.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+
+use frontend::Symbol;
+use parking_lot::Mutex;
+
+use super::exports::Exports;
+use super::{Packet, Reference, Worker};
+use crate::exception::Outcome;
+use crate::execute::Window;
+use crate::heap::{Handle, Handles, OldSpace, Tracer};
+use crate::syntax::Embedded;
+use crate::value::Value;
+use crate::vm::{Vm, global};
+
+/// How many exports may die before their idle owner is woken to free them.
+const RELEASE_BATCH: usize = 256;
+
+/// How many actors exist.
+pub(crate) static ACTORS: AtomicUsize = AtomicUsize::new(0);
+
+/// A message between actors.
+#[derive(Clone)]
+pub struct Letter {
+    /// The selector, if the packet holds the arguments. Otherwise it holds a message object.
+    pub selector: Option<Symbol>,
+    /// The arguments or the message.
+    pub packet: Packet,
+    /// Where it was sent, as an integer, or `nil`.
+    pub place: Value,
+}
+
+type Turn = Box<dyn FnOnce(&mut Vm, Window) -> Outcome + Send>;
+
+/// What a mailbox holds.
+pub enum Envelope {
+    /// A message for one of the actor's objects.
+    Letter(Arc<Reference>, Letter),
+    /// A turn for Rust code.
+    Run(Turn),
+}
+
+/// A turn that an actor is going to take.
+pub(crate) enum Task {
+    Posted(Envelope),
+    /// A message to a near object. The payload is the arguments, or without a selector the message.
+    Near { receiver: Value, selector: Option<Symbol>, payload: Value, place: Value },
+    /// A call of the closure `callee` with two arguments, which no mirror sees.
+    Call { callee: Value, arguments: [Value; 2] },
+    /// Asks the actor's mirror to serve a letter.
+    Serve,
+}
+
+/// See the module's description.
+pub struct Actor {
+    /// A number that no other actor of this process has had.
+    pub id: u64,
+    pub(super) mailbox: Mutex<Mailbox>,
+    interrupted: AtomicBool,
+}
+
+pub(super) struct Mailbox {
+    pub envelopes: VecDeque<Envelope>,
+    /// The handles of exports whose last far reference has died.
+    pub released: Vec<Handle>,
+    /// Whether it is running or in a run queue.
+    pub scheduled: bool,
+    /// Absent while it is running.
+    pub state: Option<Box<ActorState>>,
+}
+
+/// What only the worker that runs an actor touches.
+#[derive(Default)]
+pub(crate) struct ActorState {
+    pub running: Option<Arc<Actor>>,
+    /// While it runs, these two are in the [`Vm`].
+    pub old: OldSpace,
+    pub globals: [Value; global::COUNT],
+    pub handles: Handles,
+    pub exports: Exports,
+    pub embedded: Option<Box<Embedded>>,
+    pub(super) tasks: VecDeque<Task>,
+    /// How many tasks were added since the last collection.
+    pub(super) young_tasks: usize,
+}
+
+impl Actor {
+    pub(crate) fn new(state: Box<ActorState>) -> Arc<Actor> {
+        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
+        ACTORS.fetch_add(1, Ordering::Relaxed);
+        let mailbox = Mailbox { envelopes: VecDeque::new(), released: Vec::new(), scheduled: false, state: Some(state) };
+        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        Arc::new(Actor { id, mailbox: Mutex::new(mailbox), interrupted: AtomicBool::new(false) })
+    }
+
+    /// Adds to the mailbox. If that wakes the actor, it prefers the sender's `worker`.
+    pub(crate) fn post(self: &Arc<Actor>, envelope: Envelope, worker: Option<&Worker>) {
+        let mut mailbox = self.mailbox.lock();
+        mailbox.envelopes.push_back(envelope);
+        if !std::mem::replace(&mut mailbox.scheduled, true) {
+            drop(mailbox);
+            crate::instance::current().scheduler.schedule(self.clone(), worker);
+        }
+    }
+
+    /// Makes `turn` a turn of this actor. Any thread may call this.
+    pub fn run(self: &Arc<Actor>, turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static) {
+        self.post(Envelope::Run(Box::new(turn)), None);
+    }
+
+    /// Ends one of this actor's handles, soon. Any thread may call this.
+    pub fn release(self: &Arc<Actor>, handle: Handle) {
+        let mut mailbox = self.mailbox.lock();
+        mailbox.released.push(handle);
+        if mailbox.released.len() >= RELEASE_BATCH && !std::mem::replace(&mut mailbox.scheduled, true) {
+            drop(mailbox);
+            crate::instance::current().scheduler.schedule(self.clone(), None);
+        }
+    }
+
+    pub(crate) fn interrupt(&self) {
+        self.interrupted.store(self.mailbox.lock().scheduled, Ordering::SeqCst);
+    }
+
+    pub(super) fn take_interrupt(&self) -> bool {
+        self.interrupted.load(Ordering::SeqCst) && self.interrupted.swap(false, Ordering::SeqCst)
+    }
+}
+
+impl Drop for Actor {
+    /// Freeing one heap can free the next actor. A list makes a long chain of them a loop.
+    fn drop(&mut self) {
+        thread_local! {
+            static DYING: RefCell<Option<Vec<ActorState>>> = const { RefCell::new(None) };
+        }
+        ACTORS.fetch_sub(1, Ordering::Relaxed);
+        let Some(state) = self.mailbox.get_mut().state.take() else { return };
+        let is_outermost = DYING.with_borrow_mut(|dying| {
+            let is_outermost = dying.is_none();
+            dying.get_or_insert_default().push(*state);
+            is_outermost
+        });
+        if is_outermost {
+            while let Some(state) = DYING.with_borrow_mut(|dying| dying.as_mut()?.pop()) {
+                drop(state);
+            }
+            DYING.set(None);
+        }
+    }
+}
+
+impl ActorState {
+    pub fn take_interrupt(&self) -> bool {
+        self.running.as_ref().is_some_and(|actor| actor.take_interrupt())
+    }
+
+    /// Adds a turn after all those that are waiting.
+    pub fn push(&mut self, task: Task) {
+        self.tasks.push_back(task);
+        self.young_tasks += 1;
+    }
+
+    pub fn trace(&mut self, tracer: &mut Tracer) {
+        self.handles.trace(tracer);
+        self.embedded.iter_mut().flat_map(|embedded| embedded.values_mut()).for_each(|value| tracer.visit(value));
+        let young = std::mem::take(&mut self.young_tasks);
+        for task in self.tasks.iter_mut().rev().take(if tracer.full { usize::MAX } else { young }) {
+            match task {
+                Task::Near { receiver, payload, .. } => [receiver, payload].into_iter().for_each(|v| tracer.visit(v)),
+                Task::Call { callee, arguments } => arguments.iter_mut().chain([callee]).for_each(|v| tracer.visit(v)),
+                Task::Posted(_) | Task::Serve => {}
+            }
+        }
+    }
+}

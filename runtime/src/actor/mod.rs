@@ -1,0 +1,25 @@
+//! Actors: their mailboxes, the references between them, and the threads that run them.
+//!
+//! An actor is kept alive by far references to its objects, by its place in a run queue, and by
+//! its timers, publications and subscriptions, all of which are counted pointers. When the last
+//! goes, so does its heap.
+
+mod directory;
+mod exports;
+mod mailbox;
+mod monitor;
+mod packet;
+mod reference;
+mod scheduler;
+mod timers;
+mod turn;
+
+pub(crate) use directory::Directory;
+pub use mailbox::{Actor, Envelope, Letter};
+pub(crate) use mailbox::{ActorState, Task};
+pub use packet::Packet;
+pub(crate) use reference::Event;
+pub use reference::Reference;
+pub use scheduler::Hold;
+pub(crate) use scheduler::{Scheduler, Worker};
+pub(crate) use timers::Timers;

@@ -1,0 +1,257 @@
+//! Parameter passing: the one rule by which values leave a heap.
+//!
+//! Numbers, texts, tables, syntax, exceptions and isolates are copied, with their sharing and
+//! cycles. Everything else becomes a far reference, and a far reference that reaches its object's
+//! actor becomes the object again. A mirage is first asked to `pass` and afterwards to `resolve`;
+//! the kernel does the asking, since packing cannot run code.
+//!
+//! A packet is the copied cells laid end to end, after the root values. Shapes and code are
+//! process-wide, so a local send needs no other encoding.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::Reference;
+use crate::exception::field;
+use crate::heap::cell::{BYTES, Cell, SHARED};
+use crate::shape::{Kind, ShapeId, SlotKind};
+use crate::value::{POINTER_TAG, Value};
+use crate::vm::Vm;
+
+/// In a pointer word: the rest is the position of a cell in the packet.
+const INTERNAL: u64 = 1 << 63;
+/// In a pointer word: the rest is the position of a reference.
+const FAR: u64 = 1 << 62;
+
+/// The most values that the code in one packet can have embedded in it.
+const MAX_EMBEDDED: usize = u16::MAX as usize / 2;
+
+/// Values on their way from one heap to another.
+#[derive(Clone, Default)]
+pub struct Packet {
+    words: SmallVec<[u64; 4]>,
+    references: SmallVec<[Arc<Reference>; 2]>,
+    roots: u32,
+    /// How many words at the end are pairs of a number and an embedded value.
+    embedded: u16,
+    has_mirages: bool,
+}
+
+/// The root values of an unpacked packet.
+pub(crate) type Roots = SmallVec<[Value; 4]>;
+
+impl Packet {
+    pub(crate) fn has_mirages(&self) -> bool {
+        self.has_mirages
+    }
+
+    /// Its size in words.
+    pub(crate) fn size(&self) -> usize {
+        self.words.len()
+    }
+
+    /// The size of the cell at `position`, and whether its words are bytes.
+    fn extent(&self, position: usize) -> (usize, bool) {
+        let length = || (self.words[position + 1] >> 1) as usize;
+        match ShapeId(self.words[position] as u32) {
+            ShapeId::TABLE => (2 + length(), false),
+            ShapeId::TEXT | ShapeId::BIG_INTEGER => (BYTES as usize + length().div_ceil(8), true),
+            ShapeId::FRACTION => (2, true),
+            shape => (shape.shape().words as usize, false),
+        }
+    }
+}
+
+struct Packer<'a> {
+    vm: &'a mut Vm,
+    packet: Packet,
+    /// A map from objects to what their mirrors pass in their place, or `nil`.
+    passed: Value,
+    /// Whether the actor's mirror wants to make every far reference.
+    asks_for_all: bool,
+    unasked: Vec<Value>,
+    /// The first few copied cells, which spares most messages the map.
+    recent: SmallVec<[(Value, u64); 4]>,
+    copied: FxHashMap<Value, u64>,
+    embedded: Vec<u32>,
+}
+
+impl Packer<'_> {
+    /// The word for `value`. A copied cell is appended with its own words still untranslated.
+    #[inline]
+    fn translate(&mut self, value: Value) -> u64 {
+        match value.cell() {
+            Some(cell) if !cell.has(SHARED) => self.translate_cell(cell),
+            _ => {
+                if let (Some(code), Some(_)) = (value.as_code(), &self.vm.actor.embedded) {
+                    self.embedded.extend(code.function.embedded());
+                }
+                value.bits()
+            }
+        }
+    }
+
+    fn translate_cell(&mut self, cell: Cell) -> u64 {
+        let (value, shape) = (Value::from(cell), cell.shape());
+        if let Some(reference) = value.as_far_reference() {
+            return self.far(Arc::clone(&reference));
+        }
+        let known = self.recent.iter().find(|(own, _)| *own == value).map(|(_, word)| word);
+        if let Some(word) = known.or_else(|| self.copied.get(&value)) {
+            return *word;
+        }
+        let by_copy = match shape.kind {
+            Kind::Scope(_) => shape.traits.by_copy,
+            Kind::Closure(_) | Kind::Internal => false,
+            _ => true,
+        };
+        let must_ask = shape.traits.mirage || (self.asks_for_all && !by_copy);
+        let word = match must_ask.then(|| self.vm.map_get(self.passed, value)) {
+            Some(None) => {
+                self.unasked.push(value);
+                Value::NIL.bits()
+            }
+            Some(Some(other)) if other != value => {
+                // Noting something first ends a cycle of stand-ins.
+                self.note(value, Value::NIL.bits());
+                self.translate(other)
+            }
+            _ => self.plain(cell, by_copy),
+        };
+        self.note(value, word);
+        word
+    }
+
+    fn note(&mut self, value: Value, word: u64) {
+        let has_room = self.recent.len() < self.recent.inline_size();
+        match self.recent.iter_mut().find(|(own, _)| *own == value) {
+            Some(entry) => entry.1 = word,
+            None if has_room => self.recent.push((value, word)),
+            None => _ = self.copied.insert(value, word),
+        }
+    }
+
+    fn plain(&mut self, cell: Cell, by_copy: bool) -> u64 {
+        if !by_copy {
+            let reference = self.vm.export(cell);
+            return self.far(reference);
+        }
+        let cell = self.vm.heap.flatten(cell.into()).and_then(Value::cell).unwrap_or(cell);
+        self.packet.has_mirages |= cell.shape().traits.mirage;
+        let (position, words) = (self.packet.words.len(), &mut self.packet.words);
+        words.push(cell.shape_id().0.into());
+        words.extend((1..cell.words()).map(|index| cell.raw(index)));
+        if cell.shape_id() == ShapeId::EXCEPTION {
+            words[position + field::CULPRIT as usize] = Value::NIL.bits();
+        }
+        for slot in self.vm.actor.embedded.iter().flat_map(|_| cell.shape().added()) {
+            if let SlotKind::Method(code) | SlotKind::Annotated(code) = slot.kind {
+                self.embedded.extend(code.function.embedded());
+            }
+        }
+        INTERNAL | (position as u64) << 3 | POINTER_TAG
+    }
+
+    fn far(&mut self, reference: Arc<Reference>) -> u64 {
+        self.packet.references.push(reference);
+        FAR | (self.packet.references.len() as u64 - 1) << 3 | POINTER_TAG
+    }
+
+    fn translate_words(&mut self, range: std::ops::Range<usize>) {
+        for index in range {
+            // SAFETY: the word was copied from a live cell or root, and nothing has collected since.
+            self.packet.words[index] = self.translate(unsafe { Value::from_bits(self.packet.words[index]) });
+        }
+    }
+
+    fn pack(&mut self) {
+        let mut position = self.packet.words.len();
+        self.translate_words(0..position);
+        let mut pairs: Vec<[u64; 2]> = Vec::new();
+        loop {
+            while position < self.packet.words.len() {
+                let (words, holds_bytes) = self.packet.extent(position);
+                if !holds_bytes {
+                    self.translate_words(position + 1..position + words);
+                }
+                position += words;
+            }
+            let Some(id) = self.embedded.pop() else { break };
+            if !id.is_multiple_of(2) && pairs.len() < MAX_EMBEDDED && !pairs.iter().any(|[own, _]| *own == u64::from(id)) {
+                pairs.push([id.into(), self.translate(self.vm.embedded(id))]);
+            }
+        }
+        self.packet.embedded = 2 * pairs.len() as u16;
+        self.packet.words.extend(pairs.into_iter().flatten());
+    }
+}
+
+impl Vm {
+    /// Packs `roots`. `passed` maps objects to what their mirrors pass for them; the error lists
+    /// the objects that are missing from it.
+    pub(crate) fn pack(&mut self, roots: &[Value], passed: Value, asks_for_all: bool) -> Result<Packet, Vec<Value>> {
+        let words = roots.iter().map(|root| root.bits()).collect();
+        let packet = Packet { words, roots: roots.len() as u32, ..Packet::default() };
+        let (unasked, recent, copied, embedded) = Default::default();
+        let mut packer = Packer { vm: self, packet, passed, asks_for_all, unasked, recent, copied, embedded };
+        packer.pack();
+        if packer.unasked.is_empty() { Ok(packer.packet) } else { Err(packer.unasked) }
+    }
+
+    /// Copies `packet` into the heap. Answers its roots, and `nil` or a table of the mirages in it
+    /// that must be resolved: each followed by a table of the cells and positions that hold it.
+    pub(crate) fn unpack(&mut self, mut packet: Packet) -> (Roots, Value) {
+        let (roots, end) = (packet.roots as usize, packet.words.len() - packet.embedded as usize);
+        let (mut position, mut mirages) = (roots, Vec::new());
+        // Each header in the packet is replaced by its new cell.
+        while position < end {
+            let ((words, _), shape) = (packet.extent(position), ShapeId(packet.words[position] as u32));
+            let cell = self.heap.allocate(shape, words);
+            (1..words).for_each(|index| cell.set_raw(index, packet.words[position + index]));
+            packet.words[position] = Value::from(cell).bits();
+            mirages.extend(shape.shape().traits.mirage.then_some(Value::from(cell)));
+            position += words;
+        }
+        let mut holders: FxHashMap<Value, Vec<Value>> = mirages.iter().map(|mirage| (*mirage, Vec::new())).collect();
+        position = roots;
+        while position < end {
+            let Some(cell) = self.unpacked(&packet, packet.words[position]).cell() else { break };
+            for index in 1..if cell.holds_bytes() { 0 } else { cell.words() as u32 } {
+                let value = self.unpacked(&packet, packet.words[position + index as usize]);
+                cell.initialize(index, value);
+                if let Some(list) = holders.get_mut(&value) {
+                    list.extend([cell.into(), Value::count(index as usize)]);
+                }
+            }
+            position += cell.words();
+        }
+        for pair in packet.words[end..].chunks(2) {
+            let value = self.unpacked(&packet, pair[1]);
+            self.actor.embedded.get_or_insert_default().insert(pair[0] as u32, value);
+        }
+        let values = packet.words[..roots].iter().map(|word| self.unpacked(&packet, *word)).collect();
+        if mirages.is_empty() {
+            return (values, Value::NIL);
+        }
+        let inner_first = mirages.iter().rev().flat_map(|mirage| [*mirage, self.heap.table(&holders[mirage])]);
+        let list: Vec<Value> = inner_first.collect();
+        (values, self.heap.table(&list))
+    }
+
+    #[inline]
+    fn unpacked(&mut self, packet: &Packet, word: u64) -> Value {
+        let index = (word & !(INTERNAL | FAR)) as usize >> 3;
+        let bits = match word & (INTERNAL | FAR | 7) {
+            flags if flags == INTERNAL | POINTER_TAG => packet.words[index],
+            flags if flags == FAR | POINTER_TAG => {
+                let reference = &packet.references[index];
+                return self.designated(reference).unwrap_or_else(|| self.heap.far_reference(reference.clone()));
+            }
+            _ => word,
+        };
+        // SAFETY: the word is an immediate, a shared cell, or a cell that was just allocated.
+        unsafe { Value::from_bits(bits) }
+    }
+}

@@ -1,0 +1,234 @@
+//! The lexical root and the methods of native values.
+//!
+//! Whatever never calls back into AmbientTalk is a [`Native`] in Rust. Everything else, from
+//! `each:` to mirrors, is written in AmbientTalk in the kernel, where the compiler can inline it
+//! with its blocks. In a kernel file, `def f() { }` adds to the root and `def Table.m() { }` to a
+//! native type. Nothing is evaluated for this, so a new actor pays nothing for either.
+
+use std::sync::OnceLock;
+
+use frontend::{Form, Source, Symbol};
+use ir::scope::Link;
+use ir::{Arity, Function, Origin, Role};
+use rustc_hash::FxHashMap;
+
+use crate::code::Code;
+use crate::exception::Outcome;
+use crate::execute::Window;
+use crate::natives;
+use crate::shape::Kind;
+use crate::tag::Builtin;
+use crate::value::Value;
+use crate::vm::Vm;
+
+/// A function or method in Rust.
+pub struct Native {
+    /// Its name.
+    pub name: &'static str,
+    /// How many arguments it takes, not counting a method's receiver.
+    pub arity: u32,
+    /// What it does.
+    pub body: NativeBody,
+}
+
+/// The two kinds of native.
+#[derive(Clone, Copy)]
+pub enum NativeBody {
+    /// It gets the arguments, after the receiver if it is a method. It has no [`Window`], so it
+    /// cannot run AmbientTalk code, and no collection can move its values.
+    Leaf(fn(&mut Vm, &[Value]) -> Outcome),
+    /// It gets the window of its call, and may call from there. A value that it read before such
+    /// a call is stale after it, unless it is read again from the window or from a handle.
+    Control(fn(&mut Vm, Window) -> Outcome),
+}
+
+/// A native that never runs AmbientTalk code.
+pub const fn leaf(name: &'static str, arity: u32, body: fn(&mut Vm, &[Value]) -> Outcome) -> Native {
+    Native { name, arity, body: NativeBody::Leaf(body) }
+}
+
+/// A native that runs AmbientTalk code.
+pub const fn control(name: &'static str, arity: u32, body: fn(&mut Vm, Window) -> Outcome) -> Native {
+    Native { name, arity, body: NativeBody::Control(body) }
+}
+
+impl Native {
+    pub(crate) fn full_arity(&self) -> Arity {
+        Arity { required: self.arity, ..Arity::default() }
+    }
+}
+
+/// What a built-in name or selector leads to.
+#[derive(Clone, Copy)]
+pub enum Callee {
+    /// A function without parameters that always answers this.
+    Constant(Value),
+    /// A root function in Rust.
+    Function(&'static Native),
+    /// A method in Rust.
+    Method(&'static Native),
+    /// AmbientTalk code.
+    Code(&'static Code),
+}
+
+/// What another crate adds to the root.
+#[derive(Clone, Copy)]
+pub struct Extension {
+    /// Functions in Rust.
+    pub functions: &'static [Native],
+    /// Kernel files, as names and texts. Their definitions replace those of the same name.
+    pub kernel: &'static [(&'static str, &'static str)],
+}
+
+/// The names by which the kernel refers to native types.
+const TYPES: [&str; 12] = [
+    "Nil", "Boolean", "Symbol", "Tag", "Number", "Fraction", "Table", "Text", "Exception",
+    "FarReference", "Closure", "Syntax",
+];
+
+fn type_index(kind: Kind) -> Option<usize> {
+    Some(match kind {
+        Kind::Nil => 0,
+        Kind::Boolean => 1,
+        Kind::Symbol => 2,
+        Kind::Tag => 3,
+        Kind::Number => 4,
+        Kind::Fraction => 5,
+        Kind::Table => 6,
+        Kind::Text => 7,
+        Kind::Exception => 8,
+        Kind::FarReference => 9,
+        Kind::Closure(_) => 10,
+        Kind::Syntax(_) => 11,
+        Kind::Internal | Kind::Scope(_) => return None,
+    })
+}
+
+/// The types that a name in the kernel or in a table of natives stands for.
+fn types_named(name: &str) -> Vec<usize> {
+    let members: &[&str] = match name {
+        "Numeric" => &["Number", "Fraction"],
+        "Code" => &["Number", "Fraction", "Text", "Table", "Symbol", "Syntax"],
+        _ => &[name],
+    };
+    members.iter().map(|member| TYPES.iter().position(|own| own == member).expect("a native type")).collect()
+}
+
+/// See the module's description.
+pub struct Builtins {
+    root: FxHashMap<Symbol, Callee>,
+    methods: [FxHashMap<Symbol, Callee>; TYPES.len()],
+    old_ranges: bool,
+}
+
+static BUILTINS: OnceLock<Builtins> = OnceLock::new();
+static KERNEL: include_dir::Dir = include_dir::include_dir!("$CARGO_MANIFEST_DIR/kernel");
+
+/// The built-ins of the started runtime.
+#[inline]
+pub fn get() -> &'static Builtins {
+    BUILTINS.get().expect("the runtime has started")
+}
+
+pub(crate) fn initialize(extensions: &[Extension], old_ranges: bool) {
+    let mut builtins = Builtins { root: FxHashMap::default(), methods: Default::default(), old_ranges };
+    for (name, value) in [("nil", Value::NIL), ("true", Value::TRUE), ("false", Value::FALSE)] {
+        builtins.root.insert(Symbol::new(name), Callee::Constant(value));
+    }
+    for tag in Builtin::all() {
+        builtins.root.insert(Symbol::new(&format!("__{}", tag.name())), Callee::Constant((*tag).into()));
+    }
+    let tables = natives::FUNCTIONS.iter().copied().chain(extensions.iter().map(|e| e.functions));
+    for native in tables.flatten() {
+        builtins.root.insert(Symbol::new(native.name), Callee::Function(native));
+    }
+    for (owner, table) in natives::METHODS {
+        for index in types_named(owner) {
+            let entries = table.iter().map(|native| (Symbol::new(native.name), Callee::Method(native)));
+            builtins.methods[index].extend(entries);
+        }
+    }
+    for file in KERNEL.files() {
+        builtins.load(&file.path().to_string_lossy(), file.contents_utf8().expect("the kernel is UTF-8"));
+    }
+    for (name, text) in extensions.iter().flat_map(|extension| extension.kernel) {
+        builtins.load(name, text);
+    }
+    BUILTINS.get_or_init(|| builtins);
+}
+
+impl Builtins {
+    fn load(&mut self, name: &str, text: &str) {
+        let source = Source::new(&format!("{}{name}", Origin::KERNEL_PREFIX), text);
+        let program = frontend::parse(source)
+            .unwrap_or_else(|error| panic!("{}", frontend::Diagnostic::from(error).render(false)));
+        for statement in program.statements() {
+            let (owner, parts) = match statement.as_compound() {
+                Some((Form::DefineFunction, parts)) => (None, parts),
+                Some((Form::DefineExternalMethod, [owner, parts @ ..])) => (owner.as_symbol(), parts),
+                _ => panic!("{}: the kernel holds only functions and methods", statement.span),
+            };
+            let name = parts[0].as_symbol().expect("a selector");
+            let (parameters, body) = (parts[1].clone(), parts[2].clone());
+            let function = Function::new(name, parameters, body, statement.span, Link::Root, Role::Call);
+            let callee = Callee::Code(Code::of(function));
+            match owner {
+                Some(owner) => types_named(owner.as_str()).into_iter().for_each(|index| {
+                    self.methods[index].insert(name, callee);
+                }),
+                None => _ = self.root.insert(name, callee),
+            }
+        }
+    }
+
+    /// The root function or primitive `name`.
+    pub fn function(&self, name: Symbol) -> Option<Callee> {
+        self.root.get(&name).copied()
+    }
+
+    /// The root function `name`, as programs see it.
+    pub fn public_function(&self, name: Symbol) -> Option<Callee> {
+        self.function(name).filter(|_| !Origin::is_primitive(name))
+    }
+
+    /// The method `selector` of a native type.
+    pub fn method(&self, kind: Kind, selector: Symbol) -> Option<Callee> {
+        self.methods[type_index(kind)?].get(&selector).copied()
+    }
+
+    /// The public selectors of a native type, or without one the public names of the root, sorted.
+    pub fn names(&self, kind: Option<Kind>) -> Vec<Symbol> {
+        let table = kind.map_or(Some(&self.root), |kind| type_index(kind).map(|index| &self.methods[index]));
+        let mut names: Vec<Symbol> = table.into_iter().flat_map(|table| table.keys().copied()).collect();
+        names.retain(|name| !Origin::is_primitive(*name));
+        names.sort_by_key(|name| name.as_str());
+        names
+    }
+
+    /// The kernel function `name`, which must exist.
+    pub fn kernel(&self, name: Symbol) -> &'static Code {
+        match self.function(name) {
+            Some(Callee::Code(code)) => code,
+            _ => panic!("the kernel defines {name}"),
+        }
+    }
+}
+
+/// The kernel function with this name, looked up once.
+#[macro_export]
+macro_rules! kernel {
+    ($name:literal) => {{
+        static CODE: std::sync::OnceLock<&'static $crate::code::Code> = std::sync::OnceLock::new();
+        *CODE.get_or_init(|| $crate::builtins::get().kernel($crate::Symbol::new($name)))
+    }};
+}
+
+impl ir::Globals for Builtins {
+    fn is_builtin(&self, name: Symbol) -> bool {
+        self.root.contains_key(&name)
+    }
+
+    fn old_ranges(&self) -> bool {
+        self.old_ranges
+    }
+}

@@ -1,0 +1,32 @@
+//! The AmbientTalk runtime: values, heaps, shapes, the interpreter, actors and the embedded library.
+//!
+//! It names no code generator and no network stack. Those plug in through [`compiler::Compiler`]
+//! and [`builtins::Extension`]. To run programs, start a [`Runtime`].
+
+pub mod actor;
+pub mod builtins;
+pub mod code;
+pub mod compiler;
+mod console;
+pub mod exception;
+pub mod execute;
+pub mod heap;
+mod instance;
+mod modules;
+mod natives;
+mod object;
+mod print;
+mod report;
+pub mod shape;
+mod statistics;
+mod syntax;
+pub mod tag;
+mod text;
+pub mod value;
+pub mod vm;
+
+pub use console::Console;
+pub use frontend::{Source, Symbol};
+pub use instance::{Options, Runtime, Waited};
+pub use report::Report;
+pub use statistics::Statistics;

@@ -1,0 +1,87 @@
+//! Finding and parsing the files behind `lobby`, `/` and `~`.
+
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+use std::time::SystemTime;
+
+use frontend::{Source, Symbol, SyntaxError};
+use include_dir::{Dir, DirEntry, include_dir};
+use ir::scope::Link;
+use ir::{Function, Origin, Role};
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use crate::code::Code;
+use crate::instance::Runtime;
+
+static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/atlib");
+
+/// What a name in a folder stands for.
+pub(crate) enum Entry {
+    Folder(String),
+    File(String),
+}
+
+/// Why a file gave no code.
+pub(crate) enum LoadError {
+    Unreadable(String),
+    Syntax(SyntaxError),
+}
+
+/// The folder `name`, or else the file `name.at`, in `folder`. The name `<<` is the parent folder.
+pub(crate) fn locate(folder: &str, name: &str) -> Option<Entry> {
+    if let Some(inside) = folder.strip_prefix(Origin::LIBRARY_PREFIX) {
+        let path = format!("{inside}/{name}");
+        return match LIBRARY.get_entry(&path).or_else(|| LIBRARY.get_entry(format!("{path}.at")))? {
+            DirEntry::Dir(_) => Some(Entry::Folder(format!("{folder}/{name}"))),
+            DirEntry::File(_) => Some(Entry::File(format!("{folder}/{name}.at"))),
+        };
+    }
+    if name != "<<" && (name.contains(['/', '\\']) || name.starts_with('.')) {
+        return None;
+    }
+    let (path, file) = (Path::new(folder).join(if name == "<<" { ".." } else { name }), Path::new(folder).join(format!("{name}.at")));
+    let text = |path: PathBuf| path.to_string_lossy().into_owned();
+    if path.is_dir() { Some(Entry::Folder(text(path))) } else { file.is_file().then(|| Entry::File(text(file))) }
+}
+
+impl Runtime {
+    /// Reads a source file in any common encoding.
+    pub fn read_source(path: &Path) -> Result<Source, String> {
+        let shown = std::env::current_dir().ok().and_then(|here| path.strip_prefix(here).ok()).unwrap_or(path);
+        match std::fs::read(path) {
+            Ok(bytes) => Ok(Source::new(&shown.to_string_lossy(), &frontend::decode(&bytes))),
+            Err(_) if path.is_dir() => Err(format!("cannot read {}: it is a folder", shown.display())),
+            Err(error) => Err(format!("cannot read {}: {error}", shown.display())),
+        }
+    }
+
+    /// Parses `source`, prints its warnings and makes its code.
+    pub(crate) fn script(&self, source: Source, role: Role) -> Result<&'static Code, SyntaxError> {
+        let program = frontend::parse(source)?;
+        for warning in ir::warnings(&program, self.options.old_ranges) {
+            self.console.print_error(&warning.render(self.console.colour));
+        }
+        let outer = if role == Role::Module { Link::Root } else { Link::Unknown };
+        Ok(Code::of(Function::script(Symbol::new("the top level"), program, outer, role)))
+    }
+
+    /// The code of the module at `path`. All actors share it, until the file changes.
+    pub(crate) fn module(&self, path: &str) -> Result<&'static Code, LoadError> {
+        type Loaded = FxHashMap<String, (Option<SystemTime>, &'static Code)>;
+        static LOADED: LazyLock<Mutex<Loaded>> = LazyLock::new(Mutex::default);
+        let embedded = path.strip_prefix(Origin::LIBRARY_PREFIX).and_then(|inside| LIBRARY.get_file(inside));
+        let modified = embedded.is_none().then(|| std::fs::metadata(path).ok()?.modified().ok()).flatten();
+        let mut loaded = LOADED.lock();
+        if let Some((_, code)) = loaded.get(path).filter(|(time, _)| *time == modified) {
+            return Ok(code);
+        }
+        let source = match embedded {
+            Some(file) => Source::new(path, &frontend::decode(file.contents())),
+            None => Runtime::read_source(Path::new(path)).map_err(LoadError::Unreadable)?,
+        };
+        let code = self.script(source, Role::Module).map_err(LoadError::Syntax)?;
+        loaded.insert(path.into(), (modified, code));
+        Ok(code)
+    }
+}

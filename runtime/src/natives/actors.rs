@@ -1,0 +1,181 @@
+//! Spawning actors, sending to them, and the links and directory between them.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use ir::Variant;
+
+use crate::actor::{Actor, ActorState, Envelope, Event, Letter, Packet, Reference, Task};
+use crate::builtins::{self, Native, control, leaf};
+use crate::exception::{Outcome, Throw};
+use crate::execute::Window;
+use crate::heap::cell::{Cell, EXPORTED};
+use crate::kernel;
+use crate::tag::Builtin;
+use crate::value::Value;
+use crate::vm::{Vm, global};
+
+/// The longest delay of a timer in milliseconds: a century.
+const MAX_DELAY: f64 = 100.0 * 365.0 * 86_400_000.0;
+
+pub static FAR_REFERENCE: &[Native] = &[leaf("==", 1, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into()))];
+
+pub static FUNCTIONS: &[Native] = &[
+    leaf("__isFar", 1, |_, a| Ok(a[0].as_far_reference().is_some().into())),
+    leaf("__sendQuickly", 6, send_quickly),
+    // `(values, passed, askForAll)`: a packet, or a table of the objects that must be asked first.
+    leaf("__pack", 3, |vm, a| {
+        let roots = vm.table(&a[0])?;
+        Ok(match vm.pack(roots, a[1], a[2] == Value::TRUE) {
+            Ok(packet) => {
+                vm.heap.count_outside(packet.size());
+                vm.heap.foreign(std::cell::Cell::new(packet))
+            }
+            Err(unasked) => vm.heap.table(&unasked),
+        })
+    }),
+    // `(reference, packet, place)`: sends the message in the packet.
+    leaf("__transmit", 3, |vm, a| {
+        let (target, packet) = (reference(vm, a[0])?, take_packet(vm, a[1])?);
+        target.send(vm.current_actor().id, Letter { selector: None, packet, place: a[2] }, &vm.worker);
+        Ok(Value::NIL)
+    }),
+    // `(holder, position, value)`: puts what a mirage resolved to in its place.
+    leaf("__patch", 3, |vm, a| {
+        let word = a[1].as_count();
+        a[0].cell().filter(|cell| !cell.holds_bytes() && (1..cell.words()).contains(&word)).inspect(|cell| vm.heap.store(*cell, word as u32, a[2]));
+        Ok(Value::NIL)
+    }),
+    leaf("__enqueue", 3, |vm, a| enqueue(vm, Task::Near { receiver: a[0], selector: None, payload: a[1], place: a[2] })),
+    leaf("__later", 3, |vm, a| enqueue(vm, Task::Call { callee: a[0], arguments: [a[1], a[2]] })),
+    leaf("__requestService", 0, |vm, _| enqueue(vm, Task::Serve)),
+    leaf("__takeLetters", 0, |vm, _| {
+        let letters = vm.take_letters();
+        Ok(vm.heap.table(&letters))
+    }),
+    leaf("__spawn", 1, spawn),
+    control("__runBehaviour", 3, run_behaviour),
+    leaf("__farReference", 1, |vm, a| match a[0].cell().filter(|cell| !cell.has(crate::heap::cell::SHARED)) {
+        Some(cell) => {
+            let reference = vm.export(cell);
+            Ok(vm.heap.far_reference(reference))
+        }
+        None => Ok(a[0]),
+    }),
+    leaf("__takeOffline", 1, |vm, a| exported(vm, a[0]).map(|object| vm.take_offline(object)).map(|()| Value::NIL)),
+    leaf("__requireExported", 1, |vm, a| exported(vm, a[0]).map(Value::from)),
+    leaf("__announce", 2, |vm, a| {
+        reference(vm, a[0])?.announce(event(vm, a[1])?);
+        Ok(Value::NIL)
+    }),
+    leaf("__observe", 3, |vm, a| Ok(Value::count(reference(vm, a[0])?.observe(event(vm, a[1])?, vm.callback(a[2])) as usize))),
+    leaf("__stopObserving", 2, |vm, a| {
+        reference(vm, a[0])?.stop_observing(a[1].as_count() as u64);
+        Ok(Value::NIL)
+    }),
+    leaf("__retract", 1, |vm, a| {
+        let letters = reference(vm, a[0])?.retract(vm.current_actor().id);
+        let letters: Vec<Value> = letters.into_iter().map(|letter| vm.letter_parts(a[0], letter)).collect();
+        Ok(vm.heap.table(&letters))
+    }),
+    leaf("__publish", 2, |vm, a| {
+        let (topic, service) = (vm.tag(a[0])?, take_packet(vm, a[1])?);
+        Ok(Value::count(vm.runtime.directory.publish(vm.current_actor().clone(), topic, service) as usize))
+    }),
+    leaf("__subscribe", 2, |vm, a| {
+        let (topic, subscriber) = (vm.tag(a[0])?.name(), vm.callback(a[1]));
+        Ok(Value::count(vm.runtime.directory.subscribe(topic, subscriber) as usize))
+    }),
+    leaf("__withdraw", 1, |vm, a| {
+        vm.runtime.directory.withdraw(a[0].as_count() as u64);
+        Ok(Value::NIL)
+    }),
+    leaf("__startTimer", 2, |vm, a| {
+        let delay = Duration::from_secs_f64(vm.numeric(a[0])?.max(0.0).min(MAX_DELAY) / 1000.0);
+        match vm.runtime.timers.start(delay, vm.callback(a[1])) {
+            Ok(key) => Ok(vm.heap.foreign(key)),
+            Err(error) => Err(vm.raise(Builtin::IOProblem, format!("cannot start the timer thread: {error}"))),
+        }
+    }),
+    leaf("__stopTimer", 1, |vm, a| {
+        vm.runtime.timers.cancel(*vm.foreign::<(Instant, u64)>(&a[0])?);
+        Ok(Value::NIL)
+    }),
+];
+
+fn reference(vm: &mut Vm, value: Value) -> Result<Arc<Reference>, Throw> {
+    value.as_far_reference().map(|far| Arc::clone(&far)).ok_or_else(|| vm.mismatch("a far reference", value))
+}
+
+fn take_packet(vm: &mut Vm, value: Value) -> Result<Packet, Throw> {
+    vm.foreign::<std::cell::Cell<Packet>>(&value).map(std::cell::Cell::take)
+}
+
+fn event(vm: &mut Vm, name: Value) -> Result<Event, Throw> {
+    Ok(match vm.symbol(name)?.as_str() {
+        "disconnected" => Event::Disconnected,
+        "reconnected" => Event::Reconnected,
+        _ => Event::TakenOffline,
+    })
+}
+
+fn exported(vm: &mut Vm, object: Value) -> Result<Cell, Throw> {
+    object.cell().filter(|cell| cell.has(EXPORTED)).ok_or_else(|| {
+        let message = format!("{} is not online: no other actor has been given it", vm.describe(object));
+        vm.raise(Builtin::IllegalOperation, message)
+    })
+}
+
+fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
+    vm.actor.push(task);
+    Ok(Value::NIL)
+}
+
+/// `__sendQuickly(selector, arguments, annotations, receiver, sender, place)`: sends without a
+/// message object, and answers true, if no mirror and no annotation could tell the difference.
+fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let &[selector, arguments, annotations, receiver, sender, place] = a else { return Ok(Value::FALSE) };
+    let is_mirage = |value: Value| value.shape().traits.mirage;
+    if vm.globals[global::MIRROR] != Value::NIL || annotations != crate::heap::empty_table() || is_mirage(sender) || is_mirage(receiver) {
+        return Ok(Value::FALSE);
+    }
+    let (selector, roots) = (selector.as_symbol(), vm.table(&arguments)?);
+    match receiver.as_far_reference() {
+        Some(target) => {
+            let Ok(packet) = vm.pack(roots, Value::NIL, false) else { return Ok(Value::FALSE) };
+            target.send(vm.current_actor().id, Letter { selector, packet, place }, &vm.worker);
+        }
+        None => vm.actor.push(Task::Near { receiver, selector, payload: arguments, place }),
+    }
+    Ok(Value::TRUE)
+}
+
+/// `__spawn(packet)`: a new actor. The packet holds its body's code and the variables that it uses.
+fn spawn(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let (packet, mut state) = (take_packet(vm, a[0])?, Box::<ActorState>::default());
+    let handle = state.handles.add(Value::NIL);
+    let actor = Actor::new(state);
+    let behaviour = Reference::new(actor.clone(), handle, &[]);
+    let own = behaviour.clone();
+    let start = move |vm: &mut Vm, window: Window| {
+        vm.run_init(window)?;
+        let (roots, mirages) = vm.unpack(packet);
+        let operands = [vm.heap.table(&roots), mirages, vm.heap.far_reference(own)];
+        window.call(vm, kernel!("__startActor"), operands)
+    };
+    actor.post(Envelope::Run(Box::new(start)), Some(&vm.worker));
+    vm.worker.limit_backlog(vm.runtime);
+    Ok(vm.heap.far_reference(behaviour))
+}
+
+/// `__runBehaviour(code, scope, reference)`: makes the object that `reference` designates.
+fn run_behaviour(vm: &mut Vm, window: Window) -> Outcome {
+    let [code, scope, own] = window.take();
+    let (code, own) = (vm.code(code)?.variant(Variant::Actor), reference(vm, own)?);
+    let scope = if scope == Value::NIL { Value::ROOT } else { vm.scope(scope)? };
+    let behaviour = vm.heap.plain_object(code.function.object_layout(builtins::get()), scope);
+    vm.register_export(behaviour, &own);
+    vm.globals[global::BEHAVIOUR] = behaviour.into();
+    drop(own);
+    window.with([]).enter(vm, code, scope, behaviour.into())
+}

@@ -1,0 +1,105 @@
+//! Numbers and fractions. Their loops are in the kernel.
+
+use frontend::format_fraction;
+use ir::bytecode::Operator;
+use num_bigint::BigInt;
+use num_traits::{FromPrimitive, Signed};
+
+use crate::builtins::{Native, leaf};
+use crate::exception::Outcome;
+use crate::execute::compare;
+use crate::tag::Builtin;
+use crate::value::Value;
+use crate::vm::Vm;
+
+pub static NUMERIC: &[Native] = &[
+    leaf("+", 1, |vm, a| vm.arithmetic(Operator::Add, a[0], a[1])),
+    leaf("-", 1, |vm, a| vm.arithmetic(Operator::Subtract, a[0], a[1])),
+    leaf("*", 1, |vm, a| vm.arithmetic(Operator::Multiply, a[0], a[1])),
+    leaf("/", 1, |vm, a| vm.arithmetic(Operator::Divide, a[0], a[1])),
+    leaf("<", 1, |vm, a| vm.arithmetic(Operator::Less, a[0], a[1])),
+    leaf("<=", 1, |vm, a| vm.arithmetic(Operator::LessOrEqual, a[0], a[1])),
+    leaf(">", 1, |vm, a| vm.arithmetic(Operator::Greater, a[0], a[1])),
+    leaf(">=", 1, |vm, a| vm.arithmetic(Operator::GreaterOrEqual, a[0], a[1])),
+    leaf("=", 1, |vm, a| vm.arithmetic(Operator::NumericEqual, a[0], a[1])),
+    leaf("==", 1, |vm, a| vm.arithmetic(Operator::Equal, a[0], a[1])),
+    leaf("!=", 1, |vm, a| vm.arithmetic(Operator::NotEqual, a[0], a[1])),
+    leaf("<=>", 1, |vm, a| {
+        let (left, right) = (vm.numeric(a[0])?, vm.numeric(a[1])?);
+        // NaN sorts after every number, so that sorting by this is consistent.
+        Ok((compare(a[0], a[1]).unwrap_or_else(|| left.is_nan().cmp(&right.is_nan())) as i32).into())
+    }),
+    leaf("abs", 0, |vm, a| {
+        Ok(match (a[0].as_small(), a[0].as_fraction()) {
+            (Some(n), _) => vm.heap.integer(n.abs()),
+            (_, Some(x)) => vm.heap.fraction(x.abs()),
+            _ => vm.heap.integer(a[0].as_integer().unwrap_or_default().abs()),
+        })
+    }),
+    leaf("floor", 0, |vm, a| whole(vm, a[0], f64::floor)),
+    leaf("ceiling", 0, |vm, a| whole(vm, a[0], f64::ceil)),
+    leaf("round", 0, |vm, a| whole(vm, a[0], |x| if x - x.floor() >= 0.5 { x.floor() + 1.0 } else { x.floor() })),
+    leaf("intValue", 0, |vm, a| whole(vm, a[0], f64::trunc)),
+    leaf("longValue", 0, |vm, a| whole(vm, a[0], f64::trunc)),
+    leaf("sqrt", 0, |vm, a| real(vm, a[0], f64::sqrt)),
+    leaf("sin", 0, |vm, a| real(vm, a[0], f64::sin)),
+    leaf("cos", 0, |vm, a| real(vm, a[0], f64::cos)),
+    leaf("tan", 0, |vm, a| real(vm, a[0], f64::tan)),
+    leaf("log", 0, |vm, a| real(vm, a[0], f64::ln)),
+    leaf("expt", 1, |vm, a| {
+        let exponent = vm.numeric(a[1])?;
+        real(vm, a[0], |x| x.powf(exponent))
+    }),
+    leaf("toText", 0, |vm, a| Ok(to_text(vm, a[0]))),
+];
+
+pub static NUMBER: &[Native] = &[
+    leaf("/-", 1, |vm, a| vm.arithmetic(Operator::Quotient, a[0], a[1])),
+    leaf("%", 1, |vm, a| vm.arithmetic(Operator::Remainder, a[0], a[1])),
+    leaf("**", 1, |vm, a| range(vm, a, 0)),
+    leaf("***", 1, |vm, a| range(vm, a, 1)),
+    leaf("??", 1, |vm, a| {
+        let (start, end) = (vm.numeric(a[0])?, vm.small(a[1])? as f64);
+        Ok(vm.heap.fraction(start + fastrand::f64() * (end - start)))
+    }),
+];
+
+pub static FUNCTIONS: &[Native] = &[
+    leaf("__asNumber", 1, |vm, a| match a[0].shape().kind {
+        crate::shape::Kind::Number => Ok(a[0]),
+        _ => Err(vm.mismatch("a whole number", a[0])),
+    }),
+];
+
+/// The printed form of a number of any kind.
+pub(super) fn to_text(vm: &mut Vm, number: Value) -> Value {
+    match (number.as_small(), number.as_fraction()) {
+        (Some(n), _) => vm.heap.text(itoa::Buffer::new().format(n)),
+        (_, Some(x)) => vm.heap.text(&format_fraction(x)),
+        _ => vm.heap.text(&number.as_integer().unwrap_or_default().to_string()),
+    }
+}
+
+fn real(vm: &mut Vm, number: Value, function: impl Fn(f64) -> f64) -> Outcome {
+    let x = vm.numeric(number)?;
+    Ok(vm.heap.fraction(function(x)))
+}
+
+fn whole(vm: &mut Vm, number: Value, round: impl Fn(f64) -> f64) -> Outcome {
+    let Some(x) = number.as_fraction().map(round) else { return Ok(number) };
+    if x.abs() < 1e18 {
+        return Ok(vm.heap.integer(x as i64));
+    }
+    let big = BigInt::from_f64(x).map(|n| vm.heap.integer(n));
+    big.ok_or_else(|| vm.raise(Builtin::IllegalArgument, format!("{} has no nearest whole number", format_fraction(x))))
+}
+
+/// The numbers from the receiver towards the argument, and `beyond` more.
+fn range(vm: &mut Vm, a: &[Value], beyond: u64) -> Outcome {
+    let (start, end) = (vm.small(a[0])?, vm.small(a[1])?);
+    let length = vm.table_size(start.abs_diff(end) + beyond)?;
+    let step = if start <= end { 1 } else { -1 };
+    Ok(vm.heap.table_from(length, |elements| {
+        (0..).zip(elements).for_each(|(n, element)| *element = Value::small(start + n * step).unwrap_or_default());
+    }))
+}

@@ -1,0 +1,233 @@
+//! Making objects and reaching their slots. The kernel builds the meta-object protocol on these.
+
+use frontend::{Symbol, sym};
+use ir::Variant;
+use ir::bytecode::Delivery;
+
+use crate::builtins::{self, Native, control, leaf};
+use crate::exception::{Outcome, Throw};
+use crate::execute::{Search, Target, Window};
+use crate::heap::cell::CLOSURE_SCOPE;
+use crate::kernel;
+use crate::shape::{Kind, Location, Shape, SlotKind, Traits};
+use crate::tag::Builtin;
+use crate::value::Value;
+use crate::vm::Vm;
+
+pub static NIL: &[Native] = &[leaf("==", 1, |_, a| Ok((a[0] == a[1]).into()))];
+
+pub static FUNCTIONS: &[Native] = &[
+    leaf("root", 0, |vm, _| Ok(vm.root())),
+    leaf("__identical", 2, |_, a| Ok((a[0] == a[1]).into())),
+    leaf("__nativelyEqual", 2, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into())),
+    leaf("__isBoolean", 1, |_, a| Ok(a[0].as_boolean().is_some().into())),
+    leaf("__isObject", 1, |_, a| Ok(a[0].shape().is_object().into())),
+    leaf("__kind", 1, |_, a| Ok(kind_name(a[0].shape()).into())),
+    control("__build", 5, build),
+    leaf("__openObject", 6, open_object),
+    leaf("__openFrame", 1, |vm, a| vm.scope(a[0]).map(|scope| vm.heap.frame(*ir::scope::OPEN_FRAME, scope).into())),
+    leaf("__mirrorOf", 1, |_, a| Ok(mirror_of(a[0]))),
+    leaf("__setMirror", 2, |vm, a| {
+        a[0].cell().filter(|cell| cell.shape().traits.mirage).inspect(|cell| vm.heap.write(*cell, MIRROR, a[1]));
+        Ok(a[1])
+    }),
+    leaf("__parentOf", 1, |_, a| Ok(a[0].parent())),
+    leaf("__extends", 1, |_, a| Ok(a[0].shape().traits.extends.into())),
+    leaf("__isByCopy", 1, |_, a| Ok(a[0].shape().traits.by_copy.into())),
+    leaf("__sameFamily", 2, |_, a| Ok(same_family(a[0].shape(), a[1].shape()).into())),
+    leaf("__tryClone", 1, |vm, a| Ok(try_clone(vm, a[0]).unwrap_or_default())),
+    leaf("__copyObject", 2, |vm, a| {
+        let original = a[0].as_scope().ok_or_else(|| vm.mismatch("an object", a[0]))?;
+        let copy = vm.heap.copy_object(original);
+        vm.set_parent(copy, a[1]).map(|()| copy.into())
+    }),
+    leaf("__slotNames", 1, |vm, a| {
+        let names = if a[0].as_scope().is_some() { a[0].slot_names() } else { builtins::get().names(Some(a[0].shape().kind)) };
+        Ok(vm.heap.table(&names.into_iter().map(Value::from).collect::<Vec<_>>()))
+    }),
+    leaf("__slotKind", 2, slot_kind),
+    leaf("__slotValue", 2, |vm, a| Ok(a[0].slot(vm.symbol(a[1])?).map_or(Value::NIL, |(_, value)| value))),
+    // The code of a method, or the selector that an imported one stands for.
+    leaf("__slotCode", 2, |vm, a| {
+        Ok(match a[0].slot(vm.symbol(a[1])?).map(|(slot, _)| slot.kind) {
+            Some(SlotKind::Method(code) | SlotKind::Annotated(code) | SlotKind::External(code)) => code.into(),
+            Some(SlotKind::Delegate(selector)) => selector.into(),
+            _ => Value::NIL,
+        })
+    }),
+    leaf("__setSlot", 3, |vm, a| {
+        if let (Some(cell), Some((slot, _))) = (a[0].as_scope(), a[0].slot(vm.symbol(a[1])?)) {
+            cell.shape().layout.and_then(|layout| layout.field(slot.name)).inspect(|(_, constant)| constant.break_now());
+            match slot.kind {
+                SlotKind::Method(_) => {}
+                _ if slot.name == sym!("super") && cell.shape().is_object() => vm.set_parent(cell, a[2])?,
+                _ => vm.heap.write(cell, slot.location, a[2]),
+            }
+        }
+        Ok(a[2])
+    }),
+    leaf("__addSlot", 5, add_slot),
+    leaf("__removeSlot", 2, |vm, a| match (a[0].as_scope(), a[0].slot(vm.symbol(a[1])?)) {
+        (Some(cell), Some((slot, value))) if slot.name != sym!("super") => {
+            vm.remove_slot(cell, slot);
+            Ok(value)
+        }
+        _ => Err(vm.raise(Builtin::IllegalOperation, "this slot cannot be removed")),
+    }),
+    // The scope in which a lexical search finds a name: the root for a built-in, or else `nil`.
+    leaf("__holder", 2, |vm, a| {
+        let (scope, name) = (vm.scope(a[0])?, vm.symbol(a[1])?);
+        Ok(match vm.find_defined(None, Search::Name, scope, name) {
+            (_, Target::Missing) => Value::NIL,
+            (_, Target::Builtin(_)) => vm.root(),
+            (holder, _) => holder,
+        })
+    }),
+    control("__invoke", 5, |vm, window| {
+        let [start, receiver, selector, arguments, reads] = window.take();
+        let (selector, window) = (vm.symbol(selector)?, window.spread(vm, arguments)?);
+        let delivery = if reads == Value::TRUE { Delivery::Field } else { Delivery::Invoke };
+        vm.deliver(None, window, delivery, start, receiver, selector)
+    }),
+    control("__invokeUnmirrored", 5, |vm, window| {
+        let [start, receiver, selector, arguments, reads] = window.take();
+        let (selector, window) = (vm.symbol(selector)?, window.spread(vm, arguments)?);
+        vm.deliver_unmirrored(window, reads == Value::TRUE, start, receiver, selector)
+    }),
+];
+
+/// Where a mirage keeps its mirror: in its first slot.
+const MIRROR: Location = Location::Overflow(1);
+
+fn mirror_of(value: Value) -> Value {
+    value.cell().filter(|cell| cell.shape().traits.mirage).map_or(Value::NIL, |cell| cell.read(MIRROR))
+}
+
+fn kind_name(shape: &Shape) -> Symbol {
+    match shape.kind {
+        Kind::Nil => sym!("nil"),
+        Kind::Boolean => sym!("boolean"),
+        Kind::Symbol => sym!("symbol"),
+        Kind::Tag => sym!("tag"),
+        Kind::Number => sym!("number"),
+        Kind::Fraction => sym!("fraction"),
+        Kind::Table => sym!("table"),
+        Kind::Text => sym!("text"),
+        Kind::Exception => sym!("exception"),
+        Kind::FarReference => sym!("farReference"),
+        Kind::Internal => sym!("internal"),
+        Kind::Closure(_) => sym!("closure"),
+        Kind::Syntax(_) => sym!("syntax"),
+        Kind::Scope(_) if shape.is_object() => sym!("object"),
+        Kind::Scope(_) => sym!("frame"),
+    }
+}
+
+/// Whether a value with the shape `own` could be a clone of one with the shape `original`.
+fn same_family(own: &'static Shape, original: &'static Shape) -> bool {
+    match (own.layout, original.layout) {
+        (Some(a), Some(b)) => std::ptr::eq(a, b) && original.added().all(|slot| own.slot(slot.name).is_some_and(|s| s.kind == slot.kind)),
+        _ => kind_name(own) == kind_name(original),
+    }
+}
+
+impl Vm {
+    /// `value` if code can run in it, as an object, a frame or the root can.
+    pub(super) fn scope(&mut self, value: Value) -> Result<Value, Throw> {
+        if value == Value::ROOT || value.as_scope().is_some() { Ok(value) } else { Err(self.mismatch("an object", value)) }
+    }
+}
+
+/// `__build(block, parent, extends, tags, byCopy)`: a new object with `block` as its body. If
+/// `byCopy` is `nil`, it is an isolate when its tags or its parent's say so.
+fn build(vm: &mut Vm, window: Window) -> Outcome {
+    let [block, parent, extends, tags, by_copy] = window.take();
+    let isolate = sym!("Isolate");
+    let own = tags.as_table().filter(|tags| tags.iter().all(|tag| tag.as_tag().is_some()));
+    let is_isolate = by_copy.as_boolean().or_else(|| {
+        let tagged = own?.iter().filter_map(|tag| tag.as_tag()).any(|tag| tag.is_subtype_of(isolate));
+        Some(tagged || parent.is_tagged(isolate).ok()?)
+    });
+    let (Kind::Closure(code), Some(closure), Some(own), Some(by_copy)) = (block.shape().kind, block.cell(), own, is_isolate) else {
+        return window.call(vm, kernel!("__buildSlowly"), [block, parent, extends, tags]);
+    };
+    let (extends, orphan) = (extends == Value::TRUE, parent == Value::NIL);
+    let body = code.variant(if by_copy { Variant::Isolate } else { Variant::Object });
+    let shape = body.instance(
+        |known| (known.extends, known.orphan) == (extends, orphan) && known.tags.iter().map(|tag| Value::from(*tag)).eq(own.iter().copied()),
+        || Traits { tags: own.iter().filter_map(|tag| tag.as_tag()).collect(), extends, by_copy, mirage: false, orphan },
+    );
+    window.with([parent, Value::count(shape.id.0 as usize)]).enter(vm, body, closure.get(CLOSURE_SCOPE), Value::NIL)
+}
+
+/// `__openObject(scope, parent, extends, tags, byCopy, mirage)`: an object without slots. A scope
+/// of `nil` is the root.
+fn open_object(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let (scope, tags) = (if a[0] == Value::NIL { Value::ROOT } else { vm.scope(a[0])? }, vm.tags(a[3])?.into());
+    let [extends, by_copy, mirage] = [a[2], a[4], a[5]].map(|flag| flag == Value::TRUE);
+    let shape = Shape::empty(*ir::scope::OPEN, Traits { tags, extends, by_copy, mirage, orphan: a[1] == Value::NIL });
+    let object = vm.heap.scope(shape.id, shape.words, scope, a[1]).into();
+    if mirage {
+        vm.add_slot(object, sym!("the mirror"), SlotKind::Hidden, Value::NIL)?;
+    }
+    Ok(object)
+}
+
+/// A clone of a table, or of an object if that takes no mirror and no `Field` object.
+fn try_clone(vm: &mut Vm, original: Value) -> Option<Value> {
+    if let Some(elements) = original.as_table() {
+        return Some(vm.heap.table(elements));
+    }
+    let mut copy = |object: Value| {
+        let (cell, shape) = (object.cell()?, object.shape());
+        (shape.is_object() && !shape.traits.mirage && !shape.has_custom_fields).then(|| vm.heap.copy_object(cell))
+    };
+    let first = copy(original)?;
+    let mut child = first;
+    while child.shape().traits.extends && !child.shape().traits.orphan {
+        let parent = copy(Value::from(child).parent())?;
+        let (cell, word) = child.locate(child.shape().parent_location());
+        cell.initialize(word, parent.into());
+        child = parent;
+    }
+    Some(first.into())
+}
+
+fn slot_kind(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let (name, builtins) = (vm.symbol(a[1])?, builtins::get());
+    let is_root = a[0].shape().is_root();
+    let kind = match a[0].slot(name).map(|(slot, _)| slot.kind) {
+        Some(SlotKind::Field) => sym!("field"),
+        Some(SlotKind::Method(_)) => sym!("method"),
+        Some(SlotKind::Annotated(_)) => sym!("annotated"),
+        Some(SlotKind::External(_)) => sym!("external"),
+        Some(SlotKind::Delegate(_)) => sym!("delegate"),
+        Some(SlotKind::CustomField) => sym!("customField"),
+        Some(SlotKind::CustomMethod) => sym!("customMethod"),
+        Some(SlotKind::Hidden) => sym!("hidden"),
+        None if builtins.method(a[0].shape().kind, name).is_some() => sym!("native"),
+        None if is_root && builtins.public_function(name).is_some() => sym!("native"),
+        None => return Ok(Value::NIL),
+    };
+    Ok(kind.into())
+}
+
+/// `__addSlot(scope, name, kind, detail, value)`, with the kinds and details of `__slotKind` and
+/// `__slotCode`. A method's code is made independent of where it was written.
+fn add_slot(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let kind = match vm.symbol(a[2])?.as_str() {
+        "field" => SlotKind::Field,
+        "method" => SlotKind::Method(vm.code(a[3])?.variant(Variant::Unbound)),
+        "annotated" => SlotKind::Annotated(vm.code(a[3])?.variant(Variant::Unbound)),
+        "external" if a[0].shape().traits.by_copy => {
+            return Err(vm.raise(Builtin::IllegalOperation, "an isolate cannot have external methods"));
+        }
+        "external" => SlotKind::External(vm.code(a[3])?),
+        "delegate" => SlotKind::Delegate(vm.symbol(a[3])?),
+        "customField" => SlotKind::CustomField,
+        "customMethod" => SlotKind::CustomMethod,
+        _ => SlotKind::Hidden,
+    };
+    let name = vm.symbol(a[1])?;
+    vm.add_slot(a[0], name, kind, a[4]).map(|()| Value::NIL)
+}

@@ -1,0 +1,62 @@
+//! The process: its streams, arguments, clock and exit.
+
+use std::sync::LazyLock;
+use std::time::{Instant, SystemTime};
+
+use crate::builtins::{Native, leaf};
+use crate::exception::{Outcome, Throw};
+use crate::value::Value;
+use crate::vm::{Vm, global};
+
+pub static FUNCTIONS: &[Native] = &[
+    leaf("now", 0, |vm, _| Ok(vm.heap.integer(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis()))),
+    leaf("__nanoTime", 0, |vm, _| {
+        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+        Ok(vm.heap.integer(START.elapsed().as_nanos()))
+    }),
+    leaf("__write", 2, write),
+    leaf("__printError", 1, |vm, a| {
+        vm.runtime.console.print_error(vm.text(&a[0])?);
+        Ok(Value::NIL)
+    }),
+    leaf("__readLine", 1, |vm, a| {
+        let reader = vm.callback(a[0]);
+        vm.runtime.console.readers.lock().push_back(reader);
+        vm.runtime.scheduler.wake_host();
+        Ok(Value::NIL)
+    }),
+    leaf("__exit", 1, |vm, a| vm.runtime.exit(vm.small(a[0])?.clamp(0, 255) as i32)),
+    leaf("__arguments", 0, |vm, _| {
+        let arguments: Vec<Value> = vm.runtime.options.arguments.iter().map(|text| vm.heap.text(text)).collect();
+        Ok(vm.heap.table(&arguments))
+    }),
+    leaf("AT_HOME", 0, |vm, _| {
+        Ok(vm.runtime.options.home.as_ref().map_or(Value::NIL, |home| vm.heap.text(&home.to_string_lossy())))
+    }),
+    leaf("__folder", 0, |vm, _| {
+        let folder = vm.runtime.options.folder.clone().or_else(|| std::env::current_dir().ok());
+        Ok(vm.heap.text(&folder.unwrap_or_default().to_string_lossy()))
+    }),
+    // The folders that a name in the lobby stands for.
+    leaf("__objectPath", 1, |vm, a| {
+        let name = vm.symbol(a[0])?.as_str();
+        let embedded = (name == "at").then(|| format!("{}at", ir::Origin::LIBRARY_PREFIX));
+        let given = vm.runtime.options.object_path.iter().filter(|(own, _)| own == name);
+        let folders = embedded.into_iter().chain(given.map(|(_, folder)| folder.to_string_lossy().into_owned()));
+        let folders: Vec<Value> = folders.map(|folder| vm.heap.text(&folder)).collect();
+        Ok(vm.heap.table(&folders))
+    }),
+    leaf("__global", 1, |vm, a| Ok(vm.globals[a[0].as_count() % global::COUNT])),
+    leaf("__setGlobal", 2, |vm, a| {
+        vm.globals[a[0].as_count() % global::COUNT] = a[1];
+        Ok(a[1])
+    }),
+];
+
+/// `__write(texts, end)`.
+fn write(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let texts = vm.table(&a[0])?.iter().chain([&a[1]]);
+    let pieces = texts.map(|text| vm.text(text)).collect::<Result<smallvec::SmallVec<[&str; 4]>, Throw>>()?;
+    vm.runtime.console.print(pieces);
+    Ok(Value::NIL)
+}

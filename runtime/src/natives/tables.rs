@@ -1,0 +1,143 @@
+//! Tables. The methods that take a block are in the kernel.
+
+use ir::Arity;
+
+use crate::builtins::{Native, leaf};
+use crate::exception::{Outcome, Throw};
+use crate::heap::MAX_TABLE;
+use crate::heap::cell::{CHARACTERS, Cell, ELEMENTS};
+use crate::shape::ShapeId;
+use crate::tag::Builtin;
+use crate::value::Value;
+use crate::vm::Vm;
+
+pub static METHODS: &[Native] = &[
+    leaf("length", 0, |vm, a| Ok(Value::count(vm.table(&a[0])?.len()))),
+    leaf("isEmpty", 0, |vm, a| Ok(vm.table(&a[0])?.is_empty().into())),
+    leaf("at", 1, |vm, a| element(vm, a[0], a[1]).map(|(table, word)| table.get(word))),
+    leaf("atPut", 2, |vm, a| {
+        let (table, word) = element(vm, a[0], a[1])?;
+        vm.heap.store(table, word, a[2]);
+        Ok(a[2])
+    }),
+    leaf("+", 1, |vm, a| join(vm, &a[..2])),
+    leaf("select", 2, |vm, a| {
+        let (elements, start, end) = (vm.table(&a[0])?, vm.small(a[1])?, vm.small(a[2])?);
+        let range = if start < end { span(vm, elements.len(), start, end - start)? } else { 0..0 };
+        Ok(vm.heap.table(&elements[range]))
+    }),
+    leaf("implode", 0, |vm, a| implode(vm, a[0], "")),
+    leaf("join", 1, |vm, a| vm.text(&a[1]).and_then(|separator| implode(vm, a[0], separator))),
+];
+
+pub static FUNCTIONS: &[Native] = &[
+    leaf("__isTable", 1, |_, a| Ok(a[0].as_table().is_some().into())),
+    leaf("__newTable", 1, |vm, a| {
+        let Some(size) = a[0].as_small().and_then(|size| u64::try_from(size).ok()) else {
+            let message = format!("the size of a table must be a whole number from 0 up, not {}", vm.describe(a[0]));
+            return Err(vm.raise(Builtin::IllegalIndex, message));
+        };
+        let length = vm.table_size(size)?;
+        Ok(vm.heap.filled_table(length, Value::NIL))
+    }),
+    leaf("__join", 1, |vm, a| vm.table(&a[0]).and_then(|pieces| join(vm, pieces))),
+    leaf("__copy", 5, copy),
+    leaf("__destructure", 4, destructure),
+];
+
+impl Vm {
+    /// Refuses a table of `length` elements if that is beyond the limit or the actor's memory.
+    pub fn table_size(&mut self, length: u64) -> Result<usize, Throw> {
+        if length > MAX_TABLE as u64 {
+            return Err(self.raise(Builtin::OutOfMemory, format!("a table cannot exceed {MAX_TABLE} elements")));
+        }
+        self.check_room(length as usize).map(|()| length as usize)
+    }
+}
+
+fn table_cell(vm: &mut Vm, table: Value) -> Result<Cell, Throw> {
+    table.cell_of(ShapeId::TABLE).ok_or_else(|| vm.mismatch("a table", table))
+}
+
+/// The positions of `count` elements from the index `first`, if a table of `length` has them.
+#[inline]
+fn span(vm: &mut Vm, length: usize, first: i64, count: i64) -> Result<std::ops::Range<usize>, Throw> {
+    if first >= 1 && count >= 0 && first - 1 + count <= length as i64 {
+        return Ok(first as usize - 1..(first - 1 + count) as usize);
+    }
+    let index = if first < 1 { first } else { first - 1 + count };
+    let bounds = if length == 0 { "the table is empty".into() } else { format!("the table has indexes 1 to {length}") };
+    Err(vm.raise(Builtin::IndexOutOfBounds, format!("index {index} is out of bounds: {bounds}")))
+}
+
+#[inline]
+fn element(vm: &mut Vm, table: Value, index: Value) -> Result<(Cell, u32), Throw> {
+    let (table, index) = (table_cell(vm, table)?, vm.small(index)?);
+    Ok((table, ELEMENTS + span(vm, table.length(), index, 1)?.start as u32))
+}
+
+fn join(vm: &mut Vm, pieces: &[Value]) -> Outcome {
+    let length = pieces.iter().map(|piece| Ok(vm.table(piece)?.len() as u64)).sum::<Result<u64, Throw>>()?;
+    let length = vm.table_size(length)?;
+    Ok(vm.heap.table_from(length, |mut free| {
+        for elements in pieces.iter().filter_map(Value::as_table) {
+            free.split_off_mut(..elements.len()).into_iter().for_each(|part| part.copy_from_slice(elements));
+        }
+    }))
+}
+
+fn implode(vm: &mut Vm, table: Value, separator: &str) -> Outcome {
+    let texts = vm.table(&table)?;
+    let gaps = texts.len().saturating_sub(1);
+    let (mut length, mut characters) = (gaps * separator.len(), gaps * separator.chars().count());
+    for text in texts {
+        let cell = vm.heap.flatten(*text).and_then(Value::cell).ok_or_else(|| vm.mismatch("a text", *text))?;
+        length += cell.length();
+        characters += cell.get(CHARACTERS).as_count();
+    }
+    vm.check_text_size(length)?;
+    let mut bytes = Vec::with_capacity(length);
+    for (index, text) in texts.iter().enumerate() {
+        if index > 0 && !separator.is_empty() {
+            bytes.extend_from_slice(separator.as_bytes());
+        }
+        match vm.text(text)?.as_bytes() {
+            [byte] => bytes.push(*byte),
+            piece => bytes.extend_from_slice(piece),
+        }
+    }
+    if let [ascii] = bytes[..] {
+        return Ok(vm.heap.character(ascii));
+    }
+    Ok(vm.heap.bytes_from(ShapeId::TEXT, length, characters, |own| own.copy_from_slice(&bytes)))
+}
+
+/// `__copy(from, fromIndex, to, toIndex, count)`. The two ranges may overlap.
+fn copy(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let (from, to) = (table_cell(vm, a[0])?, table_cell(vm, a[2])?);
+    let (first, target, count) = (vm.small(a[1])?, vm.small(a[3])?, vm.small(a[4])?);
+    if count != 0 {
+        let (sources, targets) = (span(vm, from.length(), first, count)?, span(vm, to.length(), target, count)?);
+        let pairs = sources.zip(targets);
+        let mut copy = |(source, target): (usize, usize)| vm.heap.store(to, ELEMENTS + target as u32, from.get(ELEMENTS + source as u32));
+        if first < target { pairs.rev().for_each(&mut copy) } else { pairs.for_each(&mut copy) }
+    }
+    Ok(Value::NIL)
+}
+
+/// `__destructure(table, required, optional, rest)`: a table with an element for each parameter.
+fn destructure(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let elements = vm.table(&a[0])?;
+    let arity = Arity { required: a[1].as_count() as u32, optional: a[2].as_count() as u32, rest: a[3] == Value::TRUE };
+    if !arity.accepts(elements.len()) {
+        let message = format!("a table of {} cannot be bound to {} variables", elements.len(), arity.parameters());
+        return Err(vm.raise(Builtin::ArityMismatch, message));
+    }
+    if arity.is_fixed() {
+        return Ok(a[0]);
+    }
+    let named = (arity.required + arity.optional) as usize;
+    let mut values: Vec<Value> = elements.iter().copied().chain(std::iter::repeat(Value::HOLE)).take(named).collect();
+    values.extend(arity.rest.then(|| vm.heap.table(elements.get(named..).unwrap_or_default())));
+    Ok(vm.heap.table(&values))
+}

@@ -1,0 +1,152 @@
+//! The printed form of values.
+
+use std::fmt::Write;
+
+use frontend::{format_fraction, sym};
+use ir::scope::ScopeKind;
+use rustc_hash::FxHashSet;
+
+use crate::exception::{self, field};
+use crate::heap::MAX_TEXT;
+use crate::shape::{Kind, SlotKind};
+use crate::value::Value;
+use crate::vm::Vm;
+
+/// How many characters of a value an error message quotes.
+const BRIEF: usize = 80;
+/// How many characters of an object's number and slots are printed.
+const OBJECT_WIDTH: usize = 40;
+
+enum Piece {
+    Value(Value),
+    /// The elements of a table from this position on, and its closing bracket.
+    Rest(Value, usize),
+}
+
+/// Prints values natively, and notes the objects that print themselves.
+pub(crate) struct Printer<'a> {
+    vm: &'a mut Vm,
+    /// The texts of such objects, as a map, or `nil`.
+    known: Value,
+    /// Those whose text was not known.
+    pub unknown: Vec<Value>,
+    limit: usize,
+}
+
+impl Printer<'_> {
+    pub fn new(vm: &mut Vm, known: Value) -> Printer<'_> {
+        let limit = MAX_TEXT.min(vm.runtime.max_heap);
+        Printer { vm, known, unknown: Vec::new(), limit }
+    }
+
+    /// The printed form, which is cut short once it is longer than a text may be.
+    pub fn print(&mut self, value: Value) -> String {
+        let (mut out, mut open) = (String::new(), FxHashSet::default());
+        let mut pending = vec![Piece::Value(value)];
+        while let Some(piece) = pending.pop().filter(|_| out.len() <= self.limit) {
+            match piece {
+                Piece::Value(table) if table.as_table().is_some() => {
+                    let is_new = open.insert(table);
+                    out += if is_new { "[" } else { "[...]" };
+                    pending.extend(is_new.then_some(Piece::Rest(table, 0)));
+                }
+                Piece::Value(value) => self.atom(&mut out, value),
+                Piece::Rest(table, index) => match table.as_table().and_then(|all| all.get(index)) {
+                    Some(element) => {
+                        out += if index > 0 { ", " } else { "" };
+                        pending.extend([Piece::Rest(table, index + 1), Piece::Value(*element)]);
+                    }
+                    None => {
+                        open.remove(&table);
+                        out += "]";
+                    }
+                },
+            }
+        }
+        out
+    }
+
+    fn atom(&mut self, out: &mut String, value: Value) {
+        let text = match value.shape().kind {
+            Kind::Nil => "nil".into(),
+            Kind::Boolean => (value == Value::TRUE).to_string(),
+            Kind::Number => match value.as_small() {
+                Some(n) => return out.push_str(itoa::Buffer::new().format(n)),
+                None => value.as_integer().unwrap_or_default().to_string(),
+            },
+            Kind::Fraction => format_fraction(value.as_fraction().unwrap_or_default()),
+            Kind::Text => format!("\"{}\"", self.vm.heap.read_text(&value).unwrap_or_default()),
+            Kind::Symbol => value.as_symbol().map(|name| name.to_string()).unwrap_or_default(),
+            Kind::Tag => value.as_tag().map(|tag| format!("<type tag:{}>", tag.name())).unwrap_or_default(),
+            Kind::Closure(code) => format!("<closure:{}>", code.function.name),
+            Kind::FarReference => {
+                value.as_far_reference().map(|far| format!("<far ref:{}>", far.description())).unwrap_or_default()
+            }
+            Kind::Exception => {
+                let message = value.cell().map_or(Value::NIL, |cell| cell.get(field::MESSAGE));
+                let tag = self.print(exception::tag_of(value).map_or(Value::NIL, Value::from));
+                format!("<exception:{tag}: {}>", self.vm.heap.read_text(&message).unwrap_or_default())
+            }
+            Kind::Syntax(_) => self.syntax(value),
+            Kind::Scope(ScopeKind::Object) => self.object(value),
+            Kind::Scope(_) => "<callframe>".into(),
+            Kind::Table | Kind::Internal => "<native object>".into(),
+        };
+        out.push_str(&text);
+    }
+
+    fn syntax(&mut self, tree: Value) -> String {
+        let mut embedded = Vec::new();
+        let node = crate::syntax::to_node(&mut self.vm.heap, tree, &mut |value| {
+            embedded.push(value);
+            embedded.len() as u32 - 1
+        });
+        let print = |node| frontend::print(&node, &mut |id| self.print(embedded[id as usize]));
+        node.map_or_else(|| "<code that is too deep to print>".into(), print)
+    }
+
+    fn object(&mut self, object: Value) -> String {
+        if object.shape().traits.mirage || object.slot(sym!("__print")).is_some() {
+            match self.vm.map_get(self.known, object) {
+                Some(text) => match self.vm.heap.read_text(&text) {
+                    Some(text) => return text.into(),
+                    None => return self.plain_object(object),
+                },
+                None => self.unknown.push(object),
+            }
+        }
+        self.plain_object(object)
+    }
+
+    pub fn plain_object(&mut self, object: Value) -> String {
+        let mut slots: Vec<(bool, String)> = Vec::new();
+        for name in object.slot_names().into_iter().filter(|name| *name != sym!("super")) {
+            let kind = object.slot(name).map(|(slot, _)| slot.kind);
+            let is_field = matches!(kind, Some(SlotKind::Field | SlotKind::CustomField));
+            slots.push((!is_field, if is_field { format!("{name},{name}:=") } else { name.to_string() }));
+        }
+        slots.sort_by_key(|(is_method, _)| *is_method);
+        let number = object.cell().map_or(0, |cell| self.vm.heap.identity_hash(cell));
+        let slots: Vec<String> = slots.into_iter().map(|(_, name)| name).collect();
+        let mut text = shorten(format!("<obj:{number}{{{}", slots.join(",")), OBJECT_WIDTH) + "}";
+        let tags: Vec<&str> = object.shape().traits.tags.iter().map(|tag| tag.name().as_str()).collect();
+        if !tags.is_empty() {
+            _ = write!(text, "@[{}]", tags.join(","));
+        }
+        text + ">"
+    }
+}
+
+fn shorten(mut text: String, characters: usize) -> String {
+    if let Some((end, _)) = text.char_indices().nth(characters) {
+        text.replace_range(end.., "...");
+    }
+    text
+}
+
+impl Vm {
+    /// A short form of `value` for an error message. It runs no code, so it asks no mirror.
+    pub fn describe(&mut self, value: Value) -> String {
+        shorten(Printer { limit: 4 * BRIEF, ..Printer::new(self, Value::NIL) }.print(value), BRIEF)
+    }
+}

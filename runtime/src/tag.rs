@@ -1,0 +1,123 @@
+//! Type tags. They are immutable and interned, so all actors share them and a shape can hold them.
+
+use std::sync::LazyLock;
+
+use frontend::Symbol;
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+/// A native type tag. In the language tags are equal by name; here, by name and supertypes.
+#[derive(Clone, Copy)]
+pub struct Tag(pub(crate) &'static TagEntry);
+
+pub(crate) struct TagEntry {
+    name: Symbol,
+    parents: Box<[Tag]>,
+    /// Its own name and those of all its supertypes.
+    names: Box<[Symbol]>,
+}
+
+type Interned = FxHashMap<(Symbol, Vec<Tag>), Tag>;
+
+static INTERNED: LazyLock<Mutex<Interned>> = LazyLock::new(Mutex::default);
+
+impl Tag {
+    /// The tag `name`, a subtype of `parents` or, without any, of `Type`.
+    pub fn new(name: Symbol, parents: &[Tag]) -> Tag {
+        if parents.is_empty() && name != frontend::sym!("Type") {
+            return Tag::new(name, &[Builtin::Type.tag()]);
+        }
+        Tag::intern(name, parents)
+    }
+
+    fn intern(name: Symbol, parents: &[Tag]) -> Tag {
+        *INTERNED.lock().entry((name, parents.to_vec())).or_insert_with(|| {
+            let mut names = vec![name];
+            for inherited in parents.iter().flat_map(|parent| &parent.0.names) {
+                if !names.contains(inherited) {
+                    names.push(*inherited);
+                }
+            }
+            Tag(Box::leak(Box::new(TagEntry { name, parents: parents.into(), names: names.into() })))
+        })
+    }
+
+    /// Its name.
+    pub fn name(self) -> Symbol {
+        self.0.name
+    }
+
+    /// Its direct supertypes.
+    pub fn parents(self) -> &'static [Tag] {
+        &self.0.parents
+    }
+
+    /// Whether it or one of its supertypes has this name.
+    pub fn is_subtype_of(self, name: Symbol) -> bool {
+        self.0.names.contains(&name)
+    }
+}
+
+impl PartialEq for Tag {
+    fn eq(&self, other: &Tag) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for Tag {}
+
+impl std::hash::Hash for Tag {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self.0, state);
+    }
+}
+
+macro_rules! builtin_tags {
+    ($($parent:ident: $($name:ident)*;)*) => {
+        /// The tags that the runtime itself gives to values and exceptions.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub enum Builtin {
+            /// The supertype of all tags.
+            Type,
+            $($(#[doc = concat!("A subtype of `", stringify!($parent), "`.")] $name,)*)*
+        }
+
+        const HIERARCHY: &[(&str, Builtin)] = &[$($((stringify!($name), Builtin::$parent),)*)*];
+    };
+}
+
+builtin_tags! {
+    Type: Isolate Boolean Closure Context Field Handler Method Message Letter Mirror ActorMirror
+        TypeTag FarReference AbstractGrammar Required Exception Future;
+    Message: MethodInvocation FieldSelection Delegation AsyncMessage MetaMessage;
+    AbstractGrammar: Statement Begin;
+    Statement: Expression Definition;
+    Definition: MethodDefinition;
+    Expression: Table Text Numeric Symbol Splice UnquoteSplice MessageCreation;
+    Numeric: Number Fraction;
+    Exception: ArityMismatch ClassNotFound DuplicateSlot IllegalArgument IllegalIndex
+        IllegalOperation IllegalParameter IllegalQuote IllegalSplice IllegalUnquote IndexOutOfBounds
+        IOProblem NotInstantiatable ParseError SelectorNotFound SymbiosisFailure TypeMismatch
+        UnassignableField UndefinedSlot JavaException ImportConflict ObjectOffline
+        SerializationError StackOverflow OutOfMemory;
+}
+
+static BUILTINS: LazyLock<Vec<Tag>> = LazyLock::new(|| {
+    let mut tags = vec![Tag::intern(Symbol::new("Type"), &[])];
+    for (name, parent) in HIERARCHY {
+        tags.push(Tag::intern(Symbol::new(name), &[tags[*parent as usize]]));
+    }
+    tags
+});
+
+impl Builtin {
+    /// The tag.
+    pub fn tag(self) -> Tag {
+        BUILTINS[self as usize]
+    }
+
+    /// All of them.
+    pub fn all() -> &'static [Tag] {
+        &BUILTINS
+    }
+}

@@ -1,0 +1,151 @@
+//! The representations of texts and big integers.
+//!
+//! A text is flat UTF-8, a rope or a stack trace. Ropes make repeated concatenation linear: `+`
+//! only links its operands, and the first read copies the pieces once.
+
+use std::sync::OnceLock;
+
+use num_bigint::BigInt;
+use num_traits::ToPrimitive;
+
+use crate::exception::Throw;
+use crate::heap::cell::{CHARACTERS, Cell};
+use crate::heap::{Heap, MAX_TEXT, share};
+use crate::shape::ShapeId;
+use crate::tag::Builtin;
+use crate::value::Value;
+use crate::vm::Vm;
+
+const LEFT: u32 = 3;
+const RIGHT: u32 = 4;
+/// Shorter concatenations are copied at once, which costs less than a rope and its flattening.
+const MIN_ROPE: usize = 48;
+
+impl Value {
+    /// Whether it is a text.
+    #[inline]
+    pub fn is_text(self) -> bool {
+        self.cell().is_some_and(|cell| (ShapeId::TEXT..=ShapeId::TRACE).contains(&cell.shape_id()))
+    }
+
+    /// The integer, if this is one of any size.
+    pub fn as_integer(self) -> Option<BigInt> {
+        let big = || self.bytes(ShapeId::BIG_INTEGER).map(BigInt::from_signed_bytes_le);
+        self.as_small().map(BigInt::from).or_else(big)
+    }
+
+    /// The nearest fraction, if this is a number of any kind.
+    #[inline]
+    pub fn as_numeric(self) -> Option<f64> {
+        let big = || self.as_integer()?.to_f64();
+        self.as_small().map(|n| n as f64).or_else(|| self.as_fraction()).or_else(big)
+    }
+}
+
+impl Heap {
+    /// The one text of an ASCII character. No other text has a single byte, so compiled code
+    /// compares with these by identity.
+    #[inline]
+    pub(crate) fn character(&mut self, ascii: u8) -> Value {
+        static ASCII: OnceLock<[Value; 128]> = OnceLock::new();
+        let character = |code| share(self.bytes_from(ShapeId::TEXT, 1, 1, |own| own[0] = code as u8));
+        ASCII.get_or_init(|| std::array::from_fn(character))[ascii as usize]
+    }
+
+    /// A text.
+    pub fn text(&mut self, text: &str) -> Value {
+        if let [ascii] = *text.as_bytes() {
+            return self.character(ascii);
+        }
+        let characters = if text.is_ascii() { text.len() } else { text.chars().count() };
+        self.bytes_from(ShapeId::TEXT, text.len(), characters, |own| own.copy_from_slice(text.as_bytes()))
+    }
+
+    /// The characters of `value`, if it is a text.
+    #[inline]
+    pub fn read_text<'a>(&mut self, value: &'a Value) -> Option<&'a str> {
+        let bytes = match value.bytes(ShapeId::TEXT) {
+            Some(bytes) => bytes,
+            None => self.flatten(*value)?.bytes(ShapeId::TEXT)?,
+        };
+        // SAFETY: flat texts are made only from strings and from whole flat texts.
+        Some(unsafe { std::str::from_utf8_unchecked(bytes) })
+    }
+
+    /// The flat form of `value`, if it is a text.
+    pub(crate) fn flatten(&mut self, value: Value) -> Option<Value> {
+        let cell = value.cell()?;
+        match cell.shape_id() {
+            ShapeId::TEXT => Some(value),
+            ShapeId::ROPE if cell.get(RIGHT) == Value::NIL => Some(cell.get(LEFT)),
+            ShapeId::ROPE => Some(self.flatten_rope(cell)),
+            ShapeId::TRACE => Some(crate::exception::trace_text(self, cell)),
+            _ => None,
+        }
+    }
+
+    fn flatten_rope(&mut self, rope: Cell) -> Value {
+        let characters = rope.get(CHARACTERS).as_count();
+        let flat = self.bytes_from(ShapeId::TEXT, rope.length(), characters, |bytes| {
+            // Filling from the end keeps the list short for ropes that were built by appending.
+            let (mut end, mut pending) = (bytes.len(), vec![Value::from(rope)]);
+            while let Some(piece) = pending.pop() {
+                if let Some(own) = piece.bytes(ShapeId::TEXT) {
+                    bytes[end - own.len()..end].copy_from_slice(own);
+                    end -= own.len();
+                } else if let Some(inner) = piece.cell() {
+                    pending.extend([inner.get(LEFT), inner.get(RIGHT)]);
+                }
+            }
+        });
+        self.store(rope, LEFT, flat);
+        self.store(rope, RIGHT, Value::NIL);
+        flat
+    }
+
+    /// The cell of a text that knows its lengths: a flat one or a rope.
+    #[inline]
+    pub(crate) fn measured(&mut self, text: Value) -> Option<Cell> {
+        let cell = text.cell()?;
+        if matches!(cell.shape_id(), ShapeId::TEXT | ShapeId::ROPE) { Some(cell) } else { self.flatten(text)?.cell() }
+    }
+
+    /// An integer.
+    pub fn integer(&mut self, n: impl Into<BigInt> + ToPrimitive) -> Value {
+        n.to_i64().and_then(Value::small).unwrap_or_else(|| {
+            let bytes = n.into().to_signed_bytes_le();
+            self.bytes_from(ShapeId::BIG_INTEGER, bytes.len(), 0, |own| own.copy_from_slice(&bytes))
+        })
+    }
+}
+
+impl Vm {
+    /// Refuses a text of `bytes` bytes if that is beyond the limit or the actor's memory.
+    #[inline]
+    pub fn check_text_size(&mut self, bytes: usize) -> Result<(), Throw> {
+        if bytes > MAX_TEXT {
+            return Err(self.raise(Builtin::OutOfMemory, format!("a text cannot exceed {MAX_TEXT} bytes")));
+        }
+        self.check_room(bytes / 8)
+    }
+
+    /// The concatenation of two texts.
+    pub(crate) fn concatenate(&mut self, left: Cell, right: Cell) -> Result<Value, Throw> {
+        let (split, length) = (left.length(), left.length() + right.length());
+        let characters = left.get(CHARACTERS).as_count() + right.get(CHARACTERS).as_count();
+        if split == 0 || split == length {
+            return Ok(if split == 0 { right } else { left }.into());
+        }
+        let [left, right] = [left, right].map(Value::from);
+        if length < MIN_ROPE
+            && let (Some(left), Some(right)) = (left.bytes(ShapeId::TEXT), right.bytes(ShapeId::TEXT))
+        {
+            return Ok(self.heap.bytes_from(ShapeId::TEXT, length, characters, |bytes| {
+                bytes[..split].copy_from_slice(left);
+                bytes[split..].copy_from_slice(right);
+            }));
+        }
+        self.check_text_size(length)?;
+        Ok(self.heap.record(ShapeId::ROPE, &[Value::count(length), Value::count(characters), left, right]))
+    }
+}

@@ -1,0 +1,274 @@
+//! What a worker thread needs to run an actor: a value stack, a nursery and the actor's state.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Instant;
+
+use crate::actor::{ActorState, Worker};
+use crate::code::WIDEST_FRAME;
+use crate::exception::Throw;
+use crate::execute::{RouteCache, Window};
+use crate::heap::{Handle, Heap};
+use crate::instance::Runtime;
+use crate::tag::Builtin;
+use crate::value::Value;
+
+/// The size of a worker's native stack.
+pub(crate) const THREAD_STACK: usize = 160 << 20;
+/// How much of it calls may use. The rest is for natives that walk deep syntax trees.
+const CALL_STACK: usize = 96 << 20;
+/// The size of the value stack in words.
+const VALUE_STACK: usize = 4 << 20;
+/// Words beyond its end: room for one frame of any size, or the frames of a deoptimization.
+const VALUE_STACK_MARGIN: usize = 256 << 10;
+/// Allocations of fewer words are not checked against the memory limit. The next poll finds them.
+const UNCHECKED_WORDS: usize = 1 << 16;
+
+/// The values that an actor keeps outside its heap, as indexes of [`Vm::globals`].
+pub mod global {
+    /// The actor's `root`, or `nil` until something needs it.
+    pub const ROOT: usize = 0;
+    /// The actor's mirror, or `nil` while it has the default one.
+    pub const MIRROR: usize = 1;
+    /// The actor's behaviour.
+    pub const BEHAVIOUR: usize = 2;
+    /// How many there are. The kernel uses the rest.
+    pub const COUNT: usize = 6;
+}
+
+/// The word that running code compares its stack pointer with, at calls and iterations. Setting
+/// it to the highest address makes the comparison fail, so one check finds both a full stack and
+/// a request to stop.
+#[derive(Default)]
+#[repr(transparent)]
+pub struct Poll(AtomicUsize);
+
+impl Poll {
+    /// Makes the worker call [`Vm::poll`] soon.
+    pub fn request(&self) {
+        self.0.store(usize::MAX, Ordering::SeqCst);
+    }
+}
+
+/// A [`Vm`] and the part of it that other threads write.
+#[repr(C)]
+struct Anchor {
+    poll: Poll,
+    vm: std::mem::MaybeUninit<Vm>,
+}
+
+/// See the module's description.
+#[repr(C)]
+pub struct Vm {
+    /// The heap of the running actor.
+    pub heap: Heap,
+    /// Where frames must end.
+    pub stack_end: *mut Value,
+    /// The value of the current unwinding.
+    pub thrown: Value,
+    /// Its token.
+    pub token: Value,
+    /// See [`global`].
+    pub globals: [Value; global::COUNT],
+    /// The runtime that it belongs to.
+    pub runtime: &'static Runtime,
+    pub(crate) actor: Box<ActorState>,
+    pub(crate) worker: Worker,
+    pub(crate) routes: RouteCache,
+    /// How many calls and iterations make code hot, if there is a compiler.
+    pub(crate) thresholds: Option<(u32, u32)>,
+    poll: &'static Poll,
+    stack: *mut Value,
+    /// The lowest address that calls may take the native stack to.
+    native_limit: usize,
+    /// How many polls pass between two collections under stress, and how many remain.
+    stress: Option<(u32, u32)>,
+}
+
+#[inline(always)]
+fn native_stack_pointer() -> usize {
+    let marker = 0_u8;
+    std::ptr::from_ref(&marker).addr()
+}
+
+impl Vm {
+    /// Where the [`Poll`] is, from the address of the `Vm`.
+    pub const POLL_OFFSET: i32 = -(std::mem::offset_of!(Anchor, vm) as i32);
+
+    /// The `Vm` of the calling thread, which must have [`THREAD_STACK`] bytes of stack. Workers
+    /// never end, so it is never freed.
+    pub(crate) fn new(runtime: &'static Runtime, worker: impl FnOnce(&'static Poll) -> Worker) -> &'static mut Vm {
+        let anchor = Anchor { poll: Poll::default(), vm: std::mem::MaybeUninit::uninit() };
+        let Anchor { poll, vm } = Box::leak(Box::new(anchor));
+        let poll = &*poll;
+        let stack = Box::leak(Box::<[Value]>::new_uninit_slice(VALUE_STACK + VALUE_STACK_MARGIN));
+        let stack: *mut Value = stack.as_mut_ptr().cast();
+        poll.request();
+        vm.write(Vm {
+            heap: Heap::new(poll),
+            stack_end: stack.wrapping_add(VALUE_STACK),
+            thrown: Value::NIL,
+            token: Value::NIL,
+            globals: Default::default(),
+            runtime,
+            actor: Box::default(),
+            worker: worker(poll),
+            routes: RouteCache::default(),
+            thresholds: runtime.options.compiler.as_ref().map(|compiler| compiler.thresholds()),
+            poll,
+            stack,
+            native_limit: native_stack_pointer() - CALL_STACK,
+            stress: runtime.options.gc_stress.then_some((1, 1)),
+        })
+    }
+
+    /// The window at the bottom of the stack, for the start of a turn.
+    pub(crate) fn bottom(&mut self) -> Window {
+        // SAFETY: between turns nothing is on the stack.
+        unsafe { Window::new(self.stack, 0) }
+    }
+
+    /// Whether [`Vm::poll`] must be called.
+    #[inline(always)]
+    pub fn must_poll(&self) -> bool {
+        native_stack_pointer() < self.poll.0.load(Ordering::Relaxed)
+    }
+
+    /// Does what was requested: collects, gives way to other turns, or starts unwinding.
+    ///
+    /// # Safety
+    ///
+    /// The stack below `top` must hold every value that is used afterwards, and only valid ones.
+    #[cold]
+    pub unsafe fn poll(&mut self, top: *mut Value) -> Result<(), Throw> {
+        // The margin covers the distance between a compiled function's check and this one.
+        if native_stack_pointer() < self.native_limit || top > self.stack_end {
+            return Err(self.raise(Builtin::StackOverflow, "the recursion is too deep"));
+        }
+        self.poll.0.store(self.native_limit, Ordering::SeqCst);
+        let stressed = self.stress_is_due();
+        if self.heap.wants_collection || stressed {
+            let full = self.heap.needs_full_collection(true) || (stressed && self.runtime.statistics.collections().is_multiple_of(16));
+            // SAFETY: the caller's promise.
+            unsafe { self.collect(top, full) };
+            if self.exceeds_limit(0) {
+                // SAFETY: as above.
+                unsafe { self.collect(top, true) };
+                self.check_room_now(0)?;
+            }
+            self.pace_stress(top);
+        }
+        self.worker.give_way(self.runtime);
+        if self.actor.take_interrupt() {
+            return Err(self.throw(Value::NIL, Value::ABORT));
+        }
+        Ok(())
+    }
+
+    fn stress_is_due(&mut self) -> bool {
+        let Some((period, remaining)) = &mut self.stress else { return false };
+        self.poll.request();
+        *remaining -= 1;
+        let due = *remaining == 0;
+        if due {
+            *remaining = *period;
+        }
+        due
+    }
+
+    /// Under stress every poll collects, until the stack or heap is so big that a program would
+    /// never finish.
+    fn pace_stress(&mut self, top: *mut Value) {
+        if let Some((period, _)) = &mut self.stress {
+            let depth = (top.addr() - self.stack.addr()) / 8;
+            *period = 1 + (depth / 64 + self.heap.size() / 512) as u32;
+        }
+    }
+
+    /// # Safety
+    ///
+    /// As for [`Vm::poll`].
+    unsafe fn collect(&mut self, top: *mut Value, full: bool) {
+        let started = (top != self.stack).then(Instant::now);
+        if full || self.heap.wants_collection {
+            self.release_exports();
+        }
+        // SAFETY: the caller promises that these words are valid values.
+        let stack = unsafe { std::slice::from_raw_parts_mut(self.stack, top.offset_from_unsigned(self.stack)) };
+        let (actor, own) = (&mut self.actor, [&mut self.thrown, &mut self.token]);
+        let roots = stack.iter_mut().chain(&mut self.globals).chain(own);
+        self.heap.collect(full, self.stress.is_some(), |tracer| {
+            roots.for_each(|value| tracer.visit(value));
+            actor.trace(tracer);
+        });
+        if let Some(started) = started {
+            // Registers of waiting frames may lie above the top. They are dead now, but a later
+            // call with a higher window would show them to the collector.
+            // SAFETY: the margin has room for the widest frame.
+            unsafe { top.write_bytes(0, WIDEST_FRAME.load(Ordering::Relaxed)) };
+            self.runtime.statistics.count_collection(full, started.elapsed());
+        }
+    }
+
+    /// Collects between two turns of an actor that stays on this worker.
+    pub(crate) fn collect_between_turns(&mut self) {
+        // SAFETY: between turns nothing is on the stack.
+        unsafe { self.collect(self.stack, self.heap.needs_full_collection(true)) };
+    }
+
+    /// Empties the nursery before an actor leaves this worker.
+    pub(crate) fn evacuate(&mut self, thoroughly: bool) {
+        let full = thoroughly || self.heap.needs_full_collection(false);
+        if full || !self.heap.is_untouched() {
+            (self.thrown, self.token) = (Value::NIL, Value::NIL);
+            // SAFETY: between turns nothing is on the stack.
+            unsafe { self.collect(self.stack, full) };
+        }
+    }
+
+    fn exceeds_limit(&self, words: usize) -> bool {
+        (self.heap.size() + words) > self.runtime.max_heap / 8
+    }
+
+    /// Refuses an allocation of `words` words that would take the actor past its memory limit.
+    #[inline]
+    pub fn check_room(&mut self, words: usize) -> Result<(), Throw> {
+        if words < UNCHECKED_WORDS || words <= self.runtime.max_heap / 8 { Ok(()) } else { self.check_room_now(words) }
+    }
+
+    fn check_room_now(&mut self, words: usize) -> Result<(), Throw> {
+        if !self.exceeds_limit(words) {
+            return Ok(());
+        }
+        let message = format!("this actor needs more than its {} MB of memory", self.runtime.max_heap >> 20);
+        Err(self.raise(Builtin::OutOfMemory, message))
+    }
+
+    /// Roots `value` until the handle is released. Only the running actor may use the handle.
+    pub fn hold(&mut self, value: Value) -> Handle {
+        self.actor.handles.add(value)
+    }
+
+    /// The value of a handle.
+    pub fn held(&self, handle: Handle) -> Value {
+        self.actor.handles.get(handle)
+    }
+
+    /// Ends a handle, and answers its value.
+    pub fn release(&mut self, handle: Handle) -> Value {
+        self.actor.handles.release(handle)
+    }
+
+    /// The running actor.
+    pub fn current_actor(&self) -> &Arc<crate::actor::Actor> {
+        self.actor.running.as_ref().expect("code runs only inside an actor")
+    }
+
+    /// The actor's `root` object.
+    pub fn root(&mut self) -> Value {
+        if self.globals[global::ROOT] == Value::NIL {
+            self.globals[global::ROOT] = self.heap.plain_object(*ir::scope::ROOT, Value::NIL).into();
+        }
+        self.globals[global::ROOT]
+    }
+}
