@@ -22,9 +22,13 @@ fn loop_that_never_runs(node: &Node) -> Option<Diagnostic> {
     let (start, end) = (integer(receiver)?, integer(arguments.children().first()?)?);
     (start > end).then(|| Diagnostic {
         severity: Severity::Warning,
-        message: format!("this loop never runs: `{selector}` does not count down from {start} to {end}"),
+        message: format!(
+            "this loop never runs: `{selector}` does not count down from {start} to {end}"
+        ),
         span: node.span,
-        hint: Some("use `downTo:`, or run a program written for 2.22 or older with `--compat 2.19`".into()),
+        hint: Some(
+            "use `downTo:`, or run a program written for 2.22 or older with `--compat 2.19`".into(),
+        ),
     })
 }
 

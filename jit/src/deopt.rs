@@ -96,9 +96,19 @@ impl Reason {
 /// # Safety
 ///
 /// `words` must be what a guard saved for `exit`, and `base` that guard's frame.
-pub unsafe extern "C" fn deoptimize(vm: &mut Vm, base: *mut Value, words: *const u64, exit: &Exit, reason: Option<&Reason>) -> Value {
+pub unsafe extern "C" fn deoptimize(
+    vm: &mut Vm,
+    base: *mut Value,
+    words: *const u64,
+    exit: &Exit,
+    reason: Option<&Reason>,
+) -> Value {
     reason.inspect(|reason| reason.blame());
-    let cells: Vec<Cell> = exit.cells.iter().map(|(shape, fields)| vm.heap.allocate(*shape, fields.len() + 1)).collect();
+    let cells: Vec<Cell> = exit
+        .cells
+        .iter()
+        .map(|(shape, fields)| vm.heap.allocate(*shape, fields.len() + 1))
+        .collect();
     // SAFETY: the guard saved a word for each position, and nothing has collected since.
     let value = |vm: &mut Vm, source: Source| unsafe {
         match source {
@@ -123,7 +133,8 @@ pub unsafe extern "C" fn deoptimize(vm: &mut Vm, base: *mut Value, words: *const
             }
         }
     }
-    let mut how = exit.result.map_or(Resumption::Before, |source| Resumption::After(value(vm, source)));
+    let mut how =
+        exit.result.map_or(Resumption::Before, |source| Resumption::After(value(vm, source)));
     drop(cells);
     let mut result = Value::NIL;
     for frame in exit.frames.iter().rev() {

@@ -40,7 +40,8 @@ pub struct Options {
 
 /// The compiler, unless Cranelift does not support this machine.
 pub fn compiler(options: Options) -> Option<Box<dyn Compiler>> {
-    let jit = || Box::new(Jit { options: Box::leak(Box::new(options)), queue: OnceLock::new() }) as _;
+    let jit =
+        || Box::new(Jit { options: Box::leak(Box::new(options)), queue: OnceLock::new() }) as _;
     machine::is_supported().then(jit)
 }
 
@@ -60,7 +61,10 @@ impl Compiler for Jit {
         let start = || {
             let (sender, receiver) = mpsc::channel();
             let thread = std::thread::Builder::new().name("compiler".into()).stack_size(STACK);
-            thread.spawn(move || receiver.iter().for_each(|request| compile(request, options))).ok().map(|_| sender)
+            thread
+                .spawn(move || receiver.iter().for_each(|request| compile(request, options)))
+                .ok()
+                .map(|_| sender)
         };
         match (!options.eager).then(|| self.queue.get_or_init(start).as_ref()).flatten() {
             Some(queue) => _ = queue.send(request),
@@ -70,7 +74,8 @@ impl Compiler for Jit {
 }
 
 fn compile(request: Request, options: &Options) {
-    static MACHINE: LazyLock<Result<Mutex<Machine>, String>> = LazyLock::new(|| Machine::new().map(Mutex::new));
+    static MACHINE: LazyLock<Result<Mutex<Machine>, String>> =
+        LazyLock::new(|| Machine::new().map(Mutex::new));
     let started = std::time::Instant::now();
     let compiled = Compiled::new(request);
     let name = statistics::describe(request);

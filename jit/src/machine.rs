@@ -4,7 +4,10 @@
 
 use cranelift::codegen::Context;
 use cranelift::codegen::isa::CallConv;
-use cranelift::prelude::{AbiParam, Configurable, FunctionBuilder, FunctionBuilderContext, InstBuilder, Signature, settings, types};
+use cranelift::prelude::{
+    AbiParam, Configurable, FunctionBuilder, FunctionBuilderContext, InstBuilder, Signature,
+    settings, types,
+};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::Module;
 use runtime::code::Entry;
@@ -16,8 +19,10 @@ use crate::{emit, slow_paths};
 /// Whether Cranelift can generate code for the host, with the layout that the runtime has there.
 pub fn is_supported() -> bool {
     let host = Triple::host();
-    matches!(host.architecture, Architecture::X86_64 | Architecture::Aarch64(_) | Architecture::Riscv64(_))
-        && host.pointer_width() == Ok(PointerWidth::U64)
+    matches!(
+        host.architecture,
+        Architecture::X86_64 | Architecture::Aarch64(_) | Architecture::Riscv64(_)
+    ) && host.pointer_width() == Ok(PointerWidth::U64)
         && host.endianness() == Ok(Endianness::Little)
 }
 
@@ -59,9 +64,13 @@ impl Machine {
         ] {
             flags.set(name, value).map_err(|error| error.to_string())?;
         }
-        let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())?;
-        let module = JITModule::new(JITBuilder::with_isa(isa, cranelift_module::default_libcall_names()));
-        let (context, builder, cold_calls) = (module.make_context(), FunctionBuilderContext::new(), ColdCalls::default());
+        let isa = cranelift_native::builder()?
+            .finish(settings::Flags::new(flags))
+            .map_err(|error| error.to_string())?;
+        let module =
+            JITModule::new(JITBuilder::with_isa(isa, cranelift_module::default_libcall_names()));
+        let (context, builder, cold_calls) =
+            (module.make_context(), FunctionBuilderContext::new(), ColdCalls::default());
         let mut machine = Machine { module, context, builder, cold_calls };
         machine.cold_calls = ColdCalls {
             poll: machine.cold_call(slow_paths::poll as *const () as usize)?,
@@ -72,8 +81,15 @@ impl Machine {
         Ok(machine)
     }
 
-    fn function(&mut self, signature: Signature, fill: impl FnOnce(&mut FunctionBuilder)) -> Result<(usize, usize), String> {
-        let id = self.module.declare_anonymous_function(&signature).map_err(|error| error.to_string())?;
+    fn function(
+        &mut self,
+        signature: Signature,
+        fill: impl FnOnce(&mut FunctionBuilder),
+    ) -> Result<(usize, usize), String> {
+        let id = self
+            .module
+            .declare_anonymous_function(&signature)
+            .map_err(|error| error.to_string())?;
         self.module.clear_context(&mut self.context);
         self.context.func.signature = signature;
         let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
@@ -92,7 +108,8 @@ impl Machine {
             let block = builder.create_block();
             builder.append_block_params_for_function_params(block);
             builder.switch_to_block(block);
-            let (arguments, native) = (builder.block_params(block).to_vec(), builder.import_signature(native));
+            let (arguments, native) =
+                (builder.block_params(block).to_vec(), builder.import_signature(native));
             let target = builder.ins().iconst(types::I64, target as i64);
             builder.ins().call_indirect(native, target, &arguments);
             builder.ins().return_(&[]);
@@ -103,7 +120,9 @@ impl Machine {
     /// Makes the machine code of `unit`, and answers its entry and size.
     pub fn define(&mut self, unit: &Unit) -> Result<(Entry, usize), String> {
         let (convention, cold_calls) = (self.module.isa().default_call_conv(), self.cold_calls);
-        let (address, size) = self.function(signature(convention, 4, 1), |builder| emit::emit(builder, unit, convention, cold_calls))?;
+        let (address, size) = self.function(signature(convention, 4, 1), |builder| {
+            emit::emit(builder, unit, convention, cold_calls)
+        })?;
         // SAFETY: the function has the signature of an `Entry` in the platform's C convention.
         Ok((unsafe { std::mem::transmute::<usize, Entry>(address) }, size))
     }

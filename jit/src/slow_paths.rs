@@ -42,15 +42,31 @@ fn answer(outcome: Outcome) -> Value {
     outcome.unwrap_or(Value::THROWN)
 }
 
-pub unsafe extern "C" fn generic(vm: &mut Vm, base: *mut Value, count: usize, generic: &Generic) -> Value {
+pub unsafe extern "C" fn generic(
+    vm: &mut Vm,
+    base: *mut Value,
+    count: usize,
+    generic: &Generic,
+) -> Value {
     let site = &generic.body.sites[generic.pc as usize];
     // SAFETY: the module's contract.
-    let (first, receiver, window) =
-        unsafe { (*base, *base.add(1), Window::of_instruction(vm, base, if generic.spread { SPREAD } else { count as u16 })) };
+    let (first, receiver, window) = unsafe {
+        (
+            *base,
+            *base.add(1),
+            Window::of_instruction(vm, base, if generic.spread { SPREAD } else { count as u16 }),
+        )
+    };
     answer(window.and_then(|window| match generic.action {
-        Action::Name(access, reference) => vm.use_name(generic.body, site, reference, access, first, window),
-        Action::Send(delivery, selector) => vm.deliver(Some(site), window, delivery, first, receiver, selector),
-        Action::SendUncached(delivery, selector) => vm.deliver(None, window, delivery, first, receiver, selector),
+        Action::Name(access, reference) => {
+            vm.use_name(generic.body, site, reference, access, first, window)
+        }
+        Action::Send(delivery, selector) => {
+            vm.deliver(Some(site), window, delivery, first, receiver, selector)
+        }
+        Action::SendUncached(delivery, selector) => {
+            vm.deliver(None, window, delivery, first, receiver, selector)
+        }
         Action::Apply(name) => vm.apply(Some(site), window, first, name),
         Action::Builtin(callee, name) => vm.call_builtin(window, callee, name, receiver),
     }))
@@ -58,14 +74,27 @@ pub unsafe extern "C" fn generic(vm: &mut Vm, base: *mut Value, count: usize, ge
 
 pub type Leaf = fn(&mut Vm, &[Value]) -> Outcome;
 
-#[expect(improper_ctypes_definitions, reason = "compiled code passes the pointer on without calling it")]
-pub unsafe extern "C" fn leaf(vm: &mut Vm, values: *const Value, count: usize, body: Leaf) -> Value {
+#[expect(
+    improper_ctypes_definitions,
+    reason = "compiled code passes the pointer on without calling it"
+)]
+pub unsafe extern "C" fn leaf(
+    vm: &mut Vm,
+    values: *const Value,
+    count: usize,
+    body: Leaf,
+) -> Value {
     // SAFETY: the module's contract.
     answer(body(vm, unsafe { std::slice::from_raw_parts(values, count) }))
 }
 
 /// Runs an instruction that changes a scope or asks about one, and cannot call.
-pub unsafe extern "C" fn scope_operation(vm: &mut Vm, values: *const Value, count: usize, generic: &Generic) -> Value {
+pub unsafe extern "C" fn scope_operation(
+    vm: &mut Vm,
+    values: *const Value,
+    count: usize,
+    generic: &Generic,
+) -> Value {
     let (chunk, site) = (&generic.body.chunk, &generic.body.sites[generic.pc as usize]);
     // SAFETY: the module's contract.
     let values = unsafe { std::slice::from_raw_parts(values, count) };
@@ -73,8 +102,12 @@ pub unsafe extern "C" fn scope_operation(vm: &mut Vm, values: *const Value, coun
         (Op::JumpUnlessBuiltin { reference, .. }, _) => {
             Ok(vm.means_builtin(site, chunk.references[reference as usize].name, values[0]).into())
         }
-        (Op::Declare { declaration, .. }, Some(object)) => vm.declare(site, object, declaration, values[1]).map(|()| Value::NIL),
-        (Op::Initialize { index, .. }, Some(frame)) => vm.initialize(frame, index, values[1]).map(|()| Value::NIL),
+        (Op::Declare { declaration, .. }, Some(object)) => {
+            vm.declare(site, object, declaration, values[1]).map(|()| Value::NIL)
+        }
+        (Op::Initialize { index, .. }, Some(frame)) => {
+            vm.initialize(frame, index, values[1]).map(|()| Value::NIL)
+        }
         _ => {
             let shape = ShapeId(values[2].as_count() as u32).shape();
             Ok(vm.heap.scope(shape.id, shape.words, values[0], values[1]).into())
@@ -83,7 +116,12 @@ pub unsafe extern "C" fn scope_operation(vm: &mut Vm, values: *const Value, coun
 }
 
 /// Adds `places` to the stack trace whose token is the first value.
-pub unsafe extern "C" fn record(vm: &mut Vm, values: *const Value, _: usize, places: &Vec<&'static Place>) -> Value {
+pub unsafe extern "C" fn record(
+    vm: &mut Vm,
+    values: *const Value,
+    _: usize,
+    places: &Vec<&'static Place>,
+) -> Value {
     // SAFETY: the module's contract.
     vm.token = unsafe { *values };
     places.iter().for_each(|place| vm.record_place(place));
@@ -91,12 +129,21 @@ pub unsafe extern "C" fn record(vm: &mut Vm, values: *const Value, _: usize, pla
 }
 
 /// The start of a function whose arguments need binding, or whose stack check has failed.
-pub unsafe extern "C" fn enter(vm: &mut Vm, base: *mut Value, count: usize, code: &'static Code) -> Value {
+pub unsafe extern "C" fn enter(
+    vm: &mut Vm,
+    base: *mut Value,
+    count: usize,
+    code: &'static Code,
+) -> Value {
     let top = base.wrapping_add(ARGUMENTS as usize + code.function.arity.parameters() as usize);
     // SAFETY: the module's contract. Once the arguments are bound they are all that is live.
     unsafe {
         let needs_poll = vm.must_poll() || base > vm.stack_end;
-        answer(vm.bind(base, count, code).and_then(|()| if needs_poll { vm.poll(top) } else { Ok(()) }).map(|()| Value::NIL))
+        answer(
+            vm.bind(base, count, code)
+                .and_then(|()| if needs_poll { vm.poll(top) } else { Ok(()) })
+                .map(|()| Value::NIL),
+        )
     }
 }
 

@@ -22,8 +22,14 @@ struct Log {
     events: BTreeMap<String, u64>,
 }
 
-static LOG: Mutex<Log> =
-    Mutex::new(Log { functions: 0, loops: 0, bytes: 0, time: Duration::ZERO, deoptimizations: 0, events: BTreeMap::new() });
+static LOG: Mutex<Log> = Mutex::new(Log {
+    functions: 0,
+    loops: 0,
+    bytes: 0,
+    time: Duration::ZERO,
+    deoptimizations: 0,
+    events: BTreeMap::new(),
+});
 
 impl Log {
     fn note(&mut self, event: String) {
@@ -36,12 +42,19 @@ impl Log {
 pub(crate) fn describe(request: Request) -> String {
     let function = request.code.function;
     match (request.at_loop, request.code.linked()) {
-        (Some(pc), Some(body)) => format!("a loop in {} at {}", function.name, body.chunk.places[pc as usize].span),
+        (Some(pc), Some(body)) => {
+            format!("a loop in {} at {}", function.name, body.chunk.places[pc as usize].span)
+        }
         _ => format!("{} at {}", function.name, function.span),
     }
 }
 
-pub(crate) fn count_compilation(request: Request, name: String, size: Result<usize, String>, time: Duration) {
+pub(crate) fn count_compilation(
+    request: Request,
+    name: String,
+    size: Result<usize, String>,
+    time: Duration,
+) {
     let mut log = LOG.lock();
     log.time += time;
     match size {
@@ -78,7 +91,11 @@ pub fn statistics() -> String {
         log.deoptimizations,
     );
     for (event, count) in &log.events {
-        _ = if *count > 1 { writeln!(text, "  {event} ({count} times)") } else { writeln!(text, "  {event}") };
+        _ = if *count > 1 {
+            writeln!(text, "  {event} ({count} times)")
+        } else {
+            writeln!(text, "  {event}")
+        };
     }
     text
 }

@@ -43,12 +43,20 @@ pub enum NativeBody {
 }
 
 /// A native that never runs AmbientTalk code.
-pub const fn leaf(name: &'static str, arity: u32, body: fn(&mut Vm, &[Value]) -> Outcome) -> Native {
+pub const fn leaf(
+    name: &'static str,
+    arity: u32,
+    body: fn(&mut Vm, &[Value]) -> Outcome,
+) -> Native {
     Native { name, arity, body: NativeBody::Leaf(body) }
 }
 
 /// A native that runs AmbientTalk code.
-pub const fn control(name: &'static str, arity: u32, body: fn(&mut Vm, Window) -> Outcome) -> Native {
+pub const fn control(
+    name: &'static str,
+    arity: u32,
+    body: fn(&mut Vm, Window) -> Outcome,
+) -> Native {
     Native { name, arity, body: NativeBody::Control(body) }
 }
 
@@ -82,8 +90,18 @@ pub struct Extension {
 
 /// The names by which the kernel refers to native types.
 const TYPES: [&str; 12] = [
-    "Nil", "Boolean", "Symbol", "Tag", "Number", "Fraction", "Table", "Text", "Exception",
-    "FarReference", "Closure", "Syntax",
+    "Nil",
+    "Boolean",
+    "Symbol",
+    "Tag",
+    "Number",
+    "Fraction",
+    "Table",
+    "Text",
+    "Exception",
+    "FarReference",
+    "Closure",
+    "Syntax",
 ];
 
 fn type_index(kind: Kind) -> Option<usize> {
@@ -111,7 +129,10 @@ fn types_named(name: &str) -> Vec<usize> {
         "Code" => &["Number", "Fraction", "Text", "Table", "Symbol", "Syntax"],
         _ => &[name],
     };
-    members.iter().map(|member| TYPES.iter().position(|own| own == member).expect("a native type")).collect()
+    members
+        .iter()
+        .map(|member| TYPES.iter().position(|own| own == member).expect("a native type"))
+        .collect()
 }
 
 /// See the module's description.
@@ -131,12 +152,15 @@ pub fn get() -> &'static Builtins {
 }
 
 pub(crate) fn initialize(extensions: &[Extension], old_ranges: bool) {
-    let mut builtins = Builtins { root: FxHashMap::default(), methods: Default::default(), old_ranges };
+    let mut builtins =
+        Builtins { root: FxHashMap::default(), methods: Default::default(), old_ranges };
     for (name, value) in [("nil", Value::NIL), ("true", Value::TRUE), ("false", Value::FALSE)] {
         builtins.root.insert(Symbol::new(name), Callee::Constant(value));
     }
     for tag in Builtin::all() {
-        builtins.root.insert(Symbol::new(&format!("__{}", tag.name())), Callee::Constant((*tag).into()));
+        builtins
+            .root
+            .insert(Symbol::new(&format!("__{}", tag.name())), Callee::Constant((*tag).into()));
     }
     let tables = natives::FUNCTIONS.iter().copied().chain(extensions.iter().map(|e| e.functions));
     for native in tables.flatten() {
@@ -144,12 +168,16 @@ pub(crate) fn initialize(extensions: &[Extension], old_ranges: bool) {
     }
     for (owner, table) in natives::METHODS {
         for index in types_named(owner) {
-            let entries = table.iter().map(|native| (Symbol::new(native.name), Callee::Method(native)));
+            let entries =
+                table.iter().map(|native| (Symbol::new(native.name), Callee::Method(native)));
             builtins.methods[index].extend(entries);
         }
     }
     for file in KERNEL.files() {
-        builtins.load(&file.path().to_string_lossy(), file.contents_utf8().expect("the kernel is UTF-8"));
+        builtins.load(
+            &file.path().to_string_lossy(),
+            file.contents_utf8().expect("the kernel is UTF-8"),
+        );
     }
     for (name, text) in extensions.iter().flat_map(|extension| extension.kernel) {
         builtins.load(name, text);
@@ -165,12 +193,15 @@ impl Builtins {
         for statement in program.statements() {
             let (owner, parts) = match statement.as_compound() {
                 Some((Form::DefineFunction, parts)) => (None, parts),
-                Some((Form::DefineExternalMethod, [owner, parts @ ..])) => (owner.as_symbol(), parts),
+                Some((Form::DefineExternalMethod, [owner, parts @ ..])) => {
+                    (owner.as_symbol(), parts)
+                }
                 _ => panic!("{}: the kernel holds only functions and methods", statement.span),
             };
             let name = parts[0].as_symbol().expect("a selector");
             let (parameters, body) = (parts[1].clone(), parts[2].clone());
-            let function = Function::new(name, parameters, body, statement.span, Link::Root, Role::Call);
+            let function =
+                Function::new(name, parameters, body, statement.span, Link::Root, Role::Call);
             let callee = Callee::Code(Code::of(function));
             match owner {
                 Some(owner) => types_named(owner.as_str()).into_iter().for_each(|index| {
@@ -198,8 +229,10 @@ impl Builtins {
 
     /// The public selectors of a native type, or without one the public names of the root, sorted.
     pub fn names(&self, kind: Option<Kind>) -> Vec<Symbol> {
-        let table = kind.map_or(Some(&self.root), |kind| type_index(kind).map(|index| &self.methods[index]));
-        let mut names: Vec<Symbol> = table.into_iter().flat_map(|table| table.keys().copied()).collect();
+        let table = kind
+            .map_or(Some(&self.root), |kind| type_index(kind).map(|index| &self.methods[index]));
+        let mut names: Vec<Symbol> =
+            table.into_iter().flat_map(|table| table.keys().copied()).collect();
         names.retain(|name| !Origin::is_primitive(*name));
         names.sort_by_key(|name| name.as_str());
         names

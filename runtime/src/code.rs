@@ -2,7 +2,9 @@
 
 use std::ptr;
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{
+    AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Ordering,
+};
 
 use ir::bytecode::{Chunk, Constant};
 use ir::scope::Binding;
@@ -127,13 +129,18 @@ impl Site {
     pub fn routes(&self) -> impl Iterator<Item = &'static Route> {
         let more = self.more.get().into_iter().flat_map(|more| more.iter());
         // SAFETY: the entries are null or leaked routes.
-        [&self.first].into_iter().chain(more).map_while(|entry| unsafe { entry.load(Ordering::Acquire).as_ref() })
+        [&self.first]
+            .into_iter()
+            .chain(more)
+            .map_while(|entry| unsafe { entry.load(Ordering::Acquire).as_ref() })
     }
 
     pub(crate) fn remember(&self, route: &'static Route) {
         let claim = |entry: &AtomicPtr<Route>| {
             let new = ptr::from_ref(route).cast_mut();
-            entry.compare_exchange(ptr::null_mut(), new, Ordering::AcqRel, Ordering::Relaxed).is_ok()
+            entry
+                .compare_exchange(ptr::null_mut(), new, Ordering::AcqRel, Ordering::Relaxed)
+                .is_ok()
         };
         if self.seen() & seen::MANY_ROUTES == 0
             && !claim(&self.first)
@@ -164,7 +171,8 @@ impl Site {
     pub fn constant(&self) -> Option<Value> {
         let word = self.word.load(Ordering::Relaxed);
         // SAFETY: `note_value` stores only the complements of immediate values.
-        (word != 0 && self.seen() & seen::MANY_VALUES == 0).then(|| unsafe { Value::from_bits(!word) })
+        (word != 0 && self.seen() & seen::MANY_VALUES == 0)
+            .then(|| unsafe { Value::from_bits(!word) })
     }
 
     #[inline]
@@ -190,9 +198,14 @@ impl Code {
     fn attach(function: &'static Function) -> &'static Code {
         let (heat, body, closure_shape, instances) = Default::default();
         let entry = AtomicPtr::new(execute::interpret as Entry as *mut ());
-        let code = Box::into_raw(Box::new(Code { entry, function, heat, body, closure_shape, instances }));
+        let code =
+            Box::into_raw(Box::new(Code { entry, function, heat, body, closure_shape, instances }));
         let (new, success) = (code.cast(), Ordering::AcqRel);
-        if function.attachment.compare_exchange(ptr::null_mut(), new, success, Ordering::Acquire).is_err() {
+        if function
+            .attachment
+            .compare_exchange(ptr::null_mut(), new, success, Ordering::Acquire)
+            .is_err()
+        {
             // SAFETY: another thread won, so this box was never shared.
             drop(unsafe { Box::from_raw(code) });
         }
@@ -227,7 +240,9 @@ impl Code {
                 Constant::Nil => Value::NIL,
                 Constant::Boolean(truth) => (*truth).into(),
                 Constant::Root => Value::ROOT,
-                Constant::Literal(node) => share(crate::syntax::leaf(heap, node).unwrap_or_default()),
+                Constant::Literal(node) => {
+                    share(crate::syntax::leaf(heap, node).unwrap_or_default())
+                }
                 Constant::Function(function) => Code::of(function).into(),
             });
             let callees = chunk.references.iter().map(|reference| match reference.binding {
@@ -246,7 +261,11 @@ impl Code {
     }
 
     /// The empty shape of an object with this body and the traits that `matches` recognises.
-    pub fn instance(&self, matches: impl Fn(&Traits) -> bool, traits: impl FnOnce() -> Traits) -> &'static Shape {
+    pub fn instance(
+        &self,
+        matches: impl Fn(&Traits) -> bool,
+        traits: impl FnOnce() -> Traits,
+    ) -> &'static Shape {
         if let Some(shape) = self.instances.read().iter().find(|shape| matches(shape.traits)) {
             return shape;
         }

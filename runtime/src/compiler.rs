@@ -61,7 +61,8 @@ impl Heat {
 
     /// Starts counting towards another attempt.
     pub fn retry(&self) {
-        self.attempts.store(self.attempts.load(Ordering::Relaxed).saturating_add(1), Ordering::Relaxed);
+        self.attempts
+            .store(self.attempts.load(Ordering::Relaxed).saturating_add(1), Ordering::Relaxed);
         self.count.store(0, Ordering::Relaxed);
     }
 }
@@ -90,7 +91,9 @@ impl Compiled {
                 let address = entry.map_or(0, |entry| entry as usize as u64);
                 body.sites[pc as usize].word.store(address, Ordering::Release);
             }
-            _ => code.entry.store(entry.unwrap_or(execute::interpret) as *mut (), Ordering::Release),
+            _ => {
+                code.entry.store(entry.unwrap_or(execute::interpret) as *mut (), Ordering::Release)
+            }
         }
     }
 }

@@ -54,7 +54,8 @@ impl Output {
 impl Console {
     pub(crate) fn new() -> Console {
         let plain = std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
-        let (is_terminal, colour) = (std::io::stdout().is_terminal(), std::io::stderr().is_terminal() && !plain);
+        let (is_terminal, colour) =
+            (std::io::stdout().is_terminal(), std::io::stderr().is_terminal() && !plain);
         Console { output: Mutex::default(), is_terminal, colour, readers: Mutex::default() }
     }
 

@@ -65,8 +65,10 @@ pub(crate) fn format_trace(trace: Value) -> String {
     let mut text = String::new();
     for run in places.chunk_by(|a, b| std::ptr::eq(*a, *b)) {
         let Place { span, function } = run[0];
-        let name = if function.name.as_str() == "lambda" { "a block" } else { function.name.as_str() };
-        text += &if span.is_none() { format!("  in {name}") } else { format!("  in {name} at {span}") };
+        let name =
+            if function.name.as_str() == "lambda" { "a block" } else { function.name.as_str() };
+        text +=
+            &if span.is_none() { format!("  in {name}") } else { format!("  in {name} at {span}") };
         text += &if run.len() > 1 { format!(" ({} times)\n", run.len()) } else { "\n".into() };
     }
     if truncated {
@@ -120,9 +122,17 @@ impl Vm {
 
     /// Raises a built-in exception that remembers a name and the value that it concerns.
     #[cold]
-    pub fn raise_about(&mut self, tag: Tag, message: &str, subject: Value, culprit: Value) -> Throw {
-        let (message, trace) = (self.heap.text(message), self.heap.record(ShapeId::TRACE, &EMPTY_TRACE));
-        let exception = self.heap.record(ShapeId::EXCEPTION, &[tag.into(), message, trace, subject, culprit]);
+    pub fn raise_about(
+        &mut self,
+        tag: Tag,
+        message: &str,
+        subject: Value,
+        culprit: Value,
+    ) -> Throw {
+        let (message, trace) =
+            (self.heap.text(message), self.heap.record(ShapeId::TRACE, &EMPTY_TRACE));
+        let exception =
+            self.heap.record(ShapeId::EXCEPTION, &[tag.into(), message, trace, subject, culprit]);
         self.throw(exception, trace)
     }
 
@@ -158,7 +168,9 @@ impl Vm {
     #[cold]
     pub(crate) fn undefined(&mut self, name: Symbol, scope: Value, assigned: bool) -> Throw {
         let (kind, message) = match assigned {
-            true => (Builtin::UnassignableField, format!("there is no variable `{name}` to assign")),
+            true => {
+                (Builtin::UnassignableField, format!("there is no variable `{name}` to assign"))
+            }
             false => (Builtin::UndefinedSlot, format!("`{name}` is not defined")),
         };
         self.raise_about(kind.tag(), &message, name.into(), scope)

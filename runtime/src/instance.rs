@@ -127,11 +127,14 @@ impl Runtime {
         read: impl FnOnce(&mut Vm, Value) -> T + Send + 'static,
     ) -> Result<T, Report> {
         let (sender, receiver) = mpsc::channel();
-        self.main.post(Envelope::Run(Box::new(move |vm, window| {
-            let result = turn(vm, window).map(|value| read(vm, value));
-            _ = sender.send(result.map_err(|_| vm.report(window, Value::NIL)));
-            Ok(Value::NIL)
-        })), None);
+        self.main.post(
+            Envelope::Run(Box::new(move |vm, window| {
+                let result = turn(vm, window).map(|value| read(vm, value));
+                _ = sender.send(result.map_err(|_| vm.report(window, Value::NIL)));
+                Ok(Value::NIL)
+            })),
+            None,
+        );
         receiver.recv().unwrap_or_else(|_| Err(Report::plain("the main actor has stopped")))
     }
 
@@ -142,8 +145,14 @@ impl Runtime {
     }
 
     /// Like [`Runtime::evaluate`], but gives the text to `then` before the main actor's next turn.
-    pub fn evaluate_then<T: Send + 'static>(&'static self, source: Source, print: bool, then: impl FnOnce(&str) -> T + Send + 'static) -> Result<T, Report> {
-        let role = if self.main_started.load(Ordering::Relaxed) { Role::InScope } else { Role::Module };
+    pub fn evaluate_then<T: Send + 'static>(
+        &'static self,
+        source: Source,
+        print: bool,
+        then: impl FnOnce(&str) -> T + Send + 'static,
+    ) -> Result<T, Report> {
+        let role =
+            if self.main_started.load(Ordering::Relaxed) { Role::InScope } else { Role::Module };
         let code = self.script(source, role)?;
         self.main_started.store(true, Ordering::Relaxed);
         let turn = move |vm: &mut Vm, window: Window| {
@@ -161,11 +170,17 @@ impl Runtime {
     /// Starts the unit tests in `files`. The process exits with their verdict.
     pub fn run_tests(&'static self, files: Vec<PathBuf>) -> Result<(), Report> {
         let turn = move |vm: &mut Vm, window: Window| {
-            let entries: Vec<Value> = files.iter().map(|file| {
-                let folder = std::path::absolute(file).ok().and_then(|path| Some(path.parent()?.to_owned()));
-                let pair = [file.as_path(), &folder.unwrap_or_default()].map(|path| vm.heap.text(&path.to_string_lossy()));
-                vm.heap.table(&pair)
-            }).collect();
+            let entries: Vec<Value> = files
+                .iter()
+                .map(|file| {
+                    let folder = std::path::absolute(file)
+                        .ok()
+                        .and_then(|path| Some(path.parent()?.to_owned()));
+                    let pair = [file.as_path(), &folder.unwrap_or_default()]
+                        .map(|path| vm.heap.text(&path.to_string_lossy()));
+                    vm.heap.table(&pair)
+                })
+                .collect();
             let entries = vm.heap.table(&entries);
             window.call(vm, kernel!("__runTests"), [entries])
         };
@@ -197,7 +212,8 @@ impl Runtime {
     pub fn give_line(&self, line: Option<&str>) -> bool {
         let Some(reader) = self.console.readers.lock().pop_front() else { return false };
         let line = line.map(str::to_owned);
-        reader.deliver(sym!("line"), move |vm| [line.map_or(Value::NIL, |line| vm.heap.text(&line))]);
+        reader
+            .deliver(sym!("line"), move |vm| [line.map_or(Value::NIL, |line| vm.heap.text(&line))]);
         true
     }
 

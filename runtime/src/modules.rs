@@ -40,18 +40,30 @@ pub(crate) fn locate(folder: &str, name: &str) -> Option<Entry> {
     if name != "<<" && (name.contains(['/', '\\']) || name.starts_with('.')) {
         return None;
     }
-    let (path, file) = (Path::new(folder).join(if name == "<<" { ".." } else { name }), Path::new(folder).join(format!("{name}.at")));
+    let (path, file) = (
+        Path::new(folder).join(if name == "<<" { ".." } else { name }),
+        Path::new(folder).join(format!("{name}.at")),
+    );
     let text = |path: PathBuf| path.to_string_lossy().into_owned();
-    if path.is_dir() { Some(Entry::Folder(text(path))) } else { file.is_file().then(|| Entry::File(text(file))) }
+    if path.is_dir() {
+        Some(Entry::Folder(text(path)))
+    } else {
+        file.is_file().then(|| Entry::File(text(file)))
+    }
 }
 
 impl Runtime {
     /// Reads a source file in any common encoding.
     pub fn read_source(path: &Path) -> Result<Source, String> {
-        let shown = std::env::current_dir().ok().and_then(|here| path.strip_prefix(here).ok()).unwrap_or(path);
+        let shown = std::env::current_dir()
+            .ok()
+            .and_then(|here| path.strip_prefix(here).ok())
+            .unwrap_or(path);
         match std::fs::read(path) {
             Ok(bytes) => Ok(Source::new(&shown.to_string_lossy(), &frontend::decode(&bytes))),
-            Err(_) if path.is_dir() => Err(format!("cannot read {}: it is a folder", shown.display())),
+            Err(_) if path.is_dir() => {
+                Err(format!("cannot read {}: it is a folder", shown.display()))
+            }
             Err(error) => Err(format!("cannot read {}: {error}", shown.display())),
         }
     }
@@ -70,8 +82,10 @@ impl Runtime {
     pub(crate) fn module(&self, path: &str) -> Result<&'static Code, LoadError> {
         type Loaded = FxHashMap<String, (Option<SystemTime>, &'static Code)>;
         static LOADED: LazyLock<Mutex<Loaded>> = LazyLock::new(Mutex::default);
-        let embedded = path.strip_prefix(Origin::LIBRARY_PREFIX).and_then(|inside| LIBRARY.get_file(inside));
-        let modified = embedded.is_none().then(|| std::fs::metadata(path).ok()?.modified().ok()).flatten();
+        let embedded =
+            path.strip_prefix(Origin::LIBRARY_PREFIX).and_then(|inside| LIBRARY.get_file(inside));
+        let modified =
+            embedded.is_none().then(|| std::fs::metadata(path).ok()?.modified().ok()).flatten();
         let mut loaded = LOADED.lock();
         if let Some((_, code)) = loaded.get(path).filter(|(time, _)| *time == modified) {
             return Ok(code);

@@ -6,7 +6,9 @@ use ir::scope::{Layout, ScopeKind};
 use crate::exception::Throw;
 use crate::heap::Heap;
 use crate::heap::cell::{Cell, ELEMENTS};
-use crate::shape::{FIELDS, Kind, LEXICAL_PARENT, Location, SUPER, Shape, ShapeId, Slot, SlotKind, Traits};
+use crate::shape::{
+    FIELDS, Kind, LEXICAL_PARENT, Location, SUPER, Shape, ShapeId, Slot, SlotKind, Traits,
+};
 use crate::tag::{Builtin, Tag};
 use crate::value::Value;
 use crate::vm::Vm;
@@ -59,15 +61,20 @@ impl Value {
     /// The names of its own slots, oldest first.
     pub fn slot_names(self) -> Vec<Symbol> {
         let shape = self.shape();
-        let mut names: Vec<Symbol> =
-            shape.added().filter(|slot| slot.kind != SlotKind::Hidden).map(|slot| slot.name).collect();
+        let mut names: Vec<Symbol> = shape
+            .added()
+            .filter(|slot| slot.kind != SlotKind::Hidden)
+            .map(|slot| slot.name)
+            .collect();
         match shape.layout {
             Some(layout) if layout.kind != ScopeKind::Object => {
                 let declared = layout.declarations.iter().rev().map(|declaration| declaration.name);
                 names.extend(declared.filter(|name| self.slot(*name).is_some()));
             }
             Some(layout) => {
-                names.retain(|name| layout.origin != ir::Origin::Kernel || !ir::Origin::is_primitive(*name));
+                names.retain(|name| {
+                    layout.origin != ir::Origin::Kernel || !ir::Origin::is_primitive(*name)
+                });
                 names.push(sym!("super"));
             }
             None => {}
@@ -100,7 +107,9 @@ impl Value {
                 return Ok(true);
             }
             if traits.orphan {
-                return Ok(object.shape_id() == ShapeId::FAR_REFERENCE && name == sym!("FarReference"));
+                return Ok(
+                    object.shape_id() == ShapeId::FAR_REFERENCE && name == sym!("FarReference")
+                );
             }
             object = object.parent();
         }
@@ -188,13 +197,21 @@ impl Heap {
 
 impl Vm {
     /// Adds a slot to an object or frame, other than by its declaration.
-    pub fn add_slot(&mut self, scope: Value, name: Symbol, kind: SlotKind, value: Value) -> Result<(), Throw> {
+    pub fn add_slot(
+        &mut self,
+        scope: Value,
+        name: Symbol,
+        kind: SlotKind,
+        value: Value,
+    ) -> Result<(), Throw> {
         let (Some(cell), Some(layout)) = (scope.as_scope(), scope.shape().layout) else {
             let message = format!("cannot add the slot `{name}` to {}", self.describe(scope));
             return Err(self.raise(Builtin::IllegalOperation, message));
         };
         if !Shape::has_room() {
-            return Err(self.raise(Builtin::OutOfMemory, "the program has made too many kinds of object"));
+            return Err(
+                self.raise(Builtin::OutOfMemory, "the program has made too many kinds of object")
+            );
         }
         let variable = layout.field(name).filter(|_| layout.kind != ScopeKind::Object);
         if variable.is_some() && scope.slot(name).is_some() {
@@ -226,14 +243,18 @@ impl Vm {
 
     /// Assigns `super`.
     pub fn set_parent(&mut self, cell: Cell, parent: Value) -> Result<(), Throw> {
-        let mut ancestors = std::iter::successors(Some(parent), |o| Some(o.parent()).filter(|p| *p != Value::NIL));
+        let mut ancestors =
+            std::iter::successors(Some(parent), |o| Some(o.parent()).filter(|p| *p != Value::NIL));
         if ancestors.any(|ancestor| ancestor == cell.into()) {
-            return Err(self.raise(Builtin::IllegalOperation, "an object cannot be its own ancestor"));
+            return Err(
+                self.raise(Builtin::IllegalOperation, "an object cannot be its own ancestor")
+            );
         }
         let (shape, orphan) = (cell.shape(), parent == Value::NIL);
         self.heap.write(cell, shape.parent_location(), parent);
         if orphan != shape.traits.orphan {
-            self.heap.reshape(cell, shape.rebuilt(Traits { orphan, ..shape.traits.clone() }, |_| true));
+            self.heap
+                .reshape(cell, shape.rebuilt(Traits { orphan, ..shape.traits.clone() }, |_| true));
         }
         Ok(())
     }

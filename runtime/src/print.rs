@@ -51,16 +51,18 @@ impl Printer<'_> {
                     pending.extend(is_new.then_some(Piece::Rest(table, 0)));
                 }
                 Piece::Value(value) => self.atom(&mut out, value),
-                Piece::Rest(table, index) => match table.as_table().and_then(|all| all.get(index)) {
-                    Some(element) => {
-                        out += if index > 0 { ", " } else { "" };
-                        pending.extend([Piece::Rest(table, index + 1), Piece::Value(*element)]);
+                Piece::Rest(table, index) => {
+                    match table.as_table().and_then(|all| all.get(index)) {
+                        Some(element) => {
+                            out += if index > 0 { ", " } else { "" };
+                            pending.extend([Piece::Rest(table, index + 1), Piece::Value(*element)]);
+                        }
+                        None => {
+                            open.remove(&table);
+                            out += "]";
+                        }
                     }
-                    None => {
-                        open.remove(&table);
-                        out += "]";
-                    }
-                },
+                }
             }
         }
         out
@@ -77,15 +79,21 @@ impl Printer<'_> {
             Kind::Fraction => format_fraction(value.as_fraction().unwrap_or_default()),
             Kind::Text => format!("\"{}\"", self.vm.heap.read_text(&value).unwrap_or_default()),
             Kind::Symbol => value.as_symbol().map(|name| name.to_string()).unwrap_or_default(),
-            Kind::Tag => value.as_tag().map(|tag| format!("<type tag:{}>", tag.name())).unwrap_or_default(),
-            Kind::Closure(code) => format!("<closure:{}>", code.function.name),
-            Kind::FarReference => {
-                value.as_far_reference().map(|far| format!("<far ref:{}>", far.description())).unwrap_or_default()
+            Kind::Tag => {
+                value.as_tag().map(|tag| format!("<type tag:{}>", tag.name())).unwrap_or_default()
             }
+            Kind::Closure(code) => format!("<closure:{}>", code.function.name),
+            Kind::FarReference => value
+                .as_far_reference()
+                .map(|far| format!("<far ref:{}>", far.description()))
+                .unwrap_or_default(),
             Kind::Exception => {
                 let message = value.cell().map_or(Value::NIL, |cell| cell.get(field::MESSAGE));
                 let tag = self.print(exception::tag_of(value).map_or(Value::NIL, Value::from));
-                format!("<exception:{tag}: {}>", self.vm.heap.read_text(&message).unwrap_or_default())
+                format!(
+                    "<exception:{tag}: {}>",
+                    self.vm.heap.read_text(&message).unwrap_or_default()
+                )
             }
             Kind::Syntax(_) => self.syntax(value),
             Kind::Scope(ScopeKind::Object) => self.object(value),
@@ -123,13 +131,17 @@ impl Printer<'_> {
         for name in object.slot_names().into_iter().filter(|name| *name != sym!("super")) {
             let kind = object.slot(name).map(|(slot, _)| slot.kind);
             let is_field = matches!(kind, Some(SlotKind::Field | SlotKind::CustomField));
-            slots.push((!is_field, if is_field { format!("{name},{name}:=") } else { name.to_string() }));
+            slots.push((
+                !is_field,
+                if is_field { format!("{name},{name}:=") } else { name.to_string() },
+            ));
         }
         slots.sort_by_key(|(is_method, _)| *is_method);
         let number = object.cell().map_or(0, |cell| self.vm.heap.identity_hash(cell));
         let slots: Vec<String> = slots.into_iter().map(|(_, name)| name).collect();
         let mut text = shorten(format!("<obj:{number}{{{}", slots.join(",")), OBJECT_WIDTH) + "}";
-        let tags: Vec<&str> = object.shape().traits.tags.iter().map(|tag| tag.name().as_str()).collect();
+        let tags: Vec<&str> =
+            object.shape().traits.tags.iter().map(|tag| tag.name().as_str()).collect();
         if !tags.is_empty() {
             _ = write!(text, "@[{}]", tags.join(","));
         }

@@ -25,14 +25,23 @@ pub struct Report {
 impl Report {
     /// An error that has no place in a program.
     pub fn plain(message: impl Into<String>) -> Report {
-        let diagnostic = Diagnostic { severity: Severity::Error, message: message.into(), span: Span::NONE, hint: None };
+        let diagnostic = Diagnostic {
+            severity: Severity::Error,
+            message: message.into(),
+            span: Span::NONE,
+            hint: None,
+        };
         Report { diagnostic, trace: String::new() }
     }
 
     /// The text for a terminal.
     pub fn render(&self, colour: bool) -> String {
         let head = self.diagnostic.render(colour);
-        if self.trace.is_empty() { head } else { format!("{}\nstack trace:\n{}", head.trim_end(), self.trace) }
+        if self.trace.is_empty() {
+            head
+        } else {
+            format!("{}\nstack trace:\n{}", head.trim_end(), self.trace)
+        }
     }
 }
 
@@ -56,7 +65,8 @@ pub(crate) fn place_span(place: Value) -> Option<Span> {
     let (source, start) = (Source::from_id((place >> 32) as u32)?, place as u32);
     let text = source.text();
     let in_selector = |c: &char| c.is_alphanumeric() || "_:<-".contains(*c);
-    let length: usize = text.get(start as usize..)?.chars().take_while(in_selector).map(char::len_utf8).sum();
+    let length: usize =
+        text.get(start as usize..)?.chars().take_while(in_selector).map(char::len_utf8).sum();
     Some(Span { source, start, end: start + length.max(1) as u32 })
 }
 
@@ -70,9 +80,17 @@ impl Vm {
         let (places, mut trace) = (exception::places(token).0, exception::format_trace(token));
         let sent_at = place_span(sent_at);
         sent_at.inspect(|span| trace += &format!("  in a message sent at {span}\n"));
-        let own = places.iter().find(|place| place.function.origin == ir::Origin::User).or(places.first());
+        let own = places
+            .iter()
+            .find(|place| place.function.origin == ir::Origin::User)
+            .or(places.first());
         let span = own.map(|place| place.span).or(sent_at).unwrap_or(Span::NONE);
-        let mut diagnostic = Diagnostic { severity: Severity::Error, message: self.describe(thrown), span, hint: None };
+        let mut diagnostic = Diagnostic {
+            severity: Severity::Error,
+            message: self.describe(thrown),
+            span,
+            hint: None,
+        };
         if let Some(exception) = thrown.cell_of(ShapeId::EXCEPTION) {
             let (subject, culprit) = (exception.get(field::SUBJECT), exception.get(field::CULPRIT));
             if let Some(error) = culprit.as_foreign::<SyntaxError>() {
@@ -103,22 +121,32 @@ impl Vm {
     fn hint(&self, exception: Value, name: Symbol, culprit: Value) -> Option<String> {
         let is = |kind: Builtin| exception::tag_of(exception) == Some(kind.tag());
         let search = match is(Builtin::SelectorNotFound) {
-            true if culprit == Value::NIL => return Some("the receiver is nil: has it been given a value?".into()),
+            true if culprit == Value::NIL => {
+                return Some("the receiver is nil: has it been given a value?".into());
+            }
             true => Search::Message,
             false if is(Builtin::UndefinedSlot) || is(Builtin::UnassignableField) => Search::Name,
             false => return None,
         };
-        let (wanted, names) = (name.assigned().unwrap_or(name), self.visible_names(search, culprit));
+        let (wanted, names) =
+            (name.assigned().unwrap_or(name), self.visible_names(search, culprit));
         if names.contains(&wanted) {
             return Some(format!("`{wanted}` is a method, and has no mutator `{wanted}:=`"));
         }
-        let scopes = std::iter::successors(Some(culprit), |scope| scope.as_scope().map(|_| self.onward(search, *scope)));
-        if search == Search::Name && scopes.take(64).any(|scope| self.visible_names(Search::Message, scope.parent()).contains(&wanted)) {
+        let scopes = std::iter::successors(Some(culprit), |scope| {
+            scope.as_scope().map(|_| self.onward(search, *scope))
+        });
+        if search == Search::Name
+            && scopes
+                .take(64)
+                .any(|scope| self.visible_names(Search::Message, scope.parent()).contains(&wanted))
+        {
             return Some(format!("`{wanted}` is inherited, so write `self.{wanted}`"));
         }
         let closest = closest_name(wanted.as_str(), names.iter().map(|name| name.as_str()));
         closest.map(|name| format!("did you mean `{name}`?")).or_else(|| {
-            is(Builtin::UnassignableField).then(|| format!("define it first, with `def {wanted} := ...`"))
+            is(Builtin::UnassignableField)
+                .then(|| format!("define it first, with `def {wanted} := ...`"))
         })
     }
 }

@@ -251,9 +251,22 @@ impl ShapeId {
 
 impl Shape {
     fn blank(kind: Kind, words: u32, traits: &'static Traits) -> Shape {
-        let (progress, overflow, layout, has_custom_fields, newest, transitions) = Default::default();
+        let (progress, overflow, layout, has_custom_fields, newest, transitions) =
+            Default::default();
         let (id, stable) = (ShapeId::FORWARDED, Assumption::fresh());
-        Shape { id, kind, words, progress, overflow, traits, layout, has_custom_fields, stable, newest, transitions }
+        Shape {
+            id,
+            kind,
+            words,
+            progress,
+            overflow,
+            traits,
+            layout,
+            has_custom_fields,
+            stable,
+            newest,
+            transitions,
+        }
     }
 
     fn register(mut self) -> &'static Shape {
@@ -310,7 +323,8 @@ impl Shape {
         match layout.shape.load(Ordering::Acquire) {
             0 => {
                 let by_copy = layout.kind == ScopeKind::Captures;
-                let id = Shape::empty(layout, Traits { by_copy, orphan: true, ..Traits::default() }).id;
+                let id =
+                    Shape::empty(layout, Traits { by_copy, orphan: true, ..Traits::default() }).id;
                 layout.shape.store(id.0, Ordering::Release);
                 id
             }
@@ -346,7 +360,9 @@ impl Shape {
                 let at = form.parts().iter().position(|part| *part == name.as_str())?;
                 Some(field(Location::Inline(PARTS + at as u32)))
             }
-            Kind::Scope(ScopeKind::Object) if name == sym!("super") => Some(field(self.parent_location())),
+            Kind::Scope(ScopeKind::Object) if name == sym!("super") => {
+                Some(field(self.parent_location()))
+            }
             Kind::Scope(kind) => self.added().find(|slot| slot.name == name).or_else(|| {
                 let (index, _) = self.layout.filter(|_| kind != ScopeKind::Object)?.field(name)?;
                 Some(field(Location::Inline(FIELDS + index)))
@@ -362,7 +378,12 @@ impl Shape {
 
     /// The shape with one more slot, unless the name is taken. `declared` says that the slot's
     /// own declaration is running, and not reflection.
-    pub fn with(&'static self, name: Symbol, kind: SlotKind, declared: bool) -> Option<&'static Shape> {
+    pub fn with(
+        &'static self,
+        name: Symbol,
+        kind: SlotKind,
+        declared: bool,
+    ) -> Option<&'static Shape> {
         let layout = self.layout?;
         if !declared && kind != SlotKind::Hidden && !layout.expects_annotated(name, self.progress) {
             layout.disturb(name);
@@ -371,13 +392,16 @@ impl Shape {
         if let Some(known) = transitions.get(&(name, kind)) {
             return Some(known);
         }
-        if self.added().any(|slot| slot.name == name) || (self.is_object() && name == sym!("super")) {
+        if self.added().any(|slot| slot.name == name) || (self.is_object() && name == sym!("super"))
+        {
             return None;
         }
         self.stable.break_now();
         let declaration = layout.find(name).map(|(at, _)| at);
         let (location, overflow) = match (kind, layout.field(name)) {
-            (SlotKind::Field, Some((index, _))) => (Location::Inline(FIELDS + index), self.overflow),
+            (SlotKind::Field, Some((index, _))) => {
+                (Location::Inline(FIELDS + index), self.overflow)
+            }
             (SlotKind::Method(_), _) => (Location::Inline(0), self.overflow),
             _ => (Location::Overflow(self.overflow.max(1)), self.overflow.max(1) + 1),
         };
@@ -403,11 +427,17 @@ impl Shape {
     }
 
     /// The shape with other traits and only the slots that `keep` accepts.
-    pub(crate) fn rebuilt(&'static self, traits: Traits, keep: impl Fn(&Slot) -> bool) -> &'static Shape {
+    pub(crate) fn rebuilt(
+        &'static self,
+        traits: Traits,
+        keep: impl Fn(&Slot) -> bool,
+    ) -> &'static Shape {
         let Some(layout) = self.layout else { return self };
         self.stable.break_now();
         let slots: Vec<Slot> = self.added().filter(keep).collect();
-        let add = |shape: &'static Shape, slot: &Slot| shape.with(slot.name, slot.kind, true).unwrap_or(shape);
+        let add = |shape: &'static Shape, slot: &Slot| {
+            shape.with(slot.name, slot.kind, true).unwrap_or(shape)
+        };
         slots.iter().rev().fold(Shape::empty(layout, traits), add)
     }
 }

@@ -23,7 +23,8 @@ pub struct Statistics {
 impl Statistics {
     /// The number of collections in the middle of a turn.
     pub fn collections(&self) -> u64 {
-        self.minor_collections.load(Ordering::Relaxed) + self.full_collections.load(Ordering::Relaxed)
+        self.minor_collections.load(Ordering::Relaxed)
+            + self.full_collections.load(Ordering::Relaxed)
     }
 
     pub(crate) fn count_collection(&self, full: bool, pause: Duration) {

@@ -41,12 +41,20 @@ pub(crate) fn leaf(heap: &mut Heap, node: &Node) -> Option<Value> {
 pub(crate) fn span_of(tree: Value) -> Option<Span> {
     let cell = tree.cell().filter(|cell| matches!(cell.shape().kind, shape::Kind::Syntax(_)))?;
     let (start, end) = (cell.get(1).as_small()?, cell.get(2).as_small()?);
-    Some(Span { source: Source::from_id((start >> 32) as u32)?, start: start as u32, end: end as u32 })
+    Some(Span {
+        source: Source::from_id((start >> 32) as u32)?,
+        start: start as u32,
+        end: end as u32,
+    })
 }
 
 /// The tree that `value` stands for, unless it is too deep or too big. `embed` numbers the values
 /// in it that are not syntax.
-pub(crate) fn to_node(heap: &mut Heap, value: Value, embed: &mut dyn FnMut(Value) -> u32) -> Option<Node> {
+pub(crate) fn to_node(
+    heap: &mut Heap,
+    value: Value,
+    embed: &mut dyn FnMut(Value) -> u32,
+) -> Option<Node> {
     Reader { heap, embed, nodes: 0 }.read(value, 0)
 }
 
@@ -63,9 +71,15 @@ impl Reader<'_> {
             return None;
         }
         let kind = if let Some(elements) = value.as_table() {
-            Kind::Table(elements.iter().map(|element| self.read(*element, depth + 1)).collect::<Option<_>>()?)
+            Kind::Table(
+                elements
+                    .iter()
+                    .map(|element| self.read(*element, depth + 1))
+                    .collect::<Option<_>>()?,
+            )
         } else if let (Some(cell), shape::Kind::Syntax(form)) = (value.cell(), value.shape().kind) {
-            let parts = (PARTS..cell.shape().words).map(|index| self.read(cell.get(index), depth + 1));
+            let parts =
+                (PARTS..cell.shape().words).map(|index| self.read(cell.get(index), depth + 1));
             Kind::Compound(form, parts.collect::<Option<_>>()?)
         } else if let Some(name) = value.as_symbol() {
             if name.as_str() == "self" { Kind::SelfReference } else { Kind::Symbol(name) }
@@ -130,16 +144,22 @@ fn fingerprint(node: &Node, key: &mut Vec<u8>) {
         Kind::SelfReference => put(5, &[]),
         Kind::Embedded(id) => put(6, &id.to_le_bytes()),
         Kind::Table(elements) => put(7, &elements.len().to_le_bytes()),
-        Kind::Compound(form, _) => put(8 + *form as u8, &[node.span.source.id(), node.span.start].map(u32::to_le_bytes).concat()),
+        Kind::Compound(form, _) => put(
+            8 + *form as u8,
+            &[node.span.source.id(), node.span.start].map(u32::to_le_bytes).concat(),
+        ),
     }
     node.children().iter().for_each(|child| fingerprint(child, key));
 }
 
 /// The code for a tree that was built at run time. Equal trees share it.
 pub(crate) fn intern_code(name: Symbol, parameters: Node, body: Node, role: Role) -> &'static Code {
-    static KNOWN: LazyLock<Mutex<FxHashMap<Vec<u8>, &'static Code>>> = LazyLock::new(Mutex::default);
+    static KNOWN: LazyLock<Mutex<FxHashMap<Vec<u8>, &'static Code>>> =
+        LazyLock::new(Mutex::default);
     let mut key = vec![role as u8];
-    [&Node::symbol(name, Span::NONE), &parameters, &body].into_iter().for_each(|node| fingerprint(node, &mut key));
+    [&Node::symbol(name, Span::NONE), &parameters, &body]
+        .into_iter()
+        .for_each(|node| fingerprint(node, &mut key));
     KNOWN.lock().entry(key).or_insert_with(|| {
         let span = body.statements().first().map_or(body.span, |first| first.span);
         // Code that a program builds is the program's own, even from pieces of the kernel.
@@ -156,7 +176,9 @@ impl Vm {
             None => embed_immediate(value),
             Some(_) => embedded.get_or_insert_default().number(value),
         });
-        node.ok_or_else(|| self.raise(Builtin::IllegalArgument, "this code is cyclic, too deep or too big"))
+        node.ok_or_else(|| {
+            self.raise(Builtin::IllegalArgument, "this code is cyclic, too deep or too big")
+        })
     }
 
     /// The embedded value with this number.
@@ -170,7 +192,11 @@ impl Vm {
     }
 
     /// `node` as a value, with its unquotations replaced by `values` in order.
-    pub(crate) fn instantiate(&mut self, node: &Node, values: &mut Option<std::slice::Iter<Value>>) -> Outcome {
+    pub(crate) fn instantiate(
+        &mut self,
+        node: &Node,
+        values: &mut Option<std::slice::Iter<Value>>,
+    ) -> Outcome {
         let next = |values: &mut Option<std::slice::Iter<Value>>| values.as_mut()?.next().copied();
         match &node.kind {
             Kind::Embedded(id) => Ok(self.embedded(*id)),
@@ -184,19 +210,27 @@ impl Vm {
                 }
                 Ok(self.heap.table(&elements))
             }
-            Kind::Compound(Form::Unquote, _) if values.is_some() => Ok(next(values).unwrap_or_default()),
+            Kind::Compound(Form::Unquote, _) if values.is_some() => {
+                Ok(next(values).unwrap_or_default())
+            }
             Kind::Compound(Form::UnquoteSymbol, _) if values.is_some() => {
                 self.symbol(next(values).unwrap_or_default()).map(Value::from)
             }
-            Kind::Compound(Form::UnquoteSplice, _) if values.is_some() => {
-                Err(self.raise(Builtin::IllegalQuote, "`#@` can only be used in a table, among arguments or among statements"))
-            }
+            Kind::Compound(Form::UnquoteSplice, _) if values.is_some() => Err(self.raise(
+                Builtin::IllegalQuote,
+                "`#@` can only be used in a table, among arguments or among statements",
+            )),
             Kind::Compound(form, parts) => {
                 let start = i64::from(node.span.source.id()) << 32 | i64::from(node.span.start);
-                let start = Value::small(start).filter(|_| !node.span.is_none()).unwrap_or_default();
+                let start =
+                    Value::small(start).filter(|_| !node.span.is_none()).unwrap_or_default();
                 let mut words = vec![start, Value::count(node.span.end as usize)];
                 for part in parts.iter() {
-                    words.push(if *form == Form::Quote { self.tree(part)? } else { self.instantiate(part, values)? });
+                    words.push(if *form == Form::Quote {
+                        self.tree(part)?
+                    } else {
+                        self.instantiate(part, values)?
+                    });
                 }
                 Ok(self.heap.record(Shape::syntax(*form).id, &words))
             }

@@ -38,7 +38,11 @@ impl Tag {
                     names.push(*inherited);
                 }
             }
-            Tag(Box::leak(Box::new(TagEntry { name, parents: parents.into(), names: names.into() })))
+            Tag(Box::leak(Box::new(TagEntry {
+                name,
+                parents: parents.into(),
+                names: names.into(),
+            })))
         })
     }
 

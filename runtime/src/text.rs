@@ -48,7 +48,8 @@ impl Heap {
     #[inline]
     pub(crate) fn character(&mut self, ascii: u8) -> Value {
         static ASCII: OnceLock<[Value; 128]> = OnceLock::new();
-        let character = |code| share(self.bytes_from(ShapeId::TEXT, 1, 1, |own| own[0] = code as u8));
+        let character =
+            |code| share(self.bytes_from(ShapeId::TEXT, 1, 1, |own| own[0] = code as u8));
         ASCII.get_or_init(|| std::array::from_fn(character))[ascii as usize]
     }
 
@@ -58,7 +59,9 @@ impl Heap {
             return self.character(ascii);
         }
         let characters = if text.is_ascii() { text.len() } else { text.chars().count() };
-        self.bytes_from(ShapeId::TEXT, text.len(), characters, |own| own.copy_from_slice(text.as_bytes()))
+        self.bytes_from(ShapeId::TEXT, text.len(), characters, |own| {
+            own.copy_from_slice(text.as_bytes())
+        })
     }
 
     /// The characters of `value`, if it is a text.
@@ -107,7 +110,11 @@ impl Heap {
     #[inline]
     pub(crate) fn measured(&mut self, text: Value) -> Option<Cell> {
         let cell = text.cell()?;
-        if matches!(cell.shape_id(), ShapeId::TEXT | ShapeId::ROPE) { Some(cell) } else { self.flatten(text)?.cell() }
+        if matches!(cell.shape_id(), ShapeId::TEXT | ShapeId::ROPE) {
+            Some(cell)
+        } else {
+            self.flatten(text)?.cell()
+        }
     }
 
     /// An integer.
@@ -124,7 +131,9 @@ impl Vm {
     #[inline]
     pub fn check_text_size(&mut self, bytes: usize) -> Result<(), Throw> {
         if bytes > MAX_TEXT {
-            return Err(self.raise(Builtin::OutOfMemory, format!("a text cannot exceed {MAX_TEXT} bytes")));
+            return Err(
+                self.raise(Builtin::OutOfMemory, format!("a text cannot exceed {MAX_TEXT} bytes"))
+            );
         }
         self.check_room(bytes / 8)
     }
@@ -138,7 +147,8 @@ impl Vm {
         }
         let [left, right] = [left, right].map(Value::from);
         if length < MIN_ROPE
-            && let (Some(left), Some(right)) = (left.bytes(ShapeId::TEXT), right.bytes(ShapeId::TEXT))
+            && let (Some(left), Some(right)) =
+                (left.bytes(ShapeId::TEXT), right.bytes(ShapeId::TEXT))
         {
             return Ok(self.heap.bytes_from(ShapeId::TEXT, length, characters, |bytes| {
                 bytes[..split].copy_from_slice(left);
@@ -146,6 +156,8 @@ impl Vm {
             }));
         }
         self.check_text_size(length)?;
-        Ok(self.heap.record(ShapeId::ROPE, &[Value::count(length), Value::count(characters), left, right]))
+        Ok(self
+            .heap
+            .record(ShapeId::ROPE, &[Value::count(length), Value::count(characters), left, right]))
     }
 }

@@ -97,7 +97,10 @@ impl Vm {
 
     /// The `Vm` of the calling thread, which must have [`THREAD_STACK`] bytes of stack. Workers
     /// never end, so it is never freed.
-    pub(crate) fn new(runtime: &'static Runtime, worker: impl FnOnce(&'static Poll) -> Worker) -> &'static mut Vm {
+    pub(crate) fn new(
+        runtime: &'static Runtime,
+        worker: impl FnOnce(&'static Poll) -> Worker,
+    ) -> &'static mut Vm {
         let anchor = Anchor { poll: Poll::default(), vm: std::mem::MaybeUninit::uninit() };
         let Anchor { poll, vm } = Box::leak(Box::new(anchor));
         let poll = &*poll;
@@ -148,7 +151,8 @@ impl Vm {
         self.poll.0.store(self.native_limit, Ordering::SeqCst);
         let stressed = self.stress_is_due();
         if self.heap.wants_collection || stressed {
-            let full = self.heap.needs_full_collection(true) || (stressed && self.runtime.statistics.collections().is_multiple_of(16));
+            let full = self.heap.needs_full_collection(true)
+                || (stressed && self.runtime.statistics.collections().is_multiple_of(16));
             // SAFETY: the caller's promise.
             unsafe { self.collect(top, full) };
             if self.exceeds_limit(0) {
@@ -194,7 +198,9 @@ impl Vm {
             self.release_exports();
         }
         // SAFETY: the caller promises that these words are valid values.
-        let stack = unsafe { std::slice::from_raw_parts_mut(self.stack, top.offset_from_unsigned(self.stack)) };
+        let stack = unsafe {
+            std::slice::from_raw_parts_mut(self.stack, top.offset_from_unsigned(self.stack))
+        };
         let (actor, own) = (&mut self.actor, [&mut self.thrown, &mut self.token]);
         let roots = stack.iter_mut().chain(&mut self.globals).chain(own);
         self.heap.collect(full, self.stress.is_some(), |tracer| {
@@ -233,14 +239,19 @@ impl Vm {
     /// Refuses an allocation of `words` words that would take the actor past its memory limit.
     #[inline]
     pub fn check_room(&mut self, words: usize) -> Result<(), Throw> {
-        if words < UNCHECKED_WORDS || words <= self.runtime.max_heap / 8 { Ok(()) } else { self.check_room_now(words) }
+        if words < UNCHECKED_WORDS || words <= self.runtime.max_heap / 8 {
+            Ok(())
+        } else {
+            self.check_room_now(words)
+        }
     }
 
     fn check_room_now(&mut self, words: usize) -> Result<(), Throw> {
         if !self.exceeds_limit(words) {
             return Ok(());
         }
-        let message = format!("this actor needs more than its {} MB of memory", self.runtime.max_heap >> 20);
+        let message =
+            format!("this actor needs more than its {} MB of memory", self.runtime.max_heap >> 20);
         Err(self.raise(Builtin::OutOfMemory, message))
     }
 
@@ -267,7 +278,8 @@ impl Vm {
     /// The actor's `root` object.
     pub fn root(&mut self) -> Value {
         if self.globals[global::ROOT] == Value::NIL {
-            self.globals[global::ROOT] = self.heap.plain_object(*ir::scope::ROOT, Value::NIL).into();
+            self.globals[global::ROOT] =
+                self.heap.plain_object(*ir::scope::ROOT, Value::NIL).into();
         }
         self.globals[global::ROOT]
     }

@@ -18,14 +18,17 @@ use crate::{Arity, Origin};
 fn block(node: &Node, count: usize) -> Option<&[Node]> {
     let parts = node.parts_of(Form::Block)?;
     let parameters = parts[0].as_table()?;
-    (parameters.len() == count && parameters.iter().all(|p| p.as_symbol().is_some())).then_some(parts)
+    (parameters.len() == count && parameters.iter().all(|p| p.as_symbol().is_some()))
+        .then_some(parts)
 }
 
 /// The operands of a control structure whose blocks never become closures in the kernel.
 pub(super) fn kernel_operands(node: &Node) -> Option<Vec<&Node>> {
     let (receiver, call) = match node.as_compound()? {
         (Form::Apply, parts) => (None, parts),
-        (Form::Send, [receiver, message]) => (Some(receiver), message.parts_of(Form::InvocationMessage)?),
+        (Form::Send, [receiver, message]) => {
+            (Some(receiver), message.parts_of(Form::InvocationMessage)?)
+        }
         _ => return None,
     };
     let inlined = matches!(
@@ -57,7 +60,12 @@ struct Range {
 
 impl Lowering<'_> {
     /// Inlines a call of a control structure of the root, if `name` and `arguments` make one.
-    pub(super) fn inline_call(&mut self, to: Register, name: Symbol, arguments: &[Node]) -> Option<()> {
+    pub(super) fn inline_call(
+        &mut self,
+        to: Register,
+        name: Symbol,
+        arguments: &[Node],
+    ) -> Option<()> {
         if arguments.iter().any(|argument| argument.parts_of(Form::Splice).is_some()) {
             return None;
         }
@@ -97,7 +105,8 @@ impl Lowering<'_> {
         };
         let reference = self.builtin_reference(name)?;
         let condition = self.value(&arguments[position]);
-        let guard = (!self.is_kernel()).then(|| self.emit(Op::JumpUnlessBuiltin { reference, target: 0 }));
+        let guard =
+            (!self.is_kernel()).then(|| self.emit(Op::JumpUnlessBuiltin { reference, target: 0 }));
         self.conditional(to, condition, arms, guard, |this| {
             this.call_with(to, name, arguments, position, condition);
         });
@@ -154,12 +163,14 @@ impl Lowering<'_> {
 
     fn builtin_reference(&mut self, name: Symbol) -> Option<u32> {
         let reference = self.reference(name, false);
-        matches!(self.chunk.references[reference as usize].binding, Binding::Builtin).then_some(reference)
+        matches!(self.chunk.references[reference as usize].binding, Binding::Builtin)
+            .then_some(reference)
     }
 
     fn guard_builtin(&mut self, name: Symbol) -> Option<Vec<Pc>> {
         let reference = self.builtin_reference(name)?;
-        let guard = (!self.is_kernel()).then(|| self.emit(Op::JumpUnlessBuiltin { reference, target: 0 }));
+        let guard =
+            (!self.is_kernel()).then(|| self.emit(Op::JumpUnlessBuiltin { reference, target: 0 }));
         Some(guard.into_iter().collect())
     }
 
@@ -174,11 +185,21 @@ impl Lowering<'_> {
     }
 
     /// Calls `name` with `arguments`, of which the one at `position` is already in `value`.
-    fn call_with(&mut self, to: Register, name: Symbol, arguments: &[Node], position: usize, value: Register) {
+    fn call_with(
+        &mut self,
+        to: Register,
+        name: Symbol,
+        arguments: &[Node],
+        position: usize,
+        value: Register,
+    ) {
         let window = self.window();
         for (at, argument) in arguments.iter().enumerate() {
             let register = self.temporary();
-            self.operand(register, if at == position { Operand::In(value) } else { Operand::Code(argument) });
+            self.operand(
+                register,
+                if at == position { Operand::In(value) } else { Operand::Code(argument) },
+            );
         }
         let (reference, count) = (self.reference(name, false), arguments.len() as u16);
         self.emit(Op::Name { to, window, count, access: Access::Call, reference });
@@ -229,9 +250,11 @@ impl Lowering<'_> {
         let done = self.emit(Op::Jump { target: 0 });
         self.land_otherwise(branch);
         self.arm(to, no, false);
-        self.otherwise(guard.into_iter().chain([branch]).collect(), |this| match this.is_kernel() {
-            true => this.primitive(to, "__notBoolean", [Operand::In(condition)]),
-            false => general(this),
+        self.otherwise(guard.into_iter().chain([branch]).collect(), |this| {
+            match this.is_kernel() {
+                true => this.primitive(to, "__notBoolean", [Operand::In(condition)]),
+                false => general(this),
+            }
         });
         self.land(done);
     }
@@ -244,7 +267,9 @@ impl Lowering<'_> {
             Arm::Test(parts) => {
                 self.inline_block(Some(to), parts, &[]);
                 let odd = self.emit(Op::JumpUnless { test: Test::Boolean, value: to, target: 0 });
-                self.otherwise(vec![odd], |this| this.primitive(to, "__asBoolean", [Operand::In(to)]));
+                self.otherwise(vec![odd], |this| {
+                    this.primitive(to, "__asBoolean", [Operand::In(to)])
+                });
             }
         }
     }
@@ -283,7 +308,11 @@ impl Lowering<'_> {
             misses.push(self.table_loop(to, receiver, parts));
         } else {
             for &value in bounds.iter().chain([&receiver]) {
-                misses.push(self.emit(Op::JumpUnless { test: Test::SmallInteger, value, target: 0 }));
+                misses.push(self.emit(Op::JumpUnless {
+                    test: Test::SmallInteger,
+                    value,
+                    target: 0,
+                }));
             }
             let one = self.temporary();
             self.operand(one, Operand::integer(1));
@@ -318,7 +347,12 @@ impl Lowering<'_> {
     }
 
     /// Runs `body` for each number of `range`, and leaves `nil` in `to`.
-    fn counting_loop(&mut self, to: Register, range: Range, body: impl FnOnce(&mut Self, Register)) {
+    fn counting_loop(
+        &mut self,
+        to: Register,
+        range: Range,
+        body: impl FnOnce(&mut Self, Register),
+    ) {
         self.nested(|this| {
             let counter = this.temporary();
             this.copy(counter, range.start);

@@ -55,7 +55,8 @@ impl Lowering<'_> {
                 self.primitive(object, "__defineField", operands);
             }
             (Form::DefineExternalMethod, [receiver, name, parameters, body, annotations]) => {
-                let function = self.nested_function(name.as_symbol()?, parameters, body, self.external_link());
+                let function =
+                    self.nested_function(name.as_symbol()?, parameters, body, self.external_link());
                 let operands = [
                     Operand::Code(receiver),
                     Operand::Literal(Constant::Function(function)),
@@ -179,7 +180,8 @@ impl Lowering<'_> {
             (expected, _) => {
                 let function = self.nested_function(name, parameters, body, Link::Unknown);
                 let code = Operand::Literal(Constant::Function(function));
-                let operands = [Operand::In(scope), Operand::In(SELF), code, Operand::Code(annotations)];
+                let operands =
+                    [Operand::In(scope), Operand::In(SELF), code, Operand::Code(annotations)];
                 let in_frame = matches!(self.scopes.last(), Some(OpenScope::Registers { .. }))
                     || matches!(expected, Some((_, Declared::Field { .. })));
                 if in_frame {

@@ -33,7 +33,11 @@ impl Lowering<'_> {
             Kind::Table(elements) => this.table(to, elements),
             Kind::Embedded(id) => {
                 let scope = Operand::In(this.innermost().0);
-                this.primitive(to, "__evaluateEmbedded", [Operand::integer(*id), scope, Operand::In(SELF)]);
+                this.primitive(
+                    to,
+                    "__evaluateEmbedded",
+                    [Operand::integer(*id), scope, Operand::In(SELF)],
+                );
             }
             Kind::Compound(form, parts) => {
                 if this.compound(to, *form, parts).is_none() {
@@ -82,7 +86,8 @@ impl Lowering<'_> {
                 self.primitive(to, "__selectOn", operands);
             }
             (Form::Lookup, [name]) => {
-                let operands = [Operand::In(self.innermost().0), Operand::symbol(name.as_symbol()?)];
+                let operands =
+                    [Operand::In(self.innermost().0), Operand::symbol(name.as_symbol()?)];
                 self.primitive(to, "__lookup", operands);
             }
             (Form::Block, [parameters, body]) => {
@@ -104,8 +109,10 @@ impl Lowering<'_> {
                     _ => "__delegationLiteral",
                 };
                 let selector = Operand::symbol(selector.as_symbol()?);
-                let last = if form == Form::AsyncMessage { self.place() } else { Operand::In(SELF) };
-let operands = [selector, Operand::Code(arguments), Operand::Code(annotations), last];
+                let last =
+                    if form == Form::AsyncMessage { self.place() } else { Operand::In(SELF) };
+                let operands =
+                    [selector, Operand::Code(arguments), Operand::Code(annotations), last];
                 self.primitive(to, maker, operands);
             }
             (Form::Quote, [quoted]) => self.quote(to, quoted),
@@ -113,14 +120,24 @@ let operands = [selector, Operand::Code(arguments), Operand::Code(annotations), 
                 self.fail(to, "IllegalUnquote", "`#` can only be used inside a quotation");
             }
             (Form::Splice, _) => {
-                self.fail(to, "IllegalSplice", "`@` can only be used in a table or among arguments");
+                self.fail(
+                    to,
+                    "IllegalSplice",
+                    "`@` can only be used in a table or among arguments",
+                );
             }
             _ => self.statement(to, form, parts)?,
         }
         Some(())
     }
 
-    pub(super) fn binary(&mut self, to: Register, operator: Operator, left: Register, right: Register) {
+    pub(super) fn binary(
+        &mut self,
+        to: Register,
+        operator: Operator,
+        left: Register,
+        right: Register,
+    ) {
         let window = self.nested(Self::window);
         self.emit(Op::Binary { to, window, operator, left, right });
     }
@@ -169,7 +186,8 @@ let operands = [selector, Operand::Code(arguments), Operand::Code(annotations), 
         let name = function.as_symbol();
         let local = name.and_then(|name| self.local(name));
         // In the kernel a variable that is called must hold a closure, even without arguments.
-        let strict = self.is_kernel() && name.is_some_and(|name| !self.globals.is_builtin(name) && self.is_variable(name));
+        let strict = self.is_kernel()
+            && name.is_some_and(|name| !self.globals.is_builtin(name) && self.is_variable(name));
         if let (Some(name), None, false) = (name, local, strict) {
             if self.inline_call(to, name, arguments).is_none() {
                 self.call(to, name, arguments);
@@ -191,7 +209,9 @@ let operands = [selector, Operand::Code(arguments), Operand::Code(annotations), 
     fn place(&self) -> Operand<'static> {
         match self.is_kernel() || self.span.is_none() {
             true => Operand::Literal(Constant::Nil),
-            false => Operand::integer(i64::from(self.span.source.id()) << 32 | i64::from(self.span.start)),
+            false => Operand::integer(
+                i64::from(self.span.source.id()) << 32 | i64::from(self.span.start),
+            ),
         }
     }
 
@@ -205,7 +225,8 @@ let operands = [selector, Operand::Code(arguments), Operand::Code(annotations), 
     }
 
     fn send(&mut self, to: Register, receiver: &Node, message: &Node) -> Option<()> {
-        let plain = message.as_compound().filter(|(_, parts)| parts.get(2).is_some_and(is_empty_table));
+        let plain =
+            message.as_compound().filter(|(_, parts)| parts.get(2).is_some_and(is_empty_table));
         let (delivery, parts) = match (plain, message.parts_of(Form::AsyncMessage)) {
             (Some((Form::InvocationMessage, parts)), _) => (Delivery::Invoke, parts),
             (Some((Form::FieldMessage, parts)), _) => (Delivery::Field, parts),
@@ -271,9 +292,18 @@ let operands = [selector, Operand::Code(arguments), Operand::Code(annotations), 
             _ if is_empty_table(quoted) => self.table(to, &[]),
             _ => {
                 // The template is a function so that it can be shared, and is never run.
-                let template = Function::script(sym!("quotation"), quoted.clone(), Link::Unknown, Role::InScope);
+                let template = Function::script(
+                    sym!("quotation"),
+                    quoted.clone(),
+                    Link::Unknown,
+                    Role::InScope,
+                );
                 let values = Node::table(unquoted, Span::NONE);
-                self.primitive(to, "__quote", [Operand::Literal(Constant::Function(template)), Operand::Code(&values)]);
+                self.primitive(
+                    to,
+                    "__quote",
+                    [Operand::Literal(Constant::Function(template)), Operand::Code(&values)],
+                );
             }
         }
     }

@@ -10,8 +10,8 @@ mod scopes;
 
 use frontend::{Kind, Node, Span, Symbol};
 
-pub(crate) use scopes::object_layout;
 use scopes::OpenScope;
+pub(crate) use scopes::object_layout;
 
 use crate::assumption::Assumption;
 use crate::bytecode::{
@@ -31,7 +31,8 @@ pub fn lower(function: &'static Function, globals: &dyn Globals) -> Chunk {
     if lowering.chunk.registers > MAX_REGISTERS {
         lowering = Lowering::new(function, globals);
         let to = lowering.temporary();
-        let message = format!("this function needs more than {MAX_REGISTERS} variables and operands");
+        let message =
+            format!("this function needs more than {MAX_REGISTERS} variables and operands");
         lowering.fail(to, "IllegalOperation", &message);
         lowering.emit(Op::Return { value: to });
     }

@@ -152,8 +152,13 @@ impl Lowering<'_> {
             _ => self.copy(to, SCOPE),
         }
         if function.role != Role::Behaviour {
- self.emit(Op::NewObject { to: SELF, lexical: to, parent: ARGUMENTS, shape: ARGUMENTS + 1 });
-}
+            self.emit(Op::NewObject {
+                to: SELF,
+                lexical: to,
+                parent: ARGUMENTS,
+                shape: ARGUMENTS + 1,
+            });
+        }
         let layout = function.object_layout(self.globals);
         self.scopes.push(OpenScope::Laid { layout, register: SELF, defined: 0 });
         for &(name, register) in &listed {
@@ -315,7 +320,8 @@ impl Lowering<'_> {
     /// Defines the field or variable `name` in the current scope.
     pub(super) fn define(&mut self, name: Symbol, value: Register) {
         let (scope, link) = self.innermost();
-        let in_object = matches!(link, Link::Scope { layout, .. } if layout.kind == ScopeKind::Object);
+        let in_object =
+            matches!(link, Link::Scope { layout, .. } if layout.kind == ScopeKind::Object);
         if let Some(OpenScope::Registers { names, first, defined }) = self.scopes.last_mut() {
             if names.get(*defined) == Some(&name) && !names[..*defined].contains(&name) {
                 let to = first.saturating_add(*defined as Register);
@@ -345,7 +351,8 @@ impl Lowering<'_> {
     /// Resolves a name that is not in a register.
     pub(super) fn reference(&mut self, name: Symbol, assign: bool) -> u32 {
         let (scope, link) = self.innermost();
-        let origin = if Origin::is_primitive(name) { Origin::of(self.span) } else { self.function.origin };
+        let origin =
+            if Origin::is_primitive(name) { Origin::of(self.span) } else { self.function.origin };
         let visible = origin != Origin::User || !Origin::is_primitive(name);
         let own_scopes = self.scopes.iter().filter(|s| matches!(s, OpenScope::Laid { .. })).count();
         let is_builtin = visible && self.globals.is_builtin(name);

@@ -287,14 +287,21 @@ impl Graph {
     /// Visits the values that an instruction uses.
     fn operands(&self, id: Id, mut visit: impl FnMut(Id)) {
         match &self[id] {
-            Instruction::Constant(_) | Instruction::Parameter | Instruction::Virtual | Instruction::Reserve(_) => {}
+            Instruction::Constant(_)
+            | Instruction::Parameter
+            | Instruction::Virtual
+            | Instruction::Reserve(_) => {}
             Instruction::Load(place) => place.operands(visit),
             Instruction::Store { place, value, .. } => {
                 visit(*value);
                 place.operands(visit);
             }
-            Instruction::SetShape(a, _) | Instruction::Cell { space: a, .. } | Instruction::Unary(_, a) => visit(*a),
-            Instruction::Integer { left: a, right: b, .. } | Instruction::Fraction(_, a, b) | Instruction::Math(_, a, b) => {
+            Instruction::SetShape(a, _)
+            | Instruction::Cell { space: a, .. }
+            | Instruction::Unary(_, a) => visit(*a),
+            Instruction::Integer { left: a, right: b, .. }
+            | Instruction::Fraction(_, a, b)
+            | Instruction::Math(_, a, b) => {
                 [*a, *b].into_iter().for_each(visit);
             }
             Instruction::Truth(condition) => condition.operands(visit),
@@ -302,7 +309,8 @@ impl Graph {
                 condition.operands(&mut visit);
                 self[*exit].iter().copied().for_each(visit);
             }
-            Instruction::CallLeaf { arguments: values, .. } | Instruction::Call { window: values, .. } => {
+            Instruction::CallLeaf { arguments: values, .. }
+            | Instruction::Call { window: values, .. } => {
                 values.iter().copied().for_each(visit);
             }
             Instruction::Poll { exit } => self[*exit].iter().copied().for_each(visit),

@@ -42,7 +42,8 @@ impl Graph {
                 pending.extend(inputs.remove(&id).unwrap_or_default());
             }
         }
-        let parameters: Vec<Vec<Id>> = self.blocks.iter().map(|block| block.parameters.clone()).collect();
+        let parameters: Vec<Vec<Id>> =
+            self.blocks.iter().map(|block| block.parameters.clone()).collect();
         for block in &mut self.blocks {
             block.instructions.retain(|id| used[id.0 as usize]);
             block.parameters.retain(|id| used[id.0 as usize]);
@@ -72,7 +73,9 @@ impl Graph {
                         live.extend(entering(target));
                         arguments.iter().for_each(|id| add(&mut live, *id));
                     }
-                    Terminator::Branch(_, yes, no) => live.extend(entering(yes).union(entering(no))),
+                    Terminator::Branch(_, yes, no) => {
+                        live.extend(entering(yes).union(entering(no)))
+                    }
                     _ => {}
                 }
                 self.terminator_operands(&block.terminator, |id| add(&mut live, id));

@@ -32,23 +32,44 @@ impl fmt::Display for Graph {
             if matches!(block.terminator, Terminator::Open) {
                 continue;
             }
-            let parameters: Vec<String> = block.parameters.iter().map(|id| format!("{id:?}: {:?}", self.kind(*id))).collect();
-            writeln!(f, "block {index}({}){}", parameters.join(", "), if block.cold { " cold" } else { "" })?;
+            let parameters: Vec<String> =
+                block.parameters.iter().map(|id| format!("{id:?}: {:?}", self.kind(*id))).collect();
+            writeln!(
+                f,
+                "block {index}({}){}",
+                parameters.join(", "),
+                if block.cold { " cold" } else { "" }
+            )?;
             for &id in &block.instructions {
                 match (&self[id], self.kind(id)) {
                     (Instruction::Guard { condition, expected, exit, .. }, _) => {
-                        writeln!(f, "  guard {}{condition:?} else exit {}", if *expected { "" } else { "not " }, exit.0)?;
+                        writeln!(
+                            f,
+                            "  guard {}{condition:?} else exit {}",
+                            if *expected { "" } else { "not " },
+                            exit.0
+                        )?;
                     }
-                    (Instruction::Call { window, .. }, _) => writeln!(f, "  {id:?}: Value = Call{window:?}")?,
-                    (Instruction::CallLeaf { arguments, .. }, _) => writeln!(f, "  {id:?}: Value = CallLeaf{arguments:?}")?,
-                    (instruction @ Instruction::Reserve(_), _) => writeln!(f, "  {id:?} = {instruction:?}")?,
+                    (Instruction::Call { window, .. }, _) => {
+                        writeln!(f, "  {id:?}: Value = Call{window:?}")?
+                    }
+                    (Instruction::CallLeaf { arguments, .. }, _) => {
+                        writeln!(f, "  {id:?}: Value = CallLeaf{arguments:?}")?
+                    }
+                    (instruction @ Instruction::Reserve(_), _) => {
+                        writeln!(f, "  {id:?} = {instruction:?}")?
+                    }
                     (instruction, Type::Raw) => writeln!(f, "  {instruction:?}")?,
                     (instruction, kind) => writeln!(f, "  {id:?}: {kind:?} = {instruction:?}")?,
                 }
             }
             match &block.terminator {
-                Terminator::Jump(target, arguments) => writeln!(f, "  jump {} {arguments:?}", target.0)?,
-                Terminator::Branch(condition, yes, no) => writeln!(f, "  if {condition:?} then {} else {}", yes.0, no.0)?,
+                Terminator::Jump(target, arguments) => {
+                    writeln!(f, "  jump {} {arguments:?}", target.0)?
+                }
+                Terminator::Branch(condition, yes, no) => {
+                    writeln!(f, "  if {condition:?} then {} else {}", yes.0, no.0)?
+                }
                 Terminator::Return(value) => writeln!(f, "  return {value:?}")?,
                 Terminator::Exit(exit, _) => writeln!(f, "  exit {}", exit.0)?,
                 Terminator::Open => {}

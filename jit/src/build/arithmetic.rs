@@ -1,7 +1,9 @@
 //! Operators on numbers, and indexing.
 
 use ir::bytecode::{Delivery, Operator};
-use ir::ssa::{Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Place, Type, UnaryOp};
+use ir::ssa::{
+    Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Place, Type, UnaryOp,
+};
 use runtime::code::seen;
 use runtime::heap::cell::ELEMENTS;
 use runtime::shape::ShapeId;
@@ -50,7 +52,9 @@ fn result_range(op: IntegerOp, (a, b): Range, (c, d): Range) -> (i128, i128) {
     match op {
         IntegerOp::Add => (a + c, b + d),
         IntegerOp::Subtract => (a - d, b - c),
-        IntegerOp::Multiply => [a * d, b * c, b * d].into_iter().fold((a * c, a * c), |(low, high), n| (low.min(n), high.max(n))),
+        IntegerOp::Multiply => [a * d, b * c, b * d]
+            .into_iter()
+            .fold((a * c, a * c), |(low, high), n| (low.min(n), high.max(n))),
         IntegerOp::Quotient | IntegerOp::UnsignedQuotient => ((a / c).min(0), (b / c).max(0)),
         IntegerOp::Remainder | IntegerOp::UnsignedRemainder => {
             let bound = (c.abs().max(d.abs()) - 1).max(0);
@@ -63,15 +67,28 @@ impl Builder<'_> {
     pub(super) fn binary(&mut self, operator: Operator, left: Id, right: Id) -> Flow {
         let (site, shapes) = (self.site(), (self.shape_of(left), self.shape_of(right)));
         let is_possible = |&(bit, a, b): &(u16, ShapeId, ShapeId)| {
-            applies(operator, bit) && shapes.0.is_none_or(|own| own == a) && shapes.1.is_none_or(|own| own == b)
+            applies(operator, bit)
+                && shapes.0.is_none_or(|own| own == a)
+                && shapes.1.is_none_or(|own| own == b)
         };
         let is_certain = shapes.0.is_some() && shapes.1.is_some();
-        let cases: Vec<_> = CASES.into_iter().filter(is_possible).filter(|(bit, ..)| is_certain || site.seen() & bit != 0).collect();
+        let cases: Vec<_> = CASES
+            .into_iter()
+            .filter(is_possible)
+            .filter(|(bit, ..)| is_certain || site.seen() & bit != 0)
+            .collect();
         let may_reach = |first: ShapeId| shapes.0.is_none_or(|own| own == first);
-        let needs_lookup = site.routes().any(|route| may_reach(route.shapes[0])) || site.seen() & seen::MANY_ROUTES != 0;
-        let is_other = shapes.0.is_some_and(|own| !CASES.iter().any(|(bit, first, _)| applies(operator, *bit) && *first == own));
+        let needs_lookup = site.routes().any(|route| may_reach(route.shapes[0]))
+            || site.seen() & seen::MANY_ROUTES != 0;
+        let is_other = shapes.0.is_some_and(|own| {
+            !CASES.iter().any(|(bit, first, _)| applies(operator, *bit) && *first == own)
+        });
         // With both operands known, only overflow and bounds can fail, whatever other callers did.
-        let open = if is_certain && !cases.is_empty() { needs_lookup && self.failures() > 0 } else { needs_lookup || is_other || is_certain };
+        let open = if is_certain && !cases.is_empty() {
+            needs_lookup && self.failures() > 0
+        } else {
+            needs_lookup || is_other || is_certain
+        };
         self.choose(cases, open || self.is_distrusted(), |this, (bit, a, b)| {
             this.check_shape(left, a)?;
             this.check_shape(right, b)?;
@@ -82,7 +99,14 @@ impl Builder<'_> {
             };
             this.finish(result)
         })?;
-        self.send(Some(site), Delivery::Invoke, left, left, operator.selector(), &Arguments::List(vec![right]))
+        self.send(
+            Some(site),
+            Delivery::Invoke,
+            left,
+            left,
+            operator.selector(),
+            &Arguments::List(vec![right]),
+        )
     }
 
     fn on_integers(&mut self, operator: Operator, left: Id, right: Id) -> Flow<Id> {
@@ -97,7 +121,11 @@ impl Builder<'_> {
             Operator::Divide => return self.on_fractions(operator, left, right),
             _ => {
                 let zero = self.constant(0);
-                self.check(Condition::Integers(Comparison::Less, zero, right), true, "a divisor is not positive")?;
+                self.check(
+                    Condition::Integers(Comparison::Less, zero, right),
+                    true,
+                    "a divisor is not positive",
+                )?;
                 match (operator, self.range_of(left).0 >= 0) {
                     (Operator::Quotient, true) => IntegerOp::UnsignedQuotient,
                     (Operator::Quotient, false) => IntegerOp::Quotient,
@@ -110,7 +138,8 @@ impl Builder<'_> {
     }
 
     pub(super) fn integer(&mut self, op: IntegerOp, left: Id, right: Id) -> Flow<Id> {
-        let swaps = matches!(op, IntegerOp::Add | IntegerOp::Multiply) && self.graph.constant(left).is_some();
+        let swaps = matches!(op, IntegerOp::Add | IntegerOp::Multiply)
+            && self.graph.constant(left).is_some();
         let (left, right) = if swaps { (right, left) } else { (left, right) };
         if let Some(known) = self.state.results.get(&Pure::Integer(op, left, right)) {
             return Ok(*known);
@@ -142,9 +171,13 @@ impl Builder<'_> {
             Operator::Multiply => FractionOp::Multiply,
             _ => FractionOp::Divide,
         };
-        if op == FractionOp::Divide && self.graph.constant(b).is_none_or(|bits| f64::from_bits(bits) == 0.0) {
+        if op == FractionOp::Divide
+            && self.graph.constant(b).is_none_or(|bits| f64::from_bits(bits) == 0.0)
+        {
             let is_zero = match self.shape_of(right) {
-                Some(ShapeId::INTEGER) => Condition::Integers(Comparison::Equal, right, self.constant(0)),
+                Some(ShapeId::INTEGER) => {
+                    Condition::Integers(Comparison::Equal, right, self.constant(0))
+                }
                 _ => Condition::Fractions(Comparison::Equal, b, self.bits(0, Type::Fraction)),
             };
             self.check(is_zero, false, "a divisor is zero")?;
@@ -154,7 +187,11 @@ impl Builder<'_> {
 
     fn fraction(&mut self, op: FractionOp, a: Id, b: Id) -> Id {
         // Dividing by a power of two is multiplying by its exact inverse.
-        let divisor = self.graph.constant(b).map(f64::from_bits).filter(|x| x.is_normal() && x.to_bits() << 12 == 0 && x.recip().is_normal());
+        let divisor = self
+            .graph
+            .constant(b)
+            .map(f64::from_bits)
+            .filter(|x| x.is_normal() && x.to_bits() << 12 == 0 && x.recip().is_normal());
         if let (FractionOp::Divide, Some(divisor)) = (op, divisor) {
             let inverse = self.bits(divisor.recip().to_bits(), Type::Fraction);
             return self.fraction(FractionOp::Multiply, a, inverse);
@@ -168,8 +205,15 @@ impl Builder<'_> {
 
     /// A whole fraction as a small integer, if it is one.
     pub(super) fn whole(&mut self, fraction: Id) -> Flow<Id> {
-        let (size, limit) = (self.unary(UnaryOp::Absolute, fraction, Type::Fraction), self.bits(1e18_f64.to_bits(), Type::Fraction));
-        self.check(Condition::Fractions(Comparison::Less, size, limit), true, "a fraction is too big for a small integer")?;
+        let (size, limit) = (
+            self.unary(UnaryOp::Absolute, fraction, Type::Fraction),
+            self.bits(1e18_f64.to_bits(), Type::Fraction),
+        );
+        self.check(
+            Condition::Fractions(Comparison::Less, size, limit),
+            true,
+            "a fraction is too big for a small integer",
+        )?;
         Ok(self.unary(UnaryOp::FractionToInteger, fraction, Type::Integer))
     }
 
@@ -178,7 +222,10 @@ impl Builder<'_> {
     fn check_index(&mut self, table: Id, index: Id) -> Flow<Option<u32>> {
         let length = self.length_of(table);
         self.check(Condition::InBounds(index, length), true, "an index is out of bounds")?;
-        let position = self.value_of(index).map(Value::as_count).filter(|n| self.elements_of(table).is_some_and(|all| (1..=all.len()).contains(n)));
+        let position = self
+            .value_of(index)
+            .map(Value::as_count)
+            .filter(|n| self.elements_of(table).is_some_and(|all| (1..=all.len()).contains(n)));
         if position.is_none() {
             self.materialize(table);
         }
@@ -188,14 +235,20 @@ impl Builder<'_> {
     pub(super) fn element(&mut self, table: Id, index: Id) -> Flow<Id> {
         Ok(match self.check_index(table, index)? {
             Some(word) => self.load(table, word, Class::Element),
-            None => self.load_place(Place::Element(self.resolve(table), index), Class::Element, Type::Value),
+            None => self.load_place(
+                Place::Element(self.resolve(table), index),
+                Class::Element,
+                Type::Value,
+            ),
         })
     }
 
     pub(super) fn set_element(&mut self, table: Id, index: Id, value: Id) -> Flow {
         match self.check_index(table, index)? {
             Some(word) => self.store(table, word, Class::Element, value),
-            None => self.store_place(Place::Element(self.resolve(table), index), Class::Element, value),
+            None => {
+                self.store_place(Place::Element(self.resolve(table), index), Class::Element, value)
+            }
         }
         Ok(())
     }

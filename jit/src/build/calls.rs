@@ -50,7 +50,10 @@ impl Arguments {
 
 fn weight(body: &Body) -> usize {
     let ran = body.chunk.ops.iter().zip(&body.sites).filter(|(_, site)| site.seen() != 0);
-    ran.filter(|(op, _)| matches!(op, Op::Name { .. } | Op::Send { .. } | Op::Binary { .. } | Op::Apply { .. })).count()
+    ran.filter(|(op, _)| {
+        matches!(op, Op::Name { .. } | Op::Send { .. } | Op::Binary { .. } | Op::Apply { .. })
+    })
+    .count()
 }
 
 impl Builder<'_> {
@@ -59,44 +62,82 @@ impl Builder<'_> {
     }
 
     /// Calls `callee`, which was read from the field `name` if there is one.
-    pub(super) fn apply(&mut self, callee: Id, arguments: &Arguments, name: Option<Symbol>) -> Flow {
+    pub(super) fn apply(
+        &mut self,
+        callee: Id,
+        arguments: &Arguments,
+        name: Option<Symbol>,
+    ) -> Flow {
         let (site, known) = (self.site(), self.shape_of(callee));
         let is_varied = site.seen() & seen::MANY_CALLEES != 0 || arguments.list().is_none();
         let shapes = match (known, known.map(|shape| shape.shape().kind)) {
             (Some(shape), Some(Kind::Closure(_))) => vec![shape],
-            (_, Some(kind)) if !matches!(kind, Kind::Scope(_)) && name.is_some() && arguments.list() == Some(&[]) => {
+            (_, Some(kind))
+                if !matches!(kind, Kind::Scope(_))
+                    && name.is_some()
+                    && arguments.list() == Some(&[]) =>
+            {
                 return self.finish(callee);
             }
             (None, _) if !is_varied => site.callees().collect(),
             _ => Vec::new(),
         };
-        self.choose(shapes, is_varied || known.is_some() || self.is_distrusted(), |this, shape| {
-            let (Kind::Closure(code), Some(arguments)) = (shape.shape().kind, arguments.list()) else {
-                return Err(this.fail("a call has a new callee"));
-            };
-            this.check(ssa::Condition::Shape(callee, shape.0), true, "a call has a new callee")?;
-            this.commit();
-            let [scope, receiver] = [CLOSURE_SCOPE, CLOSURE_SELF].map(|word| this.load(callee, word, Class::Fixed));
-            this.invoke(code, scope, receiver, arguments)
-        })?;
+        self.choose(
+            shapes,
+            is_varied || known.is_some() || self.is_distrusted(),
+            |this, shape| {
+                let (Kind::Closure(code), Some(arguments)) = (shape.shape().kind, arguments.list())
+                else {
+                    return Err(this.fail("a call has a new callee"));
+                };
+                this.check(
+                    ssa::Condition::Shape(callee, shape.0),
+                    true,
+                    "a call has a new callee",
+                )?;
+                this.commit();
+                let [scope, receiver] =
+                    [CLOSURE_SCOPE, CLOSURE_SELF].map(|word| this.load(callee, word, Class::Fixed));
+                this.invoke(code, scope, receiver, arguments)
+            },
+        )?;
         let nil = self.constant(Value::NIL);
         self.generic(Action::Apply(name), callee, nil, arguments)
     }
 
-    pub(super) fn builtin(&mut self, callee: Callee, name: Symbol, receiver: Id, arguments: &Arguments) -> Flow {
+    pub(super) fn builtin(
+        &mut self,
+        callee: Callee,
+        name: Symbol,
+        receiver: Id,
+        arguments: &Arguments,
+    ) -> Flow {
         let root = self.constant(Value::ROOT);
         match (callee, arguments.list()) {
-            (Callee::Code(code), Some(arguments)) => return self.invoke(code, root, receiver, arguments),
+            (Callee::Code(code), Some(arguments)) => {
+                return self.invoke(code, root, receiver, arguments);
+            }
             (Callee::Constant(value), Some([])) => {
                 let value = self.constant(value);
                 return self.finish(value);
             }
-            (Callee::Function(native) | Callee::Method(native), Some(given)) if given.len() == native.arity as usize => {
+            (Callee::Function(native) | Callee::Method(native), Some(given))
+                if given.len() == native.arity as usize =>
+            {
                 let is_method = matches!(callee, Callee::Method(_));
-                let operands: Vec<Id> = is_method.then_some(receiver).into_iter().chain(given.iter().copied()).collect();
-                if is_method { self.native_method(native, &operands)? } else { self.primitive(native, &operands)? }
+                let operands: Vec<Id> = is_method
+                    .then_some(receiver)
+                    .into_iter()
+                    .chain(given.iter().copied())
+                    .collect();
+                if is_method {
+                    self.native_method(native, &operands)?
+                } else {
+                    self.primitive(native, &operands)?
+                }
                 if let NativeBody::Leaf(body) = native.body {
-                    let result = self.leaf(body, &operands, super::intrinsics::effect(native, is_method))?;
+                    let result =
+                        self.leaf(body, &operands, super::intrinsics::effect(native, is_method))?;
                     return self.finish(result);
                 }
             }
@@ -105,7 +146,13 @@ impl Builder<'_> {
         self.generic(Action::Builtin(callee, name), root, receiver, arguments)
     }
 
-    pub(super) fn invoke(&mut self, code: &'static Code, scope: Id, receiver: Id, arguments: &[Id]) -> Flow {
+    pub(super) fn invoke(
+        &mut self,
+        code: &'static Code,
+        scope: Id,
+        receiver: Id,
+        arguments: &[Id],
+    ) -> Flow {
         let window = [&[scope, receiver], arguments].concat();
         match code.linked().filter(|body| self.should_inline(code, body, &window)) {
             Some(body) => self.inline(code, body, window),
@@ -119,9 +166,10 @@ impl Builder<'_> {
     fn callee_base(&self) -> usize {
         let Activation { body, pc, base, .. } = *self.activation();
         match body.chunk.ops[pc as usize] {
-            Op::Name { window, .. } | Op::Send { window, .. } | Op::Binary { window, .. } | Op::Apply { window, .. } => {
-                base + window as usize
-            }
+            Op::Name { window, .. }
+            | Op::Send { window, .. }
+            | Op::Binary { window, .. }
+            | Op::Apply { window, .. } => base + window as usize,
             _ => unreachable!("only these instructions call"),
         }
     }
@@ -129,9 +177,12 @@ impl Builder<'_> {
     fn should_inline(&self, code: &'static Code, body: &Body, window: &[Id]) -> bool {
         let (weight, function) = (weight(body), code.function);
         let recursion = self.stack.iter().filter(|own| own.code == code).count();
-        let is_closure = |id: &Id| self.shape_of(*id).is_some_and(|shape| matches!(shape.shape().kind, Kind::Closure(_)));
+        let is_closure = |id: &Id| {
+            self.shape_of(*id).is_some_and(|shape| matches!(shape.shape().kind, Kind::Closure(_)))
+        };
         let is_kernel = function.origin == Origin::Kernel;
-        let is_block = self.is_virtual(window[0]) && self.shape_of(window[0]).is_some_and(|shape| !shape.shape().is_object());
+        let is_block = self.is_virtual(window[0])
+            && self.shape_of(window[0]).is_some_and(|shape| !shape.shape().is_object());
         let takes_block = window[1..].iter().any(is_closure);
         let loops = body.chunk.ops.iter().any(|op| matches!(op, Op::Loop { .. }));
         let fits = function.arity.accepts(window.len() - ARGUMENTS as usize)
@@ -144,10 +195,16 @@ impl Builder<'_> {
         fits && if is_block || takes_block {
             recursion <= if is_kernel { 4 } else { usize::from(weight <= MAX_WEIGHT / 3) * 2 }
         } else if recursion > 0 {
-            (is_kernel && recursion < 3 && !loops) || (recursion == 1 && !loops && weight <= MAX_WEIGHT / 3 && self.inlined <= BUDGET / 4)
+            (is_kernel && recursion < 3 && !loops)
+                || (recursion == 1
+                    && !loops
+                    && weight <= MAX_WEIGHT / 3
+                    && self.inlined <= BUDGET / 4)
         } else {
             (weight <= TRIVIAL_WEIGHT && !loops)
-                || (weight <= MAX_WEIGHT && (!loops || saves_allocation) && self.inlined + weight <= BUDGET * (1 + usize::from(saves_allocation)))
+                || (weight <= MAX_WEIGHT
+                    && (!loops || saves_allocation)
+                    && self.inlined + weight <= BUDGET * (1 + usize::from(saves_allocation)))
         }
     }
 
@@ -173,14 +230,24 @@ impl Builder<'_> {
     }
 
     /// Leaves the current instruction to the runtime.
-    pub(super) fn generic(&mut self, action: Action, first: Id, receiver: Id, arguments: &Arguments) -> Flow {
+    pub(super) fn generic(
+        &mut self,
+        action: Action,
+        first: Id,
+        receiver: Id,
+        arguments: &Arguments,
+    ) -> Flow {
         self.commit();
         let (spread, arguments) = match arguments {
             Arguments::List(list) => (false, &list[..]),
             Arguments::Spread(table) => (true, std::slice::from_ref(table)),
         };
         let data = self.describe(action, spread);
-        self.call(ssa::Callee::Fixed(slow_paths::generic as *const () as usize), data, &[&[first, receiver], arguments].concat())
+        self.call(
+            ssa::Callee::Fixed(slow_paths::generic as *const () as usize),
+            data,
+            &[&[first, receiver], arguments].concat(),
+        )
     }
 
     fn call(&mut self, callee: ssa::Callee, data: usize, window: &[Id]) -> Flow {
@@ -204,7 +271,10 @@ impl Builder<'_> {
     fn check_thrown(&mut self, result: Id, exit: Option<ssa::ExitId>) -> Flow {
         let condition = self.is(result, Value::THROWN);
         if self.site().seen() & seen::THROW == 0 && !self.is_distrusted() {
-            let (exit, reason) = (exit.unwrap_or_else(|| self.checkpoint()), self.reason("an unwinding passes for the first time"));
+            let (exit, reason) = (
+                exit.unwrap_or_else(|| self.checkpoint()),
+                self.reason("an unwinding passes for the first time"),
+            );
             self.emit(Instruction::Guard { condition, expected: false, exit, reason }, Type::Raw);
             return Ok(());
         }
@@ -240,10 +310,16 @@ impl Builder<'_> {
 
     /// Leaves the current instruction, which changes a scope or asks about one, to the runtime.
     pub(super) fn scope_operation(&mut self, operands: &[Id]) -> Flow<Id> {
-        let (data, arguments) = (self.describe(Action::Apply(None), false), operands.iter().map(|id| self.boxed(*id)).collect());
+        let (data, arguments) = (
+            self.describe(Action::Apply(None), false),
+            operands.iter().map(|id| self.boxed(*id)).collect(),
+        );
         let address = slow_paths::scope_operation as *const () as usize;
         let result = self.emit(Instruction::CallLeaf { address, data, arguments }, Type::Value);
-        if matches!(self.activation().body.chunk.ops[self.activation().pc as usize], Op::Declare { .. } | Op::Initialize { .. }) {
+        if matches!(
+            self.activation().body.chunk.ops[self.activation().pc as usize],
+            Op::Declare { .. } | Op::Initialize { .. }
+        ) {
             self.after_effects(result)?;
         }
         Ok(result)

@@ -100,7 +100,10 @@ impl Builder<'_> {
     }
 
     pub(super) fn allocate(&mut self, shape: ShapeId, fields: Vec<Id>) -> Id {
-        let (id, origin) = (self.graph.define(Instruction::Virtual, Type::Value), key((self.activation().context, self.activation().pc, shape)));
+        let (id, origin) = (
+            self.graph.define(Instruction::Virtual, Type::Value),
+            key((self.activation().context, self.activation().pc, shape)),
+        );
         self.state.objects.insert(id, Object::Virtual(Rc::new(Virtual { shape, fields, origin })));
         id
     }
@@ -122,14 +125,17 @@ impl Builder<'_> {
     /// The elements of a table that is virtual or empty.
     pub(super) fn elements_of(&self, table: Id) -> Option<Vec<Id>> {
         let own = self.virtual_cell(table).filter(|object| object.shape == ShapeId::TABLE);
-        own.map(|object| object.fields[1..].to_vec()).or_else(|| (self.value_of(table)? == empty_table()).then(Vec::new))
+        own.map(|object| object.fields[1..].to_vec())
+            .or_else(|| (self.value_of(table)? == empty_table()).then(Vec::new))
     }
 
     /// Allocates `id` if it is virtual, along with the virtual cells that it refers to.
     pub(super) fn materialize(&mut self, id: Id) -> Id {
         let (mut group, mut pending): (Vec<(Id, Rc<Virtual>)>, _) = (Vec::new(), vec![id]);
         while let Some(id) = pending.pop() {
-            if let Some(object) = self.virtual_cell(id).filter(|_| !group.iter().any(|(own, _)| *own == id)) {
+            if let Some(object) =
+                self.virtual_cell(id).filter(|_| !group.iter().any(|(own, _)| *own == id))
+            {
                 pending.extend(&object.fields);
                 group.push((id, object.clone()));
             }
@@ -150,7 +156,8 @@ impl Builder<'_> {
             let space = self.emit(Instruction::Reserve(ends[ends.len() - 1] as u32), Type::Raw);
             for ((id, object), end) in rest.iter().zip(&ends) {
                 let (offset, shape) = ((end - object.fields.len() - 1) as u32, object.shape);
-                let real = self.emit(Instruction::Cell { space, offset, shape: shape.0 }, Type::Value);
+                let real =
+                    self.emit(Instruction::Cell { space, offset, shape: shape.0 }, Type::Value);
                 self.state.objects.insert(*id, Object::Real(real));
                 self.facts_mut(real).shape = Some(shape);
             }
@@ -158,7 +165,8 @@ impl Builder<'_> {
         }
         for (id, object) in &group {
             for (word, &field) in (1..).zip(&object.fields) {
-                let (place, class) = (Place::Word(self.resolve(*id), word), word_class(object.shape.shape(), word));
+                let (place, class) =
+                    (Place::Word(self.resolve(*id), word), word_class(object.shape.shape(), word));
                 let value = self.boxed(field);
                 self.emit(Instruction::Store { place, value, barrier: false }, Type::Raw);
                 if class != Class::Element && class != Class::Runtime {
@@ -186,7 +194,8 @@ impl Builder<'_> {
 
     pub(super) fn store_place(&mut self, place: Place, class: Class, value: Id) {
         let word = self.boxed(value);
-        let is_immediate = self.graph.constant(word).is_some() || self.shape_of(word).is_some_and(|shape| shape <= ShapeId::INTEGER);
+        let is_immediate = self.graph.constant(word).is_some()
+            || self.shape_of(word).is_some_and(|shape| shape <= ShapeId::INTEGER);
         self.emit(Instruction::Store { place, value: word, barrier: !is_immediate }, Type::Raw);
         self.state.memory.retain(|_, known| known.class != class);
         self.state.memory.insert(place, Known { value: self.resolve(value), class });
@@ -203,9 +212,13 @@ impl Builder<'_> {
     /// The cell, word and class of a slot of `holder`, whose shape is known.
     pub(super) fn locate(&mut self, holder: Id, location: Location) -> (Id, u32, Class) {
         match (location, self.shape_of(holder)) {
-            (Location::Inline(word), Some(shape)) => (holder, word, word_class(shape.shape(), word)),
+            (Location::Inline(word), Some(shape)) => {
+                (holder, word, word_class(shape.shape(), word))
+            }
             (Location::Inline(_), None) => unreachable!("a route has checked the holder's shape"),
-            (Location::Overflow(index), _) => (self.load(holder, SUPER, Class::Parent), ELEMENTS + index, Class::Overflow),
+            (Location::Overflow(index), _) => {
+                (self.load(holder, SUPER, Class::Parent), ELEMENTS + index, Class::Overflow)
+            }
         }
     }
 
@@ -216,7 +229,11 @@ impl Builder<'_> {
 
     /// The parent of `object`, whose shape is `shape`.
     pub(super) fn parent_of(&mut self, object: Id, shape: &Shape) -> Id {
-        if shape.traits.orphan { self.constant(Value::NIL) } else { self.read_slot(object, shape.parent_location()) }
+        if shape.traits.orphan {
+            self.constant(Value::NIL)
+        } else {
+            self.read_slot(object, shape.parent_location())
+        }
     }
 
     /// The length of a value that is known to be a table.
@@ -224,7 +241,8 @@ impl Builder<'_> {
         if let Some(elements) = self.elements_of(table) {
             return self.constant(Value::count(elements.len()));
         }
-        let length = self.load_place(Place::Word(self.resolve(table), LENGTH), Class::Fixed, Type::Integer);
+        let length =
+            self.load_place(Place::Word(self.resolve(table), LENGTH), Class::Fixed, Type::Integer);
         self.narrow(length, (0, MAX_TABLE as i64));
         length
     }
@@ -245,7 +263,9 @@ impl Builder<'_> {
     pub(super) fn forget_shapes(&mut self) {
         let mut facts = std::mem::take(&mut self.state.facts);
         for facts in facts.values_mut() {
-            facts.shape = facts.shape.filter(|shape| !is_changeable(*shape) || self.assume(shape.shape().stable));
+            facts.shape = facts
+                .shape
+                .filter(|shape| !is_changeable(*shape) || self.assume(shape.shape().stable));
         }
         self.state.facts = facts;
     }
@@ -256,8 +276,11 @@ impl Builder<'_> {
         self.forget_shapes();
         let mut memory = std::mem::take(&mut self.state.memory);
         memory.retain(|_, known| {
-            let is_closure = self.shape_of(known.value).is_some_and(|shape| matches!(shape.shape().kind, Kind::Closure(_)));
-            let is_free = self.graph.constant(known.value).is_some() && self.value_of(known.value) != Some(Value::HOLE);
+            let is_closure = self
+                .shape_of(known.value)
+                .is_some_and(|shape| matches!(shape.shape().kind, Kind::Closure(_)));
+            let is_free = self.graph.constant(known.value).is_some()
+                && self.value_of(known.value) != Some(Value::HOLE);
             let is_ours = matches!(self.graph[known.value], Instruction::Cell { .. });
             (is_closure || is_free || is_ours)
                 && match known.class {

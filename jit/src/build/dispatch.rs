@@ -29,7 +29,11 @@ struct Use<'a> {
 
 impl Builder<'_> {
     pub(super) fn global(&mut self, index: usize) -> Id {
-        self.load_place(Place::Context((offset_of!(Vm, globals) + 8 * index) as i32), Class::Runtime, Type::Value)
+        self.load_place(
+            Place::Context((offset_of!(Vm, globals) + 8 * index) as i32),
+            Class::Runtime,
+            Type::Value,
+        )
     }
 
     fn onward(&mut self, search: Search, object: Id, shape: &Shape) -> Id {
@@ -41,7 +45,12 @@ impl Builder<'_> {
     }
 
     /// The end of a search, if the shapes along the way are known.
-    fn search_statically(&mut self, search: Search, start: Id, name: Symbol) -> Option<(Id, Target)> {
+    fn search_statically(
+        &mut self,
+        search: Search,
+        start: Id,
+        name: Symbol,
+    ) -> Option<(Id, Target)> {
         let mut holder = start;
         loop {
             let shape = self.shape_of(holder)?.shape();
@@ -65,23 +74,33 @@ impl Builder<'_> {
         let is_varied = site.is_none_or(|site| site.seen() & seen::MANY_ROUTES != 0);
         // A frame's shape does not tell whether a variable is defined, so such a search can fail.
         let is_sure = search == Search::Message || !is_varied;
-        if let Some((holder, target)) = self.search_statically(search, start, name).filter(|_| is_sure) {
+        if let Some((holder, target)) =
+            self.search_statically(search, start, name).filter(|_| is_sure)
+        {
             return found(self, holder, target);
         }
         let known = self.shape_of(start);
         let is_likely = |first: ShapeId| known.map_or(!is_varied, |known| known == first);
-        let routes = site.into_iter().flat_map(Site::routes).filter(|route| is_likely(route.shapes[0]) && route.target.is_direct());
-        let has_others = site.into_iter().flat_map(Site::routes).any(|route| !route.target.is_direct());
-        self.choose(routes.collect(), is_varied || has_others || self.is_distrusted(), |this, route| {
-            let mut holder = start;
-            for (n, shape) in route.shapes.iter().enumerate() {
-                this.check_shape(holder, *shape)?;
-                if n + 1 < route.shapes.len() {
-                    holder = this.onward(search, holder, shape.shape());
+        let routes = site
+            .into_iter()
+            .flat_map(Site::routes)
+            .filter(|route| is_likely(route.shapes[0]) && route.target.is_direct());
+        let has_others =
+            site.into_iter().flat_map(Site::routes).any(|route| !route.target.is_direct());
+        self.choose(
+            routes.collect(),
+            is_varied || has_others || self.is_distrusted(),
+            |this, route| {
+                let mut holder = start;
+                for (n, shape) in route.shapes.iter().enumerate() {
+                    this.check_shape(holder, *shape)?;
+                    if n + 1 < route.shapes.len() {
+                        holder = this.onward(search, holder, shape.shape());
+                    }
                 }
-            }
-            found(this, holder, route.target)
-        })
+                found(this, holder, route.target)
+            },
+        )
     }
 
     pub(super) fn send(
@@ -94,9 +113,14 @@ impl Builder<'_> {
         arguments: &Arguments,
     ) -> Flow {
         let is_own = site.is_some_and(|site| std::ptr::eq(site, self.site()));
-        let action = if is_own { Action::Send(delivery, name) } else { Action::SendUncached(delivery, name) };
+        let action = if is_own {
+            Action::Send(delivery, name)
+        } else {
+            Action::SendUncached(delivery, name)
+        };
         let generic = |this: &mut Self| this.generic(action, start, receiver, arguments);
-        let using = Use { name, receiver: Some(receiver), arguments, reads: delivery == Delivery::Field };
+        let using =
+            Use { name, receiver: Some(receiver), arguments, reads: delivery == Delivery::Field };
         self.search(site, Search::Message, start, name, |this, holder, target| {
             this.perform(holder, target, &using).and_then(|()| generic(this))
         })?;
@@ -107,7 +131,11 @@ impl Builder<'_> {
     fn perform(&mut self, holder: Id, target: Target, using: &Use) -> Flow {
         let (receiver, arguments) = (using.receiver.unwrap_or(holder), using.arguments);
         let shape = self.shape_of(holder).ok_or(Ended)?.shape();
-        if let (Target::Field(at) | Target::Assign(at), Kind::Scope(ScopeKind::Frame | ScopeKind::Captures)) = (target, shape.kind) {
+        if let (
+            Target::Field(at) | Target::Assign(at),
+            Kind::Scope(ScopeKind::Frame | ScopeKind::Captures),
+        ) = (target, shape.kind)
+        {
             if self.is_distrusted() {
                 return Ok(());
             }
@@ -118,18 +146,25 @@ impl Builder<'_> {
         match (target, arguments.list()) {
             (Target::Field(at), _) => {
                 let value = self.read_slot(holder, at);
-                if using.reads { self.finish(value) } else { self.apply(value, arguments, Some(using.name)) }
+                if using.reads {
+                    self.finish(value)
+                } else {
+                    self.apply(value, arguments, Some(using.name))
+                }
             }
             (Target::Assign(at), Some(&[value])) => {
                 let (cell, word, class) = self.locate(holder, at);
                 self.store(cell, word, class, value);
                 self.finish(value)
             }
-            (Target::Method(code), Some(arguments)) => self.invoke(code, holder, receiver, arguments),
+            (Target::Method(code), Some(arguments)) => {
+                self.invoke(code, holder, receiver, arguments)
+            }
             (Target::External(code, at), Some(arguments)) => {
                 let mut scope = self.read_slot(holder, at);
                 if let Link::Scope { layout, .. } = code.function.outer {
-                    let fields = vec![scope, self.constant(Value::NIL), self.parent_of(holder, shape)];
+                    let fields =
+                        vec![scope, self.constant(Value::NIL), self.parent_of(holder, shape)];
                     scope = self.allocate(Shape::frame(layout), fields);
                 }
                 self.invoke(code, scope, receiver, arguments)
@@ -137,7 +172,8 @@ impl Builder<'_> {
             (Target::Delegate(selector, at, site), _) if self.delegations < 4 => {
                 let source = self.read_slot(holder, at);
                 self.delegations += 1;
-                let flow = self.send(Some(site), Delivery::Invoke, source, receiver, selector, arguments);
+                let flow =
+                    self.send(Some(site), Delivery::Invoke, source, receiver, selector, arguments);
                 self.delegations -= 1;
                 flow
             }
@@ -156,7 +192,13 @@ impl Builder<'_> {
         (0..hops).fold(scope, |scope, _| self.load(scope, LEXICAL_PARENT, Class::Fixed))
     }
 
-    pub(super) fn use_name(&mut self, index: u32, access: Access, scope: Id, arguments: Arguments) -> Flow {
+    pub(super) fn use_name(
+        &mut self,
+        index: u32,
+        access: Access,
+        scope: Id,
+        arguments: Arguments,
+    ) -> Flow {
         let (body, site) = (self.activation().body, self.site());
         let (reference, arguments) = (&body.chunk.references[index as usize], &arguments);
         let name = reference.name;
@@ -168,7 +210,8 @@ impl Builder<'_> {
         match (reference.binding, body.callees[index as usize]) {
             _ if !self.assume(reference.assumption) => {}
             (Binding::Field { hops, index, sure, constant, top_level }, _) => {
-                let (holder, word, class) = (self.enclosing(scope, hops), FIELDS + index, Class::Field(constant));
+                let (holder, word, class) =
+                    (self.enclosing(scope, hops), FIELDS + index, Class::Field(constant));
                 let mut value = self.load(holder, word, class);
                 self.choose(vec![()], may_be_missing && !sure, |this, ()| {
                     if !sure {
@@ -200,13 +243,21 @@ impl Builder<'_> {
             }
             (Binding::Method { hops, pending, .. }, Some(Callee::Code(code))) => {
                 let holder = self.enclosing(scope, hops);
-                self.choose(arguments.list().into_iter().collect(), may_be_missing || arguments.list().is_none(), |this, arguments| {
-                    if let Some(position) = pending {
-                        this.check(Condition::Declared(holder, position), true, "a method is not defined yet")?;
-                    }
-                    this.commit();
-                    this.invoke(code, holder, holder, arguments)
-                })?;
+                self.choose(
+                    arguments.list().into_iter().collect(),
+                    may_be_missing || arguments.list().is_none(),
+                    |this, arguments| {
+                        if let Some(position) = pending {
+                            this.check(
+                                Condition::Declared(holder, position),
+                                true,
+                                "a method is not defined yet",
+                            )?;
+                        }
+                        this.commit();
+                        this.invoke(code, holder, holder, arguments)
+                    },
+                )?;
                 return generic(self);
             }
             (_, Some(callee)) => {
@@ -216,7 +267,12 @@ impl Builder<'_> {
             _ => {}
         }
         let search = if access == Access::Assign { Search::Assignment } else { Search::Name };
-        let using = Use { name, receiver: None, arguments, reads: matches!(access, Access::Read | Access::Peek) };
+        let using = Use {
+            name,
+            receiver: None,
+            arguments,
+            reads: matches!(access, Access::Read | Access::Peek),
+        };
         self.search(Some(site), search, scope, name, |this, holder, target| {
             let is_root = this.shape_of(holder).is_some_and(|shape| shape.shape().is_root());
             if access != Access::Peek || (matches!(target, Target::Field(_)) && !is_root) {
@@ -228,7 +284,8 @@ impl Builder<'_> {
     }
 
     pub(super) fn jump_unless_builtin(&mut self, index: u32, scope: Id, otherwise: Pc) -> Flow {
-        let (reference, next) = (&self.activation().body.chunk.references[index as usize], self.activation().pc + 1);
+        let (reference, next) =
+            (&self.activation().body.chunk.references[index as usize], self.activation().pc + 1);
         if self.assume(reference.assumption) {
             return self.goto(next);
         }

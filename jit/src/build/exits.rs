@@ -32,7 +32,10 @@ impl Builder<'_> {
             true => (liveness.before(pc), &self.state.registers),
             false => (liveness.across(pc), &activation.registers),
         };
-        (0..activation.body.chunk.registers).filter(|r| live.contains(*r)).map(|r| (r as u16, registers[r])).collect()
+        (0..activation.body.chunk.registers)
+            .filter(|r| live.contains(*r))
+            .map(|r| (r as u16, registers[r]))
+            .collect()
     }
 
     fn source(&self, description: &mut Description, id: Id) -> Source {
@@ -51,12 +54,23 @@ impl Builder<'_> {
         let mut description = Description::default();
         for (depth, activation) in self.stack.iter().enumerate() {
             let live = self.live_registers(depth, after).into_iter();
-            let registers = live.map(|(register, id)| (register, self.source(&mut description, id))).collect();
-            description.exit.frames.push(Frame { code: activation.code, pc: activation.pc, base: activation.base, registers });
+            let registers =
+                live.map(|(register, id)| (register, self.source(&mut description, id))).collect();
+            description.exit.frames.push(Frame {
+                code: activation.code,
+                pc: activation.pc,
+                base: activation.base,
+                registers,
+            });
         }
         description.exit.result = result.map(|id| self.source(&mut description, id));
-        while let Some(object) = description.cells.get(description.exit.cells.len()).and_then(|id| self.virtual_cell(*id)) {
-            let fields = object.fields.iter().map(|id| self.source(&mut description, *id)).collect();
+        while let Some(object) = description
+            .cells
+            .get(description.exit.cells.len())
+            .and_then(|id| self.virtual_cell(*id))
+        {
+            let fields =
+                object.fields.iter().map(|id| self.source(&mut description, *id)).collect();
             description.exit.cells.push((object.shape, fields));
         }
         self.exits.push(description.exit);
@@ -78,7 +92,8 @@ impl Builder<'_> {
 
     /// Leaves by `exit` if this code has been invalidated.
     pub(super) fn guard_validity(&mut self, exit: ExitId) {
-        let condition = Condition::Flag(ptr::from_ref(&self.owner.compiled.invalid).expose_provenance());
+        let condition =
+            Condition::Flag(ptr::from_ref(&self.owner.compiled.invalid).expose_provenance());
         self.emit(Instruction::Guard { condition, expected: false, exit, reason: 0 }, Type::Raw);
     }
 }

@@ -1,6 +1,8 @@
 //! What is known about values: shapes, ranges, other representations and tested conditions.
 
-use ir::ssa::{Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Terminator, Type, UnaryOp};
+use ir::ssa::{
+    Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Terminator, Type, UnaryOp,
+};
 use runtime::shape::{Kind, ShapeId};
 use runtime::value::Value;
 
@@ -48,7 +50,10 @@ impl Builder<'_> {
             (Type::Fraction, _) => Some(ShapeId::FRACTION),
             (Type::Boolean, _) => Some(ShapeId::BOOLEAN),
             (_, Some(Object::Virtual(object))) => Some(object.shape),
-            _ => self.value_of(id).map(Value::shape_id).or_else(|| self.state.facts.get(&self.resolve(id))?.shape),
+            _ => self
+                .value_of(id)
+                .map(Value::shape_id)
+                .or_else(|| self.state.facts.get(&self.resolve(id))?.shape),
         }
     }
 
@@ -83,11 +88,16 @@ impl Builder<'_> {
             Type::Boolean => (UnaryOp::BoxBoolean, ShapeId::BOOLEAN),
             _ => return self.materialize(id),
         };
-        let fraction = self.graph.constant(id).and_then(|bits| Value::compact_fraction(f64::from_bits(bits)));
+        let fraction =
+            self.graph.constant(id).and_then(|bits| Value::compact_fraction(f64::from_bits(bits)));
         if let Some(value) = self.value_of(id).or(fraction) {
             return self.bits(value.bits(), Type::Value);
         }
-        if let Instruction::Unary(UnaryOp::UnboxFraction | UnaryOp::UnboxCompactFraction, original) = self.graph[id] {
+        if let Instruction::Unary(
+            UnaryOp::UnboxFraction | UnaryOp::UnboxCompactFraction,
+            original,
+        ) = self.graph[id]
+        {
             return original;
         }
         let word = self.unary(op, id, Type::Value);
@@ -101,8 +111,12 @@ impl Builder<'_> {
             (Some(x), _) => self.bits(x.to_bits(), Type::Fraction),
             (_, &Instruction::Unary(UnaryOp::BoxFraction, original)) => original,
             _ if self.graph.kind(id) == Type::Fraction => id,
-            _ if self.shape_of(id) == Some(ShapeId::INTEGER) => self.unary(UnaryOp::IntegerToFraction, id, Type::Fraction),
-            _ if self.state.facts.get(&id).is_some_and(|facts| facts.compact) => self.unary(UnaryOp::UnboxCompactFraction, id, Type::Fraction),
+            _ if self.shape_of(id) == Some(ShapeId::INTEGER) => {
+                self.unary(UnaryOp::IntegerToFraction, id, Type::Fraction)
+            }
+            _ if self.state.facts.get(&id).is_some_and(|facts| facts.compact) => {
+                self.unary(UnaryOp::UnboxCompactFraction, id, Type::Fraction)
+            }
             _ => self.unary(UnaryOp::UnboxFraction, id, Type::Fraction),
         }
     }
@@ -117,7 +131,9 @@ impl Builder<'_> {
                 (condition, !sense)
             }
             _ if self.graph.kind(id) == Type::Boolean => (Condition::True(id), true),
-            _ => (Condition::Same(self.boxed(id), self.bits(Value::TRUE.bits(), Type::Value)), true),
+            _ => {
+                (Condition::Same(self.boxed(id), self.bits(Value::TRUE.bits(), Type::Value)), true)
+            }
         }
     }
 
@@ -161,24 +177,36 @@ impl Builder<'_> {
     pub(super) fn decide(&self, condition: Condition) -> Option<bool> {
         let derived = match condition {
             Condition::True(id) => self.graph.constant(id).map(|bits| bits != 0),
-            Condition::Same(a, b) => self.graph.constant(a).zip(self.graph.constant(b)).map(|(a, b)| a == b).or_else(|| {
-                let shapes = self.shape_of(a).zip(self.shape_of(b))?;
-                (shapes.0 != shapes.1 || shapes.0 == ShapeId::NIL).then_some(shapes.0 == shapes.1)
-            }),
-            Condition::Shape(id, shape) | Condition::CellShape(id, shape) => self.shape_of(id).map(|own| own.0 == shape),
+            Condition::Same(a, b) => {
+                self.graph.constant(a).zip(self.graph.constant(b)).map(|(a, b)| a == b).or_else(
+                    || {
+                        let shapes = self.shape_of(a).zip(self.shape_of(b))?;
+                        (shapes.0 != shapes.1 || shapes.0 == ShapeId::NIL)
+                            .then_some(shapes.0 == shapes.1)
+                    },
+                )
+            }
+            Condition::Shape(id, shape) | Condition::CellShape(id, shape) => {
+                self.shape_of(id).map(|own| own.0 == shape)
+            }
             Condition::CompactFraction(id) => self.shape_of(id).map(|own| own == ShapeId::FRACTION),
-            Condition::Declared(id, position) => self.shape_of(id).map(|own| own.shape().progress > position),
+            Condition::Declared(id, position) => {
+                self.shape_of(id).map(|own| own.shape().progress > position)
+            }
             Condition::Integers(comparison, a, b) => {
                 let ((a_low, a_high), (b_low, b_high)) = (self.range_of(a), self.range_of(b));
                 let (always, never) = match comparison {
                     Comparison::Less => (a_high < b_low, a_low >= b_high),
                     Comparison::LessOrEqual => (a_high <= b_low, a_low > b_high),
-                    Comparison::Equal => (a_low == b_high && a_high == b_low, a_high < b_low || b_high < a_low),
+                    Comparison::Equal => {
+                        (a_low == b_high && a_high == b_low, a_high < b_low || b_high < a_low)
+                    }
                 };
                 (always || never).then_some(always)
             }
             Condition::InBounds(index, length) => {
-                let below = self.decide(Condition::Integers(Comparison::LessOrEqual, index, length));
+                let below =
+                    self.decide(Condition::Integers(Comparison::LessOrEqual, index, length));
                 (self.range_of(index).0 >= 1 && below == Some(true)).then_some(true)
             }
             Condition::Fractions(..) | Condition::Overflowed(_) | Condition::Flag(_) => None,
@@ -189,20 +217,34 @@ impl Builder<'_> {
     /// Records the outcome of a test.
     pub(super) fn learn(&mut self, condition: Condition, truth: bool) {
         match (condition, truth) {
-            (Condition::Shape(id, shape) | Condition::CellShape(id, shape), true) => self.facts_mut(id).shape = Some(ShapeId(shape)),
-            (Condition::CompactFraction(id), true) => {
-                *self.facts_mut(id) = Facts { shape: Some(ShapeId::FRACTION), range: None, compact: true };
+            (Condition::Shape(id, shape) | Condition::CellShape(id, shape), true) => {
+                self.facts_mut(id).shape = Some(ShapeId(shape))
             }
-            (Condition::Shape(_, shape) | Condition::CellShape(_, shape), _) if is_changeable(ShapeId(shape)) => {}
-            (Condition::Declared(..), false) | (Condition::Flag(_) | Condition::Overflowed(_), _) => {}
+            (Condition::CompactFraction(id), true) => {
+                *self.facts_mut(id) =
+                    Facts { shape: Some(ShapeId::FRACTION), range: None, compact: true };
+            }
+            (Condition::Shape(_, shape) | Condition::CellShape(_, shape), _)
+                if is_changeable(ShapeId(shape)) => {}
+            (Condition::Declared(..), false)
+            | (Condition::Flag(_) | Condition::Overflowed(_), _) => {}
             _ => _ = self.state.truths.insert(self.resolved(condition), truth),
         }
         match (condition, truth) {
             (Condition::Same(id, other), true) if self.graph.constant(other).is_some() => {
                 self.facts_mut(id).shape = self.shape_of(other);
             }
-            (Condition::InBounds(index, length), true) => self.narrow(index, (1, self.range_of(length).1)),
-            (Condition::Integers(comparison @ (Comparison::Less | Comparison::LessOrEqual), a, b), _) => {
+            (Condition::InBounds(index, length), true) => {
+                self.narrow(index, (1, self.range_of(length).1))
+            }
+            (
+                Condition::Integers(
+                    comparison @ (Comparison::Less | Comparison::LessOrEqual),
+                    a,
+                    b,
+                ),
+                _,
+            ) => {
                 let (smaller, larger) = if truth { (a, b) } else { (b, a) };
                 let gap = i64::from((comparison == Comparison::Less) == truth);
                 self.narrow(smaller, (ANY_INTEGER.0, self.range_of(larger).1 - gap));
@@ -214,7 +256,12 @@ impl Builder<'_> {
 
     /// Goes on only where `condition` is as expected. The rest goes to the next alternative, or
     /// else to the interpreter.
-    pub(super) fn check(&mut self, condition: Condition, expected: bool, why: &'static str) -> Flow {
+    pub(super) fn check(
+        &mut self,
+        condition: Condition,
+        expected: bool,
+        why: &'static str,
+    ) -> Flow {
         match (self.decide(condition), self.miss) {
             (Some(known), _) if known == expected => return Ok(()),
             (Some(_), _) => return Err(self.fail(why)),
@@ -227,7 +274,15 @@ impl Builder<'_> {
             }
             (None, None) => {
                 let (exit, reason) = (self.checkpoint(), self.reason(why));
-                self.emit(Instruction::Guard { condition: self.resolved(condition), expected, exit, reason }, Type::Raw);
+                self.emit(
+                    Instruction::Guard {
+                        condition: self.resolved(condition),
+                        expected,
+                        exit,
+                        reason,
+                    },
+                    Type::Raw,
+                );
             }
         }
         self.learn(condition, expected);
@@ -238,7 +293,9 @@ impl Builder<'_> {
         let (condition, why) = match shape {
             ShapeId::INTEGER => (Condition::Shape(id, shape.0), "a value is not a small integer"),
             // Fractions in cells are rare, and allowing for them costs a branch.
-            ShapeId::FRACTION if self.failures() == 0 => (Condition::CompactFraction(id), "a value is not a fraction"),
+            ShapeId::FRACTION if self.failures() == 0 => {
+                (Condition::CompactFraction(id), "a value is not a fraction")
+            }
             _ => (Condition::Shape(id, shape.0), "a value has a new shape"),
         };
         self.check(condition, true, why)
@@ -260,8 +317,10 @@ impl Builder<'_> {
             let state = Some(std::mem::take(&mut self.state));
             return if known { [state, None] } else { [None, state] };
         }
-        let (yes, no, cold) = (self.graph.block(), self.graph.block(), self.graph[self.state.block].cold);
-        self.graph[self.state.block].terminator = Terminator::Branch(self.resolved(condition), yes, no);
+        let (yes, no, cold) =
+            (self.graph.block(), self.graph.block(), self.graph[self.state.block].cold);
+        self.graph[self.state.block].terminator =
+            Terminator::Branch(self.resolved(condition), yes, no);
         let mut other = self.state.clone();
         [(yes, true), (no, false)].map(|(block, truth)| {
             (self.state.block, self.graph[block].cold) = (block, cold);
@@ -272,7 +331,12 @@ impl Builder<'_> {
 
     /// Tries `cases` in order. Each starts with checks and then calls [`Builder::commit`]. If all
     /// fail, an `open` choice answers `Ok` in the state that is left, and any other deoptimizes.
-    pub(super) fn choose<T>(&mut self, cases: Vec<T>, open: bool, mut attempt: impl FnMut(&mut Self, T) -> Flow) -> Flow {
+    pub(super) fn choose<T>(
+        &mut self,
+        cases: Vec<T>,
+        open: bool,
+        mut attempt: impl FnMut(&mut Self, T) -> Flow,
+    ) -> Flow {
         let count = cases.len();
         for (n, case) in cases.into_iter().enumerate() {
             if n + 1 == count && !open {
@@ -290,7 +354,9 @@ impl Builder<'_> {
                 Terminator::Branch(_, yes, no) => yes == miss || no == miss,
                 _ => false,
             };
-            if !leads_there(&self.graph[before.block]) && !self.graph.blocks[first..].iter().any(leads_there) {
+            if !leads_there(&self.graph[before.block])
+                && !self.graph.blocks[first..].iter().any(leads_there)
+            {
                 return Err(Ended);
             }
             before.block = miss;

@@ -65,8 +65,11 @@ impl Builder<'_> {
         self.activate(request.code, body, 0, 0);
         let given = ARGUMENTS as usize + request.code.function.arity.parameters() as usize;
         self.activation_mut().pc = start;
-        for register in self.registers_in_use().into_iter().filter(|r| request.at_loop.is_some() || *r < given) {
-            self.state.registers[register] = self.emit(Instruction::Load(Place::Register(register as u32)), Type::Value);
+        for register in
+            self.registers_in_use().into_iter().filter(|r| request.at_loop.is_some() || *r < given)
+        {
+            self.state.registers[register] =
+                self.emit(Instruction::Load(Place::Register(register as u32)), Type::Value);
         }
         _ = self.goto(start);
         // Entering an inner loop first finishes the current iteration of each loop around it.
@@ -82,12 +85,36 @@ impl Builder<'_> {
     }
 
     /// Makes `code` the innermost function, with no values in its registers.
-    pub(super) fn activate(&mut self, code: &'static Code, body: &'static Body, base: usize, context: u64) {
-        let liveness = self.memory.liveness.entry(code).or_insert_with(|| Rc::new(Liveness::of(&body.chunk))).clone();
+    pub(super) fn activate(
+        &mut self,
+        code: &'static Code,
+        body: &'static Body,
+        base: usize,
+        context: u64,
+    ) {
+        let liveness = self
+            .memory
+            .liveness
+            .entry(code)
+            .or_insert_with(|| Rc::new(Liveness::of(&body.chunk)))
+            .clone();
         let registers = vec![self.constant(Value::NIL); body.chunk.registers + 2];
         let caller = std::mem::replace(&mut self.state.registers, registers);
-        self.stack.last_mut().into_iter().zip([caller]).for_each(|(waiting, own)| waiting.registers = own);
-        self.stack.push(Activation { code, body, liveness, base, pc: 0, registers: Vec::new(), pending: Default::default(), context });
+        self.stack
+            .last_mut()
+            .into_iter()
+            .zip([caller])
+            .for_each(|(waiting, own)| waiting.registers = own);
+        self.stack.push(Activation {
+            code,
+            body,
+            liveness,
+            base,
+            pc: 0,
+            registers: Vec::new(),
+            pending: Default::default(),
+            context,
+        });
     }
 
     /// Hands the path on to an instruction of the innermost function.
@@ -101,7 +128,9 @@ impl Builder<'_> {
     /// Ends the current instruction with a result.
     pub(super) fn finish(&mut self, result: Id) -> Flow {
         let Activation { body, pc, .. } = *self.activation();
-        body.chunk.ops[pc as usize].result().inspect(|to| self.state.registers[*to as usize] = result);
+        body.chunk.ops[pc as usize]
+            .result()
+            .inspect(|to| self.state.registers[*to as usize] = result);
         self.goto(pc + 1)
     }
 
@@ -129,14 +158,31 @@ impl Builder<'_> {
 
     /// Unwinds from the current instruction, with these values or with those that the runtime holds.
     pub(super) fn unwind(&mut self, thrown: Option<[Id; 2]>) -> Flow {
-        let context = [offset_of!(Vm, thrown), offset_of!(Vm, token)].map(|offset| Place::Context(offset as i32));
-        let [value, token] = thrown.unwrap_or_else(|| context.map(|place| self.emit(Instruction::Load(place), Type::Value)));
-        let handler = self.stack.iter().enumerate().rev().find_map(|(depth, own)| Some((depth, own.body.chunk.handler(own.pc)?)));
+        let context = [offset_of!(Vm, thrown), offset_of!(Vm, token)]
+            .map(|offset| Place::Context(offset as i32));
+        let [value, token] = thrown.unwrap_or_else(|| {
+            context.map(|place| self.emit(Instruction::Load(place), Type::Value))
+        });
+        let handler = self
+            .stack
+            .iter()
+            .enumerate()
+            .rev()
+            .find_map(|(depth, own)| Some((depth, own.body.chunk.handler(own.pc)?)));
         let passed = self.stack[handler.map_or(0, |(depth, _)| depth)..].iter().rev();
-        let places: Vec<_> = passed.map(|own| &own.body.chunk.places[own.pc as usize]).filter(|place| place.function.origin != Origin::Kernel).collect();
-        let is_exit = self.shape_of(token).is_some_and(|shape| matches!(shape.shape().kind, Kind::Closure(_)));
+        let places: Vec<_> = passed
+            .map(|own| &own.body.chunk.places[own.pc as usize])
+            .filter(|place| place.function.origin != Origin::Kernel)
+            .collect();
+        let is_exit = self
+            .shape_of(token)
+            .is_some_and(|shape| matches!(shape.shape().kind, Kind::Closure(_)));
         if !is_exit && !places.is_empty() {
-            let (address, data, arguments) = (slow_paths::record as *const () as usize, self.keep(places), vec![self.boxed(token)]);
+            let (address, data, arguments) = (
+                slow_paths::record as *const () as usize,
+                self.keep(places),
+                vec![self.boxed(token)],
+            );
             self.emit(Instruction::CallLeaf { address, data, arguments }, Type::Raw);
             self.state.checkpoint = None;
         }
@@ -157,13 +203,23 @@ impl Builder<'_> {
 
     /// Runs the instructions of the innermost function in `range` that any path reaches.
     pub(super) fn sweep(&mut self, range: Range<Pc>) {
-        while let Some(&pc) = self.activation().pending.range(range.clone()).next().map(|(pc, _)| pc) {
+        while let Some(&pc) =
+            self.activation().pending.range(range.clone()).next().map(|(pc, _)| pc)
+        {
             let activation = self.activation_mut();
             activation.pc = pc;
-            let (paths, op) = (activation.pending.remove(&pc).unwrap_or_default(), activation.body.chunk.ops[pc as usize]);
+            let (paths, op) = (
+                activation.pending.remove(&pc).unwrap_or_default(),
+                activation.body.chunk.ops[pc as usize],
+            );
             let is_trivial = matches!(
                 op,
-                Op::Branch { .. } | Op::Jump { .. } | Op::JumpUnless { .. } | Op::Move { .. } | Op::Constant { .. } | Op::Return { .. }
+                Op::Branch { .. }
+                    | Op::Jump { .. }
+                    | Op::JumpUnless { .. }
+                    | Op::Move { .. }
+                    | Op::Constant { .. }
+                    | Op::Return { .. }
             ) || matches!(op, Op::JumpUnlessBuiltin { reference, .. } if activation.body.chunk.references[reference as usize].assumption.holds());
             if is_trivial && paths.len() <= MAX_THREADED {
                 for path in paths {
@@ -203,7 +259,8 @@ impl Builder<'_> {
         } else {
             _ = self.repeated(header, end, context);
         }
-        let size = (self.graph.instructions.len() - before.0) / if peeled == Some(true) { 2 } else { 1 };
+        let size =
+            (self.graph.instructions.len() - before.0) / if peeled == Some(true) { 2 } else { 1 };
         let deserves = size <= MAX_PEELED && (self.calls, self.loops) == (before.1, before.2);
         if peeled != Some(deserves) && peeled != Some(false) {
             self.memory.plans.entry(context).or_default().peeled = Some(deserves);
@@ -216,7 +273,9 @@ impl Builder<'_> {
     /// Drops the allocations that nothing refers to, and answers the virtual ones among the rest.
     fn prune(&mut self) -> Vec<Id> {
         let mut pending = self.outer_values();
-        pending.extend(self.registers_in_use().into_iter().map(|register| self.state.registers[register]));
+        pending.extend(
+            self.registers_in_use().into_iter().map(|register| self.state.registers[register]),
+        );
         let (mut all, mut cells) = (take(&mut self.state.objects), Vec::new());
         while let Some(id) = pending.pop() {
             let Some(object) = all.remove(&id) else { continue };
@@ -231,10 +290,18 @@ impl Builder<'_> {
 
     /// Everything that could change in a loop that starts here, with its cell and its value.
     fn variables(&mut self) -> Vec<(Variable, Id, Id)> {
-        let registers = self.registers_in_use().into_iter().map(|r| (Variable::Register(r), Id(0), self.state.registers[r]));
+        let registers = self
+            .registers_in_use()
+            .into_iter()
+            .map(|r| (Variable::Register(r), Id(0), self.state.registers[r]));
         let mut variables: Vec<_> = registers.collect();
         for id in self.prune() {
-            let fields = self.virtual_cell(id).into_iter().flat_map(|cell| cell.fields.iter().enumerate().map(|(n, value)| (Variable::Field(cell.origin, n), id, *value)));
+            let fields = self.virtual_cell(id).into_iter().flat_map(|cell| {
+                cell.fields
+                    .iter()
+                    .enumerate()
+                    .map(|(n, value)| (Variable::Field(cell.origin, n), id, *value))
+            });
             variables.extend(fields);
         }
         variables
@@ -259,13 +326,22 @@ impl Builder<'_> {
             self.state = path;
             let mut arguments = Vec::new();
             for &Carried { variable, cell, parameter } in &carried {
-                let (value, kind) = (self.value_of_variable(variable, cell).unwrap_or(parameter), self.graph.kind(parameter));
-                let lowest = start.facts.get(&parameter).and_then(|facts| facts.range).unwrap_or(ANY_INTEGER).0;
+                let (value, kind) = (
+                    self.value_of_variable(variable, cell).unwrap_or(parameter),
+                    self.graph.kind(parameter),
+                );
+                let lowest = start
+                    .facts
+                    .get(&parameter)
+                    .and_then(|facts| facts.range)
+                    .unwrap_or(ANY_INTEGER)
+                    .0;
                 let fits = kind == Type::Value || kind == self.natural_type(value);
                 if !fits {
                     plan.variables.insert(variable, Type::Value);
                 }
-                self.unsettled |= !fits || (self.range_of(value).0 < lowest && plan.falling.insert(variable));
+                self.unsettled |=
+                    !fits || (self.range_of(value).0 < lowest && plan.falling.insert(variable));
                 arguments.push(self.convert(value, if fits { kind } else { Type::Value }));
             }
             self.graph[self.state.block].terminator = Terminator::Jump(start.block, arguments);
@@ -278,10 +354,16 @@ impl Builder<'_> {
     /// Starts the block of a loop, with parameters for what changes and no facts that the body ends.
     fn enter_loop(&mut self, plan: &mut Plan, context: u64) -> Flow<Vec<Carried>> {
         loop {
-            let escapes = |this: &Self, id: Id| this.virtual_cell(id).is_some_and(|cell| plan.escaping.contains(&cell.origin));
-            let changing = self.variables().into_iter().filter(|(variable, ..)| plan.variables.contains_key(variable));
+            let escapes = |this: &Self, id: Id| {
+                this.virtual_cell(id).is_some_and(|cell| plan.escaping.contains(&cell.origin))
+            };
+            let changing = self
+                .variables()
+                .into_iter()
+                .filter(|(variable, ..)| plan.variables.contains_key(variable));
             let changing: Vec<Id> = changing.map(|(.., value)| value).collect();
-            let cells = self.prune().into_iter().filter(|id| escapes(self, *id) || changing.contains(id));
+            let cells =
+                self.prune().into_iter().filter(|id| escapes(self, *id) || changing.contains(id));
             let Some(cell) = cells.min() else { break };
             self.materialize(cell);
         }
@@ -289,17 +371,32 @@ impl Builder<'_> {
         for (variable, cell, value) in self.variables() {
             let Some(kind) = plan.variables.get_mut(&variable) else { continue };
             let shape = if *kind == Type::Integer { ShapeId::INTEGER } else { ShapeId::FRACTION };
-            if self.shape_of(value).is_none() && matches!(kind, Type::Integer | Type::Fraction) && self.failures() < 2 {
+            if self.shape_of(value).is_none()
+                && matches!(kind, Type::Integer | Type::Fraction)
+                && self.failures() < 2
+            {
                 self.check_shape(value, shape)?;
             }
             if self.natural_type(value) != *kind && *kind != Type::Value {
                 *kind = Type::Value;
-                self.memory.plans.entry(context).or_default().variables.insert(variable, Type::Value);
+                self.memory
+                    .plans
+                    .entry(context)
+                    .or_default()
+                    .variables
+                    .insert(variable, Type::Value);
             }
             let parameter = self.graph.define(Instruction::Parameter, *kind);
             if *kind == Type::Integer && !plan.falling.contains(&variable) {
                 // Only the sign matters for the checks that a lower bound removes.
-                facts.push((parameter, if self.range_of(value).0 >= 0 { self.range_of(value).0.min(1) } else { ANY_INTEGER.0 }));
+                facts.push((
+                    parameter,
+                    if self.range_of(value).0 >= 0 {
+                        self.range_of(value).0.min(1)
+                    } else {
+                        ANY_INTEGER.0
+                    },
+                ));
             }
             arguments.push(self.convert(value, *kind));
             carried.push(Carried { variable, cell, parameter });
@@ -315,7 +412,9 @@ impl Builder<'_> {
                 (Variable::Field(..), None) => {}
             }
         }
-        facts.into_iter().for_each(|(parameter, lowest)| self.narrow(parameter, (lowest, ANY_INTEGER.1)));
+        facts
+            .into_iter()
+            .for_each(|(parameter, lowest)| self.narrow(parameter, (lowest, ANY_INTEGER.1)));
         self.state.memory.retain(|_, known| !plan.clobbered.contains(&known.class));
         if plan.reshapes {
             self.forget_shapes();
@@ -327,7 +426,8 @@ impl Builder<'_> {
     fn correct(&mut self, plan: &mut Plan, start: &State, variables: &[(Variable, Id, Id)]) {
         let mut changed = false;
         for &(variable, cell, before) in variables {
-            if let Some(after) = self.value_of_variable(variable, cell).filter(|after| *after != before)
+            if let Some(after) =
+                self.value_of_variable(variable, cell).filter(|after| *after != before)
                 && !plan.variables.contains_key(&variable)
             {
                 plan.variables.insert(variable, self.natural_type(after));
@@ -341,13 +441,15 @@ impl Builder<'_> {
                 changed |= plan.escaping.insert(before.origin);
             }
         }
-        for (place, before) in start.memory.iter().filter(|(_, known)| known.class != Class::Fixed) {
+        for (place, before) in start.memory.iter().filter(|(_, known)| known.class != Class::Fixed)
+        {
             if self.state.memory.get(place) != Some(before) {
                 changed |= plan.clobbered.insert(before.class);
             }
         }
         let lost = |(id, before): (&Id, &super::facts::Facts)| {
-            before.shape.is_some_and(is_changeable) && self.state.facts.get(id).and_then(|after| after.shape) != before.shape
+            before.shape.is_some_and(is_changeable)
+                && self.state.facts.get(id).and_then(|after| after.shape) != before.shape
         };
         if !plan.reshapes && start.facts.iter().any(lost) {
             (plan.reshapes, changed) = (true, true);

@@ -34,32 +34,53 @@ impl Builder<'_> {
                 let nil = self.constant(Value::NIL);
                 return self.new_scope(Shape::frame(layout).shape(), self.register(parent), nil);
             }
-            Op::Initialize { frame, index, value } => return self.initialize(frame, index, self.register(value)),
-            Op::NewObject { lexical, parent, shape, .. } => {
-                return self.new_object([lexical, parent, shape].map(|register| self.register(register)));
+            Op::Initialize { frame, index, value } => {
+                return self.initialize(frame, index, self.register(value));
             }
-            Op::Declare { declaration, value } => return self.declare(declaration, self.register(value)),
+            Op::NewObject { lexical, parent, shape, .. } => {
+                return self
+                    .new_object([lexical, parent, shape].map(|register| self.register(register)));
+            }
+            Op::Declare { declaration, value } => {
+                return self.declare(declaration, self.register(value));
+            }
             Op::Name { window, count, access, reference, .. } => {
                 let scope = self.register(body.chunk.references[reference as usize].scope);
                 return self.use_name(reference, access, scope, self.arguments(window, count));
             }
             Op::Send { window, count, delivery, selector, .. } => {
                 let receiver = self.register(window + 1);
-                let start = if delivery == Delivery::Delegate { self.register(window) } else { receiver };
-                return self.send(Some(self.site()), delivery, start, receiver, selector, &self.arguments(window, count));
+                let start =
+                    if delivery == Delivery::Delegate { self.register(window) } else { receiver };
+                return self.send(
+                    Some(self.site()),
+                    delivery,
+                    start,
+                    receiver,
+                    selector,
+                    &self.arguments(window, count),
+                );
             }
-            Op::Binary { operator, left, right, .. } => return self.binary(operator, self.register(left), self.register(right)),
-            Op::Apply { window, count, name, .. } => return self.apply(self.register(window), &self.arguments(window, count), name),
-            Op::Closure { scope, function, .. } => {
-                self.allocate(Code::of(function).closure_shape(), vec![self.register(scope), self.register(SELF)])
+            Op::Binary { operator, left, right, .. } => {
+                return self.binary(operator, self.register(left), self.register(right));
             }
+            Op::Apply { window, count, name, .. } => {
+                return self.apply(self.register(window), &self.arguments(window, count), name);
+            }
+            Op::Closure { scope, function, .. } => self.allocate(
+                Code::of(function).closure_shape(),
+                vec![self.register(scope), self.register(SELF)],
+            ),
             Op::Table { first, count, .. } => {
-                let elements: Vec<Id> = (first..first + count).map(|register| self.register(register)).collect();
+                let elements: Vec<Id> =
+                    (first..first + count).map(|register| self.register(register)).collect();
                 self.allocate_table(&elements)
             }
             Op::Jump { target } => return self.goto(target),
             Op::Loop { .. } => unreachable!("the sweep builds loops"),
-            Op::Branch { condition, otherwise, neither } => return self.branch(self.register(condition), otherwise, neither),
+            Op::Branch { condition, otherwise, neither } => {
+                return self.branch(self.register(condition), otherwise, neither);
+            }
             Op::JumpUnless { test, value, target } => {
                 let value = self.register(value);
                 let condition = match test {
@@ -75,7 +96,9 @@ impl Builder<'_> {
                 return self.jump_unless_builtin(reference, scope, target);
             }
             Op::Return { value } => return self.leave(self.register(value)),
-            Op::Throw { value, token } => return self.unwind(Some([self.register(value), self.register(token)])),
+            Op::Throw { value, token } => {
+                return self.unwind(Some([self.register(value), self.register(token)]));
+            }
             Op::Catch { value, token } => {
                 let thrown = body.chunk.registers;
                 self.state.registers[value as usize] = self.state.registers[thrown];
@@ -88,7 +111,11 @@ impl Builder<'_> {
 
     /// The outcomes that this conditional has had. Once it has surprised us twice, all of them.
     fn outcomes(&self) -> u16 {
-        if self.failures() >= 2 { self.site().seen() | seen::RUN | seen::JUMP } else { self.site().seen() }
+        if self.failures() >= 2 {
+            self.site().seen() | seen::RUN | seen::JUMP
+        } else {
+            self.site().seen()
+        }
     }
 
     /// Goes to the first target if `condition` has the truth `sense`, and else to the second. A
@@ -183,12 +210,20 @@ impl Builder<'_> {
     fn declare(&mut self, position: u32, value: Id) -> Flow {
         let (object, site) = (self.register(SELF), self.site());
         let is_steady = site.seen() == seen::RUN && !self.is_distrusted();
-        let expected = is_steady.then(|| ShapeId(site.word.load(Ordering::Acquire) as u32)).filter(|shape| shape.0 != 0);
+        let expected = is_steady
+            .then(|| ShapeId(site.word.load(Ordering::Acquire) as u32))
+            .filter(|shape| shape.0 != 0);
         let before = self.shape_of(object).or(expected);
         match before.and_then(|before| Some((before, before.shape().declaring(position)?))) {
             Some((before, after)) => {
-                self.check(Condition::CellShape(object, before.0), true, "an object has a new shape")?;
-                if let Some((SlotKind::Field, Location::Inline(word))) = after.newest().map(|slot| (slot.kind, slot.location)) {
+                self.check(
+                    Condition::CellShape(object, before.0),
+                    true,
+                    "an object has a new shape",
+                )?;
+                if let Some((SlotKind::Field, Location::Inline(word))) =
+                    after.newest().map(|slot| (slot.kind, slot.location))
+                {
                     self.store(object, word, word_class(after, word), value);
                 }
                 self.set_shape(object, before, after.id);

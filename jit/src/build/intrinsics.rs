@@ -27,19 +27,24 @@ pub(super) fn effect(native: &Native, is_method: bool) -> Effect {
         "atPut" => Effect::Anything,
         "??" => Effect::Private,
         "explode" | "split" | "select" | "**" | "***" => Effect::None(Some(ShapeId::TABLE)),
-        "implode" | "join" | "toText" | "toUpperCase" | "toLowerCase" => Effect::None(Some(ShapeId::TEXT)),
+        "implode" | "join" | "toText" | "toUpperCase" | "toLowerCase" => {
+            Effect::None(Some(ShapeId::TEXT))
+        }
         "==" | "!=" | "~=" | "<" | "<=" | ">" | ">=" | "=" => Effect::None(Some(ShapeId::BOOLEAN)),
         "<=>" | "length" | "toNumber" => Effect::None(Some(ShapeId::INTEGER)),
         _ if is_method => Effect::None(None),
-        "__newTable" | "__join" | "__destructure" | "__matches" | "__mapKeys" | "__mapValues" | "__ownTags" | "__slotNames" => {
-            Effect::None(Some(ShapeId::TABLE))
-        }
+        "__newTable" | "__join" | "__destructure" | "__matches" | "__mapKeys" | "__mapValues"
+        | "__ownTags" | "__slotNames" => Effect::None(Some(ShapeId::TABLE)),
         "__hash" | "__mapSize" | "__codePoint" => Effect::None(Some(ShapeId::INTEGER)),
-        "__isText" | "__isObject" | "__isFar" | "__isTag" | "__isSubtype" | "__nativelyEqual" => Effect::None(Some(ShapeId::BOOLEAN)),
-        "__append" | "__isTagged" | "__tryClone" | "__mirrorOf" | "__parentOf" | "__kind" | "__slotKind" | "__slotValue"
-        | "__mapGet" | "__mapNew" | "__printed" | "__asNumber" | "__asText" | "__character" | "__typeTag" | "__selectMethod"
-        | "__fail" | "__mismatch" | "__notBoolean" => Effect::None(None),
-        "__write" | "__mapPut" | "__mapRemove" | "__sendQuickly" | "__enqueue" | "__later" | "now" | "__nanoTime" => Effect::Private,
+        "__isText" | "__isObject" | "__isFar" | "__isTag" | "__isSubtype" | "__nativelyEqual" => {
+            Effect::None(Some(ShapeId::BOOLEAN))
+        }
+        "__append" | "__isTagged" | "__tryClone" | "__mirrorOf" | "__parentOf" | "__kind"
+        | "__slotKind" | "__slotValue" | "__mapGet" | "__mapNew" | "__printed" | "__asNumber"
+        | "__asText" | "__character" | "__typeTag" | "__selectMethod" | "__fail" | "__mismatch"
+        | "__notBoolean" => Effect::None(None),
+        "__write" | "__mapPut" | "__mapRemove" | "__sendQuickly" | "__enqueue" | "__later"
+        | "now" | "__nanoTime" => Effect::Private,
         _ => Effect::Anything,
     }
 }
@@ -67,7 +72,11 @@ impl Builder<'_> {
             }
             (Some(ShapeId::TABLE), "length", _) => self.length_of(receiver),
             (Some(ShapeId::TABLE), "isEmpty", _) => {
-                let is_empty = Condition::Integers(Comparison::Equal, self.length_of(receiver), self.constant(0));
+                let is_empty = Condition::Integers(
+                    Comparison::Equal,
+                    self.length_of(receiver),
+                    self.constant(0),
+                );
                 self.truth(is_empty, true)
             }
             (Some(ShapeId::TABLE), "atPut", &[index, value]) => {
@@ -77,29 +86,52 @@ impl Builder<'_> {
                     this.finish(value)
                 });
             }
-            (Some(ShapeId::TABLE), "+", &[other]) => match (self.elements_of(receiver), self.elements_of(other)) {
-                (Some(left), Some(right)) if left.len() + right.len() < 64 => self.allocate_table(&[left, right].concat()),
-                _ => return Ok(()),
-            },
+            (Some(ShapeId::TABLE), "+", &[other]) => {
+                match (self.elements_of(receiver), self.elements_of(other)) {
+                    (Some(left), Some(right)) if left.len() + right.len() < 64 => {
+                        self.allocate_table(&[left, right].concat())
+                    }
+                    _ => return Ok(()),
+                }
+            }
             (Some(ShapeId::TEXT | ShapeId::ROPE), "length", _) => {
-                let length = self.load_place(Place::Word(receiver, CHARACTERS), Class::Fixed, Type::Integer);
+                let length =
+                    self.load_place(Place::Word(receiver, CHARACTERS), Class::Fixed, Type::Integer);
                 self.narrow(length, (0, MAX_TEXT as i64));
                 length
             }
-            (Some(ShapeId::TEXT | ShapeId::ROPE), "==" | "!=", &[other]) => return self.compare_texts(receiver, other, native.name == "=="),
-            (Some(ShapeId::INTEGER | ShapeId::FRACTION), "==" | "!=", &[other]) => {
-                let is_number = |shape: ShapeId| matches!(shape.shape().kind, Kind::Number | Kind::Fraction);
-                return if self.shape_of(other).is_none_or(is_number) { Ok(()) } else { self.answer(native.name == "!=") };
+            (Some(ShapeId::TEXT | ShapeId::ROPE), "==" | "!=", &[other]) => {
+                return self.compare_texts(receiver, other, native.name == "==");
             }
-            (Some(ShapeId::INTEGER), "floor" | "ceiling" | "round" | "intValue" | "longValue", _) => receiver,
+            (Some(ShapeId::INTEGER | ShapeId::FRACTION), "==" | "!=", &[other]) => {
+                let is_number =
+                    |shape: ShapeId| matches!(shape.shape().kind, Kind::Number | Kind::Fraction);
+                return if self.shape_of(other).is_none_or(is_number) {
+                    Ok(())
+                } else {
+                    self.answer(native.name == "!=")
+                };
+            }
+            (
+                Some(ShapeId::INTEGER),
+                "floor" | "ceiling" | "round" | "intValue" | "longValue",
+                _,
+            ) => receiver,
             (Some(ShapeId::INTEGER), "abs", _) if may_guard => return self.absolute(receiver),
             (Some(ShapeId::FRACTION), "floor" | "ceiling", _) if may_guard => {
-                let (x, op) = (self.unboxed_fraction(receiver), if native.name == "floor" { UnaryOp::Floor } else { UnaryOp::Ceiling });
+                let (x, op) = (
+                    self.unboxed_fraction(receiver),
+                    if native.name == "floor" { UnaryOp::Floor } else { UnaryOp::Ceiling },
+                );
                 let rounded = self.unary(op, x, Type::Fraction);
                 self.whole(rounded)?
             }
-            (Some(ShapeId::FRACTION), "abs", _) | (Some(ShapeId::INTEGER | ShapeId::FRACTION), "sqrt", _) => {
-                let (x, op) = (self.unboxed_fraction(receiver), if native.name == "abs" { UnaryOp::Absolute } else { UnaryOp::SquareRoot });
+            (Some(ShapeId::FRACTION), "abs", _)
+            | (Some(ShapeId::INTEGER | ShapeId::FRACTION), "sqrt", _) => {
+                let (x, op) = (
+                    self.unboxed_fraction(receiver),
+                    if native.name == "abs" { UnaryOp::Absolute } else { UnaryOp::SquareRoot },
+                );
                 self.unary(op, x, Type::Fraction)
             }
             (Some(ShapeId::INTEGER | ShapeId::FRACTION), name, rest) => {
@@ -108,10 +140,18 @@ impl Builder<'_> {
                     "cos" => slow_paths::cosine,
                     "tan" => slow_paths::tangent,
                     "log" => slow_paths::logarithm,
-                    "expt" if matches!(self.shape_of(rest[0]), Some(ShapeId::INTEGER | ShapeId::FRACTION)) => slow_paths::power,
+                    "expt"
+                        if matches!(
+                            self.shape_of(rest[0]),
+                            Some(ShapeId::INTEGER | ShapeId::FRACTION)
+                        ) =>
+                    {
+                        slow_paths::power
+                    }
                     _ => return Ok(()),
                 };
-                let [x, y] = [receiver, *rest.first().unwrap_or(&receiver)].map(|id| self.unboxed_fraction(id));
+                let [x, y] = [receiver, *rest.first().unwrap_or(&receiver)]
+                    .map(|id| self.unboxed_fraction(id));
                 self.emit(Instruction::Math(function as usize, x, y), Type::Fraction)
             }
             _ => return Ok(()),
@@ -122,9 +162,15 @@ impl Builder<'_> {
     fn absolute(&mut self, integer: Id) -> Flow {
         let zero = self.constant(0);
         let sides = self.fork(Condition::Integers(Comparison::Less, integer, zero));
-        for (state, is_negative) in sides.into_iter().zip([true, false]).filter_map(|(state, sign)| Some((state?, sign))) {
+        for (state, is_negative) in
+            sides.into_iter().zip([true, false]).filter_map(|(state, sign)| Some((state?, sign)))
+        {
             self.state = state;
-            let size = if is_negative { self.integer(IntegerOp::Subtract, zero, integer) } else { Ok(integer) };
+            let size = if is_negative {
+                self.integer(IntegerOp::Subtract, zero, integer)
+            } else {
+                Ok(integer)
+            };
             _ = size.and_then(|size| self.finish(size));
         }
         Err(Ended)
@@ -132,7 +178,11 @@ impl Builder<'_> {
 
     /// There is one text for each character of ASCII, so comparing with such a literal is identity.
     fn compare_texts(&mut self, left: Id, right: Id, sense: bool) -> Flow {
-        let is_character = |id: Id| self.value_of(id).and_then(|text| text.cell_of(ShapeId::TEXT)).is_some_and(|cell| cell.length() == 1);
+        let is_character = |id: Id| {
+            self.value_of(id)
+                .and_then(|text| text.cell_of(ShapeId::TEXT))
+                .is_some_and(|cell| cell.length() == 1)
+        };
         let is_other = self.shape_of(right).is_some_and(|shape| shape.shape().kind != Kind::Text);
         let is_decisive = is_character(left) || is_character(right) || is_other;
         let same = self.identity(left, right);
@@ -156,12 +206,22 @@ impl Builder<'_> {
                 let same = self.identity(a, b);
                 self.truth(same, true)
             }
-            ("__isBoolean", &[value], _) => self.truth(Condition::Shape(value, ShapeId::BOOLEAN.0), true),
-            ("__isTable", &[value], _) => self.truth(Condition::Shape(value, ShapeId::TABLE.0), true),
+            ("__isBoolean", &[value], _) => {
+                self.truth(Condition::Shape(value, ShapeId::BOOLEAN.0), true)
+            }
+            ("__isTable", &[value], _) => {
+                self.truth(Condition::Shape(value, ShapeId::TABLE.0), true)
+            }
             ("__isTag", &[value], _) => self.truth(Condition::Shape(value, ShapeId::TAG.0), true),
-            ("__isTrace", &[value], _) => self.truth(Condition::Shape(value, ShapeId::TRACE.0), true),
-            ("__isException", &[value], _) => self.truth(Condition::Shape(value, ShapeId::EXCEPTION.0), true),
-            ("__isFar", &[value], _) => self.truth(Condition::Shape(value, ShapeId::FAR_REFERENCE.0), true),
+            ("__isTrace", &[value], _) => {
+                self.truth(Condition::Shape(value, ShapeId::TRACE.0), true)
+            }
+            ("__isException", &[value], _) => {
+                self.truth(Condition::Shape(value, ShapeId::EXCEPTION.0), true)
+            }
+            ("__isFar", &[value], _) => {
+                self.truth(Condition::Shape(value, ShapeId::FAR_REFERENCE.0), true)
+            }
             ("__isText", _, Some(shape)) => self.constant(shape.kind == Kind::Text),
             ("__isObject", _, Some(shape)) => self.constant(shape.is_object()),
             ("__mirrorOf", _, Some(shape)) if !shape.traits.mirage => self.constant(Value::NIL),
@@ -180,7 +240,11 @@ impl Builder<'_> {
                 Some(index) => self.global(index.as_count() % global::COUNT),
                 None => return Ok(()),
             },
-            ("__isTagged", &[value, tag], _) => match self.value_of(tag).and_then(Value::as_tag).and_then(|tag| self.is_tagged(value, tag.name())) {
+            ("__isTagged", &[value, tag], _) => match self
+                .value_of(tag)
+                .and_then(Value::as_tag)
+                .and_then(|tag| self.is_tagged(value, tag.name()))
+            {
                 Some(truth) => self.constant(truth),
                 None => return Ok(()),
             },
@@ -188,7 +252,11 @@ impl Builder<'_> {
                 Some(copy) => copy,
                 None => return Ok(()),
             },
-            ("__newTable", &[size], _) => match self.value_of(size).and_then(Value::as_small).filter(|size| (0..=8).contains(size)) {
+            ("__newTable", &[size], _) => match self
+                .value_of(size)
+                .and_then(Value::as_small)
+                .filter(|size| (0..=8).contains(size))
+            {
                 Some(size) => {
                     let nil = self.constant(Value::NIL);
                     self.allocate_table(&vec![nil; size as usize])
@@ -196,31 +264,50 @@ impl Builder<'_> {
                 None => return Ok(()),
             },
             ("__join", &[pieces], _) => {
-                let pieces = self.elements_of(pieces).and_then(|pieces| pieces.iter().map(|piece| self.elements_of(*piece)).collect::<Option<Vec<_>>>());
+                let pieces = self.elements_of(pieces).and_then(|pieces| {
+                    pieces.iter().map(|piece| self.elements_of(*piece)).collect::<Option<Vec<_>>>()
+                });
                 match pieces.map(|pieces| pieces.concat()).filter(|elements| elements.len() < 64) {
                     Some(elements) => self.allocate_table(&elements),
                     None => return Ok(()),
                 }
             }
             ("__destructure", &[table, required, optional, rest], _)
-                if self.value_of(optional) == Some(0.into()) && self.value_of(rest) == Some(Value::FALSE) =>
+                if self.value_of(optional) == Some(0.into())
+                    && self.value_of(rest) == Some(Value::FALSE) =>
             {
                 return self.choose(vec![()], self.failures() > 0, |this, ()| {
                     this.check_shape(table, ShapeId::TABLE)?;
                     let length = this.length_of(table);
-                    this.check(Condition::Integers(Comparison::Equal, length, required), true, "a table has another length")?;
+                    this.check(
+                        Condition::Integers(Comparison::Equal, length, required),
+                        true,
+                        "a table has another length",
+                    )?;
                     this.narrow(length, this.range_of(required));
                     this.finish(table)
                 });
             }
             ("__invoke", &[start, receiver, selector, arguments, reads], Some(_)) => {
-                let (Some(selector), Some(reads)) = (self.value_of(selector).and_then(Value::as_symbol), self.value_of(reads)) else {
+                let (Some(selector), Some(reads)) =
+                    (self.value_of(selector).and_then(Value::as_symbol), self.value_of(reads))
+                else {
                     return Ok(());
                 };
-                let delivery = if reads == Value::TRUE { Delivery::Field } else { Delivery::Invoke };
-                return self.send(None, delivery, start, receiver, selector, &self.spread(arguments));
+                let delivery =
+                    if reads == Value::TRUE { Delivery::Field } else { Delivery::Invoke };
+                return self.send(
+                    None,
+                    delivery,
+                    start,
+                    receiver,
+                    selector,
+                    &self.spread(arguments),
+                );
             }
-            ("__build", &[block, parent, extends, tags, by_copy], Some(shape)) => return self.build(shape, [block, parent, extends, tags, by_copy]),
+            ("__build", &[block, parent, extends, tags, by_copy], Some(shape)) => {
+                return self.build(shape, [block, parent, extends, tags, by_copy]);
+            }
             _ => return Ok(()),
         };
         self.finish(result)
@@ -244,16 +331,23 @@ impl Builder<'_> {
     /// A virtual clone of an object, if the shapes of all that is cloned are known and plain.
     fn clone_object(&mut self, object: Id, depth: usize) -> Option<Id> {
         let shape = self.shape_of(object)?.shape();
-        if !shape.is_object() || shape.traits.mirage || shape.has_custom_fields || shape.words + shape.overflow > MAX_VIRTUAL / 8 || depth > 8 {
+        if !shape.is_object()
+            || shape.traits.mirage
+            || shape.has_custom_fields
+            || shape.words + shape.overflow > MAX_VIRTUAL / 8
+            || depth > 8
+        {
             return None;
         }
         let mut parent = self.parent_of(object, shape);
         if shape.traits.extends && !shape.traits.orphan {
             parent = self.clone_object(parent, depth + 1)?;
         }
-        let mut fields: Vec<Id> = (1..shape.words).map(|word| self.load(object, word, word_class(shape, word))).collect();
+        let mut fields: Vec<Id> =
+            (1..shape.words).map(|word| self.load(object, word, word_class(shape, word))).collect();
         if shape.overflow > 0 {
-            let rest = (1..shape.overflow).map(|index| self.read_slot(object, runtime::shape::Location::Overflow(index)));
+            let rest = (1..shape.overflow)
+                .map(|index| self.read_slot(object, runtime::shape::Location::Overflow(index)));
             let elements: Vec<Id> = [parent].into_iter().chain(rest).collect();
             parent = self.allocate_table(&elements);
         }
@@ -262,17 +356,25 @@ impl Builder<'_> {
     }
 
     /// `__build`, for a block that has made such objects before.
-    fn build(&mut self, closure: &'static Shape, [block, parent, extends, tags, by_copy]: [Id; 5]) -> Flow {
+    fn build(
+        &mut self,
+        closure: &'static Shape,
+        [block, parent, extends, tags, by_copy]: [Id; 5],
+    ) -> Flow {
         let (Kind::Closure(code), Some(extends), Some(tags), Some(by_copy)) =
             (closure.kind, self.value_of(extends), self.elements_of(tags), self.value_of(by_copy))
         else {
             return Ok(());
         };
         let bodies = [Variant::Object, Variant::Isolate].map(|variant| code.variant(variant));
-        let instances = bodies.into_iter().flat_map(|body| body.instances().into_iter().map(move |shape| (body, shape)));
+        let instances = bodies
+            .into_iter()
+            .flat_map(|body| body.instances().into_iter().map(move |shape| (body, shape)));
         let fits = |shape: &Shape| {
             let traits = shape.traits;
-            traits.extends == (extends == Value::TRUE) && traits.tags.len() == tags.len() && by_copy.as_boolean().is_none_or(|own| own == traits.by_copy)
+            traits.extends == (extends == Value::TRUE)
+                && traits.tags.len() == tags.len()
+                && by_copy.as_boolean().is_none_or(|own| own == traits.by_copy)
         };
         let cases: Vec<_> = instances.filter(|(_, shape)| fits(shape)).take(2).collect();
         let open = cases.len() != 1 || self.failures() > 0;
@@ -284,13 +386,16 @@ impl Builder<'_> {
             }
             let is_orphan = this.is(parent, Value::NIL);
             this.check(is_orphan, shape.traits.orphan, why)?;
-            if by_copy == Value::NIL && !shape.traits.tags.iter().any(|tag| tag.is_subtype_of(sym!("Isolate"))) {
+            if by_copy == Value::NIL
+                && !shape.traits.tags.iter().any(|tag| tag.is_subtype_of(sym!("Isolate")))
+            {
                 let answer = this.parent_is_isolate(parent);
                 let same = this.is(answer, shape.traits.by_copy.into());
                 this.check(same, true, why)?;
             }
             this.commit();
-            let (scope, nil) = (this.load(block, CLOSURE_SCOPE, Class::Fixed), this.constant(Value::NIL));
+            let (scope, nil) =
+                (this.load(block, CLOSURE_SCOPE, Class::Fixed), this.constant(Value::NIL));
             let number = this.constant(Value::count(shape.id.0 as usize));
             this.invoke(body, scope, nil, &[parent, number])
         })
@@ -298,11 +403,22 @@ impl Builder<'_> {
 
     /// What `__isTagged(parent, Isolate)` answers.
     fn parent_is_isolate(&mut self, parent: Id) -> Id {
-        let (known, native) = (self.is_tagged(parent, sym!("Isolate")), builtins::get().function(sym!("__isTagged")));
-        let (None, Some(Callee::Function(&Native { body: NativeBody::Leaf(body), .. }))) = (known, native) else {
+        let (known, native) =
+            (self.is_tagged(parent, sym!("Isolate")), builtins::get().function(sym!("__isTagged")));
+        let (None, Some(Callee::Function(&Native { body: NativeBody::Leaf(body), .. }))) =
+            (known, native)
+        else {
             return self.constant(known.map_or(Value::NIL, Value::from));
         };
-        let arguments = vec![self.boxed(parent), self.constant(runtime::tag::Builtin::Isolate.tag())];
-        self.emit(Instruction::CallLeaf { address: slow_paths::leaf as *const () as usize, data: body as usize, arguments }, Type::Value)
+        let arguments =
+            vec![self.boxed(parent), self.constant(runtime::tag::Builtin::Isolate.tag())];
+        self.emit(
+            Instruction::CallLeaf {
+                address: slow_paths::leaf as *const () as usize,
+                data: body as usize,
+                arguments,
+            },
+            Type::Value,
+        )
     }
 }

@@ -29,7 +29,11 @@ fn all_equal<T: PartialEq>(values: &[T]) -> bool {
 
 impl Builder<'_> {
     /// Runs `action` at the end of `path`.
-    pub(super) fn on_path<T>(&mut self, path: &mut State, action: impl FnOnce(&mut Self) -> T) -> T {
+    pub(super) fn on_path<T>(
+        &mut self,
+        path: &mut State,
+        action: impl FnOnce(&mut Self) -> T,
+    ) -> T {
         swap(&mut self.state, path);
         let result = action(self);
         swap(&mut self.state, path);
@@ -62,14 +66,21 @@ impl Builder<'_> {
     /// The registers of the innermost function that matter at its current instruction.
     pub(super) fn registers_in_use(&self) -> Vec<usize> {
         let activation = self.activation();
-        let (count, live) = (activation.body.chunk.registers, activation.liveness.before(activation.pc));
+        let (count, live) =
+            (activation.body.chunk.registers, activation.liveness.before(activation.pc));
         let catches = matches!(activation.body.chunk.ops[activation.pc as usize], Op::Catch { .. });
-        (0..count).filter(|r| live.contains(*r)).chain([count, count + 1].into_iter().filter(|_| catches)).collect()
+        (0..count)
+            .filter(|r| live.contains(*r))
+            .chain([count, count + 1].into_iter().filter(|_| catches))
+            .collect()
     }
 
     /// The registers of the functions that wait for the innermost.
     pub(super) fn outer_values(&self) -> Vec<Id> {
-        (0..self.stack.len() - 1).flat_map(|depth| self.live_registers(depth, true)).map(|(_, id)| id).collect()
+        (0..self.stack.len() - 1)
+            .flat_map(|depth| self.live_registers(depth, true))
+            .map(|(_, id)| id)
+            .collect()
     }
 
     /// Makes the current state the join of `paths`, which have all reached the current instruction.
@@ -83,7 +94,8 @@ impl Builder<'_> {
                 break objects;
             }
         };
-        let (block, cold) = (self.graph.block(), paths.iter().all(|path| self.graph[path.block].cold));
+        let (block, cold) =
+            (self.graph.block(), paths.iter().all(|path| self.graph[path.block].cold));
         self.graph[block].cold = cold;
         let mut merged = State { block, registers: paths[0].registers.clone(), ..State::default() };
         let mut join = Join { paths, block, parameters: Vec::new(), facts: Vec::new() };
@@ -92,7 +104,8 @@ impl Builder<'_> {
             merged.registers[register] = self.parameter(&mut join, inputs);
         }
         for id in objects {
-            let versions: Vec<Object> = join.paths.iter().map(|path| path.objects[&id].clone()).collect();
+            let versions: Vec<Object> =
+                join.paths.iter().map(|path| path.objects[&id].clone()).collect();
             let word = |index: Option<usize>| {
                 let of = |version: &Object| match version {
                     Object::Real(real) => *real,
@@ -105,7 +118,9 @@ impl Builder<'_> {
                 Object::Real(_) => Object::Real(self.parameter(&mut join, word(None))),
                 Object::Virtual(first) => {
                     let mut object = (**first).clone();
-                    object.fields = (0..first.fields.len()).map(|index| self.parameter(&mut join, word(Some(index)))).collect();
+                    object.fields = (0..first.fields.len())
+                        .map(|index| self.parameter(&mut join, word(Some(index))))
+                        .collect();
                     Object::Virtual(object.into())
                 }
             };
@@ -116,7 +131,10 @@ impl Builder<'_> {
         merged.facts.extend(join.facts);
         for (n, path) in join.paths.iter_mut().enumerate() {
             let convert = |this: &mut Self| {
-                join.parameters.iter().map(|(id, inputs)| this.convert(inputs[n], this.graph.kind(*id))).collect()
+                join.parameters
+                    .iter()
+                    .map(|(id, inputs)| this.convert(inputs[n], this.graph.kind(*id)))
+                    .collect()
             };
             let arguments = self.on_path(path, convert);
             self.graph[path.block].terminator = Terminator::Jump(block, arguments);
@@ -126,24 +144,39 @@ impl Builder<'_> {
 
     /// The allocations that are still in use, or `None` after making one of them real.
     fn agree_on_objects(&mut self, paths: &mut [State], registers: &[usize]) -> Option<Vec<Id>> {
-        let mut uses: Vec<Vec<Id>> = registers.iter().map(|r| paths.iter().map(|path| path.registers[*r]).collect()).collect();
+        let mut uses: Vec<Vec<Id>> = registers
+            .iter()
+            .map(|r| paths.iter().map(|path| path.registers[*r]).collect())
+            .collect();
         uses.extend(self.outer_values().into_iter().map(|id| vec![id; paths.len()]));
         let (mut reached, mut visited, mut agreed) = (Vec::new(), FxHashSet::default(), true);
         while let Some(inputs) = uses.pop() {
-            let cells: Vec<_> = paths.iter().zip(&inputs).map(|(path, id)| match path.objects.get(id) {
-                Some(Object::Virtual(object)) => Some(object.clone()),
-                _ => None,
-            }).collect();
-            let shapes: Vec<_> = cells.iter().map(|cell| cell.as_ref().map(|cell| cell.shape)).collect();
+            let cells: Vec<_> = paths
+                .iter()
+                .zip(&inputs)
+                .map(|(path, id)| match path.objects.get(id) {
+                    Some(Object::Virtual(object)) => Some(object.clone()),
+                    _ => None,
+                })
+                .collect();
+            let shapes: Vec<_> =
+                cells.iter().map(|cell| cell.as_ref().map(|cell| cell.shape)).collect();
             if cells.iter().any(Option::is_some) && !(all_equal(&inputs) && all_equal(&shapes)) {
                 for (path, id) in paths.iter_mut().zip(&inputs) {
                     self.on_path(path, |this| this.materialize(*id));
                 }
                 agreed = false;
-            } else if all_equal(&inputs) && paths[0].objects.contains_key(&inputs[0]) && visited.insert(inputs[0]) {
+            } else if all_equal(&inputs)
+                && paths[0].objects.contains_key(&inputs[0])
+                && visited.insert(inputs[0])
+            {
                 reached.push(inputs[0]);
                 let words = cells[0].as_ref().map_or(0, |cell| cell.fields.len());
-                uses.extend((0..words).map(|index| cells.iter().flatten().map(|cell| cell.fields[index]).collect()));
+                uses.extend(
+                    (0..words).map(|index| {
+                        cells.iter().flatten().map(|cell| cell.fields[index]).collect()
+                    }),
+                );
             }
         }
         agreed.then_some(reached)
@@ -154,14 +187,26 @@ impl Builder<'_> {
         if all_equal(&inputs) {
             return inputs[0];
         }
-        let describe = |this: &mut Self, id: Id| (this.resolve(id), this.natural_type(id), this.shape_of(id), this.range_of(id));
-        let known: Vec<_> = join.paths.iter_mut().zip(inputs).map(|(path, id)| self.on_path(path, |this| describe(this, id))).collect();
+        let describe = |this: &mut Self, id: Id| {
+            (this.resolve(id), this.natural_type(id), this.shape_of(id), this.range_of(id))
+        };
+        let known: Vec<_> = join
+            .paths
+            .iter_mut()
+            .zip(inputs)
+            .map(|(path, id)| self.on_path(path, |this| describe(this, id)))
+            .collect();
         let inputs: Vec<Id> = known.iter().map(|(id, ..)| *id).collect();
         if let Some((id, _)) = join.parameters.iter().find(|(_, own)| *own == inputs) {
             return *id;
         }
-        let kind = if known.iter().all(|(_, kind, ..)| *kind == known[0].1) { known[0].1 } else { Type::Value };
-        let shape = known[0].2.filter(|shape| known.iter().all(|(_, _, own, _)| *own == Some(*shape)));
+        let kind = if known.iter().all(|(_, kind, ..)| *kind == known[0].1) {
+            known[0].1
+        } else {
+            Type::Value
+        };
+        let shape =
+            known[0].2.filter(|shape| known.iter().all(|(_, _, own, _)| *own == Some(*shape)));
         let ranges = known.iter().map(|(.., range)| *range).filter(|_| kind == Type::Integer);
         let range = ranges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
         let id = self.graph.define(Instruction::Parameter, kind);
@@ -173,11 +218,17 @@ impl Builder<'_> {
 
     /// Keeps the words that every path knows, if they hold one value or numbers of one type.
     fn merge_memory(&mut self, join: &mut Join, merged: &mut State) {
-        let entries: Vec<(Place, Known)> = join.paths[0].memory.iter().map(|(place, known)| (*place, *known)).collect();
+        let entries: Vec<(Place, Known)> =
+            join.paths[0].memory.iter().map(|(place, known)| (*place, *known)).collect();
         for (place, Known { class, .. }) in entries {
             let values = join.paths.iter().map(|path| Some(path.memory.get(&place)?.value));
             let Some(inputs) = values.collect::<Option<Vec<Id>>>() else { continue };
-            let kinds: Vec<Type> = join.paths.iter_mut().zip(&inputs).map(|(path, id)| self.on_path(path, |this| this.natural_type(*id))).collect();
+            let kinds: Vec<Type> = join
+                .paths
+                .iter_mut()
+                .zip(&inputs)
+                .map(|(path, id)| self.on_path(path, |this| this.natural_type(*id)))
+                .collect();
             if all_equal(&inputs) || (all_equal(&kinds) && kinds[0] != Type::Value) {
                 merged.memory.insert(place, Known { value: self.parameter(join, inputs), class });
             }
@@ -188,17 +239,29 @@ impl Builder<'_> {
 /// Keeps the facts that hold on every path.
 fn merge_knowledge(paths: &[State], merged: &mut State) {
     let Some((first, rest)) = paths.split_first() else { return };
-    merged.checkpoint = first.checkpoint.filter(|_| rest.iter().all(|path| path.checkpoint == first.checkpoint));
-    let truths = first.truths.iter().filter(|(condition, truth)| rest.iter().all(|path| path.truths.get(condition) == Some(truth)));
+    merged.checkpoint =
+        first.checkpoint.filter(|_| rest.iter().all(|path| path.checkpoint == first.checkpoint));
+    let truths = first.truths.iter().filter(|(condition, truth)| {
+        rest.iter().all(|path| path.truths.get(condition) == Some(truth))
+    });
     merged.truths.extend(truths);
-    let results = first.results.iter().filter(|(operation, id)| rest.iter().all(|path| path.results.get(operation) == Some(id)));
+    let results = first
+        .results
+        .iter()
+        .filter(|(operation, id)| rest.iter().all(|path| path.results.get(operation) == Some(id)));
     merged.results.extend(results);
     for (id, facts) in &first.facts {
         let common = rest.iter().try_fold(*facts, |own, path| {
             let other = path.facts.get(id)?;
             let range = own.range.zip(other.range).map(|(a, b)| (a.0.min(b.0), a.1.max(b.1)));
-            Some(Facts { shape: own.shape.filter(|_| own.shape == other.shape), range, compact: own.compact && other.compact })
+            Some(Facts {
+                shape: own.shape.filter(|_| own.shape == other.shape),
+                range,
+                compact: own.compact && other.compact,
+            })
         });
-        merged.facts.extend(common.filter(|facts| *facts != Facts::default()).map(|facts| (*id, facts)));
+        merged
+            .facts
+            .extend(common.filter(|facts| *facts != Facts::default()).map(|facts| (*id, facts)));
     }
 }

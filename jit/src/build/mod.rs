@@ -148,13 +148,31 @@ pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, String> {
     if body.chunk.registers > MAX_REGISTERS || body.chunk.ops.len() > MAX_INSTRUCTIONS {
         return Err("it is too big".into());
     }
-    let owner = Box::leak(Box::new(Owner { compiled, patience: AtomicU32::new(if eager { 1 } else { PATIENCE }) }));
+    let owner = Box::leak(Box::new(Owner {
+        compiled,
+        patience: AtomicU32::new(if eager { 1 } else { PATIENCE }),
+    }));
     let mut memory = Memory::default();
     for _ in 0..MAX_PASSES {
         let (graph, exits, assumptions, kept, constants, state, stack, miss) = Default::default();
         let (inlined, calls, loops, unsettled, memory) = (0, 0, 0, false, &mut memory);
-        let mut builder =
-            Builder { memory, owner, graph, exits, assumptions, kept, constants, state, stack, miss, inlined, delegations: 0, calls, loops, unsettled };
+        let mut builder = Builder {
+            memory,
+            owner,
+            graph,
+            exits,
+            assumptions,
+            kept,
+            constants,
+            state,
+            stack,
+            miss,
+            inlined,
+            delegations: 0,
+            calls,
+            loops,
+            unsettled,
+        };
         builder.whole_function(request, body);
         if !builder.unsettled {
             let Builder { mut graph, exits, assumptions, kept, .. } = builder;
@@ -200,7 +218,10 @@ impl Builder<'_> {
     }
 
     fn bits(&mut self, bits: u64, kind: Type) -> Id {
-        *self.constants.entry((bits, kind)).or_insert_with(|| self.graph.define(Instruction::Constant(bits), kind))
+        *self
+            .constants
+            .entry((bits, kind))
+            .or_insert_with(|| self.graph.define(Instruction::Constant(bits), kind))
     }
 
     /// A value that belongs to no heap.

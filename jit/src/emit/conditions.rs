@@ -83,12 +83,21 @@ impl Emitter<'_, '_> {
             }
             Condition::Declared(id, position) => {
                 let object = self.get(id);
-                let (number, table, three) = (self.shape_of(object), self.word(SHAPES.as_ptr().expose_provenance()), self.word(3));
+                let (number, table, three) = (
+                    self.shape_of(object),
+                    self.word(SHAPES.as_ptr().expose_provenance()),
+                    self.word(3),
+                );
                 let number = self.builder.ins().uextend(WORD, number);
                 let offset = self.builder.ins().ishl(number, three);
                 let entry = self.builder.ins().iadd(table, offset);
                 let shape = self.builder.ins().load(WORD, trusted(), entry, 0);
-                let progress = self.builder.ins().load(types::I32, trusted(), shape, offset_of!(Shape, progress) as i32);
+                let progress = self.builder.ins().load(
+                    types::I32,
+                    trusted(),
+                    shape,
+                    offset_of!(Shape, progress) as i32,
+                );
                 self.compare(IntCC::UnsignedGreaterThan, progress, position.into())
             }
             Condition::Flag(address) => {

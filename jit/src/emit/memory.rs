@@ -39,8 +39,11 @@ impl Emitter<'_, '_> {
     pub(super) fn store(&mut self, place: Place, value: Id, barrier: bool) {
         let (value, (address, offset)) = (self.get(value), self.address(place));
         self.builder.ins().store(trusted(), value, address, offset);
-        let (true, Place::Word(holder, _) | Place::Element(holder, _)) = (barrier, place) else { return };
-        let (holder, done, slow) = (self.get(holder), self.builder.create_block(), self.cold_block());
+        let (true, Place::Word(holder, _) | Place::Element(holder, _)) = (barrier, place) else {
+            return;
+        };
+        let (holder, done, slow) =
+            (self.get(holder), self.builder.create_block(), self.cold_block());
         let immediate = self.is_not_pointer(value);
         self.leave_if(immediate, done);
         let unwatched = self.lacks_flag(holder, WATCHED);
@@ -55,7 +58,8 @@ impl Emitter<'_, '_> {
     }
 
     pub(super) fn set_shape(&mut self, cell: Id, shape: u32) {
-        let (cell, shape) = (self.get(cell), self.builder.ins().iconst(types::I32, i64::from(shape)));
+        let (cell, shape) =
+            (self.get(cell), self.builder.ins().iconst(types::I32, i64::from(shape)));
         self.builder.ins().store(trusted(), shape, cell, UNTAG);
     }
 

@@ -14,7 +14,8 @@ use std::mem::offset_of;
 use cranelift::codegen::ir::{BlockArg, SigRef, StackSlot};
 use cranelift::codegen::isa::CallConv;
 use cranelift::prelude::{
-    Block, FunctionBuilder, InstBuilder, IntCC, MemFlagsData, StackSlotData, StackSlotKind, Value, Variable, types,
+    Block, FunctionBuilder, InstBuilder, IntCC, MemFlagsData, StackSlotData, StackSlotKind, Value,
+    Variable, types,
 };
 use ir::bytecode::ARGUMENTS;
 use ir::ssa::{BlockId, Callee, ExitId, Graph, Id, Instruction, Roots, Terminator, Type};
@@ -69,12 +70,19 @@ struct Emitter<'a, 'b> {
     stubs: Vec<(Block, Block, usize)>,
 }
 
-pub fn emit(builder: &mut FunctionBuilder, unit: &Unit, convention: CallConv, cold_calls: ColdCalls) {
+pub fn emit(
+    builder: &mut FunctionBuilder,
+    unit: &Unit,
+    convention: CallConv,
+    cold_calls: ColdCalls,
+) {
     let graph = &unit.graph;
     let (start, deoptimizer) = (builder.create_block(), builder.create_block());
     builder.append_block_params_for_function_params(start);
     builder.switch_to_block(start);
-    let &[vm, frame, count, code] = builder.block_params(start) else { unreachable!("an entry has four parameters") };
+    let &[vm, frame, count, code] = builder.block_params(start) else {
+        unreachable!("an entry has four parameters")
+    };
     let leaves = graph.instructions.iter().map(|(instruction, _)| match instruction {
         Instruction::CallLeaf { arguments, .. } => arguments.len(),
         _ => 0,
@@ -86,7 +94,11 @@ pub fn emit(builder: &mut FunctionBuilder, unit: &Unit, convention: CallConv, co
         blocks: graph.blocks.iter().map(|_| builder.create_block()).collect(),
         entry: builder.import_signature(signature(convention, 4, 1)),
         cold: builder.import_signature(signature(CallConv::PreserveAll, 3, 0)),
-        buffer: builder.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * buffer_words, 3)),
+        buffer: builder.create_sized_stack_slot(StackSlotData::new(
+            StackSlotKind::ExplicitSlot,
+            8 * buffer_words,
+            3,
+        )),
         overflows: FxHashMap::default(),
         exit_blocks: FxHashMap::default(),
         stored: Vec::new(),
@@ -171,7 +183,8 @@ impl Emitter<'_, '_> {
     /// Goes on in a new block, unless `condition` leads to `elsewhere`.
     fn leave_if(&mut self, condition: Value, elsewhere: Block) {
         let next = self.builder.create_block();
-        if self.builder.current_block().is_some_and(|block| self.builder.func.layout.is_cold(block)) {
+        if self.builder.current_block().is_some_and(|block| self.builder.func.layout.is_cold(block))
+        {
             self.builder.set_cold_block(next);
         }
         self.builder.ins().brif(condition, elsewhere, &[], next, &[]);
@@ -189,7 +202,8 @@ impl Emitter<'_, '_> {
     }
 
     fn call_entry(&mut self, address: Value, values: Value, count: Value, data: Value) -> Value {
-        let call = self.builder.ins().call_indirect(self.entry, address, &[self.vm, values, count, data]);
+        let call =
+            self.builder.ins().call_indirect(self.entry, address, &[self.vm, values, count, data]);
         self.builder.inst_results(call)[0]
     }
 
@@ -214,7 +228,12 @@ impl Emitter<'_, '_> {
             let due = self.poll_is_due();
             self.leave_if(due, slow);
             if !self.roots.is_empty() {
-                let end = self.builder.ins().load(WORD, trusted(), self.vm, offset_of!(Vm, stack_end) as i32);
+                let end = self.builder.ins().load(
+                    WORD,
+                    trusted(),
+                    self.vm,
+                    offset_of!(Vm, stack_end) as i32,
+                );
                 let full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, self.frame, end);
                 self.leave_if(full, slow);
             }
@@ -240,7 +259,9 @@ impl Emitter<'_, '_> {
         self.builder.switch_to_block(own);
         self.stored.clear();
         self.exit_blocks.clear();
-        for (parameter, value) in block.parameters.iter().zip(self.builder.block_params(own).to_vec()) {
+        for (parameter, value) in
+            block.parameters.iter().zip(self.builder.block_params(own).to_vec())
+        {
             self.define(*parameter, value);
         }
         for &id in &block.instructions {
@@ -253,7 +274,9 @@ impl Emitter<'_, '_> {
                 let arguments: Vec<Value> = arguments.iter().map(|id| self.get(*id)).collect();
                 self.jump(self.blocks[target.0 as usize], &arguments);
             }
-            Terminator::Branch(condition, yes, no) => self.branch(*condition, self.blocks[yes.0 as usize], self.blocks[no.0 as usize]),
+            Terminator::Branch(condition, yes, no) => {
+                self.branch(*condition, self.blocks[yes.0 as usize], self.blocks[no.0 as usize])
+            }
             Terminator::Return(value) => {
                 let value = self.get(*value);
                 self.builder.ins().return_(&[value]);
@@ -268,7 +291,9 @@ impl Emitter<'_, '_> {
 
     fn instruction(&mut self, id: Id) -> Option<Value> {
         Some(match self.graph[id] {
-            Instruction::Constant(_) | Instruction::Parameter | Instruction::Virtual => return None,
+            Instruction::Constant(_) | Instruction::Parameter | Instruction::Virtual => {
+                return None;
+            }
             Instruction::Load(place) => {
                 let (address, offset) = self.address(place);
                 self.builder.ins().load(WORD, trusted(), address, offset)
@@ -286,21 +311,28 @@ impl Emitter<'_, '_> {
                 let space = self.get(space);
                 self.cell(space, offset, shape)
             }
-            Instruction::Integer { op, left, right, checked } => self.integer(id, op, left, right, checked),
+            Instruction::Integer { op, left, right, checked } => {
+                self.integer(id, op, left, right, checked)
+            }
             Instruction::Fraction(op, left, right) => self.fraction(op, left, right),
             Instruction::Unary(op, operand) => self.unary(op, operand),
             Instruction::Math(address, left, right) => self.math(address, left, right),
             Instruction::Truth(condition) => self.truth(condition),
             Instruction::Guard { condition, expected, exit, reason } => {
                 let (next, stub) = (self.builder.create_block(), self.exit(exit, reason));
-                if expected { self.branch(condition, next, stub) } else { self.branch(condition, stub, next) }
+                if expected {
+                    self.branch(condition, next, stub)
+                } else {
+                    self.branch(condition, stub, next)
+                }
                 self.builder.switch_to_block(next);
                 return None;
             }
             Instruction::CallLeaf { address, data, ref arguments } => {
                 let values: Vec<Value> = arguments.iter().map(|id| self.get(*id)).collect();
                 let buffer = self.fill_buffer(&values);
-                let [address, count, data] = [address, values.len(), data].map(|bits| self.word(bits));
+                let [address, count, data] =
+                    [address, values.len(), data].map(|bits| self.word(bits));
                 self.call_entry(address, buffer, count, data)
             }
             Instruction::Call { callee, data, ref window } => self.call(id, callee, data, window),
@@ -358,7 +390,8 @@ impl Emitter<'_, '_> {
     }
 
     fn poll(&mut self, id: Id, exit: ExitId) {
-        let (slow, next, due) = (self.cold_block(), self.builder.create_block(), self.poll_is_due());
+        let (slow, next, due) =
+            (self.cold_block(), self.builder.create_block(), self.poll_is_due());
         self.builder.ins().brif(due, slow, &[], next, &[]);
         self.builder.switch_to_block(slow);
         let roots = self.roots.remove(&id).unwrap_or_default();
@@ -377,7 +410,8 @@ impl Emitter<'_, '_> {
     /// A block that leaves by `exit`, with the values as they are now.
     fn exit(&mut self, exit: ExitId, reason: usize) -> Block {
         let shared = self.exit_blocks.get(&exit.0).copied().unwrap_or_else(|| {
-            let (block, values) = (self.cold_block(), self.graph[exit].iter().map(|id| self.get(*id)).collect());
+            let (block, values) =
+                (self.cold_block(), self.graph[exit].iter().map(|id| self.get(*id)).collect());
             self.builder.append_block_param(block, WORD);
             self.unfilled.push((block, exit, values));
             self.exit_blocks.insert(exit.0, block);
@@ -402,12 +436,14 @@ impl Emitter<'_, '_> {
         for (block, exit, values) in unfilled {
             self.builder.switch_to_block(block);
             self.fill_buffer(&values);
-            let description = self.word(std::ptr::from_ref(self.unit.exit(exit)).expose_provenance());
+            let description =
+                self.word(std::ptr::from_ref(self.unit.exit(exit)).expose_provenance());
             self.jump(self.deoptimizer, &[description, self.builder.block_params(block)[0]]);
         }
         self.builder.set_cold_block(self.deoptimizer);
         self.builder.switch_to_block(self.deoptimizer);
-        let (buffer, address) = (self.fill_buffer(&[]), self.word(deopt::deoptimize as *const () as usize));
+        let (buffer, address) =
+            (self.fill_buffer(&[]), self.word(deopt::deoptimize as *const () as usize));
         let signature = self.builder.import_signature(signature(self.convention, 5, 1));
         let arguments = [self.vm, self.frame, buffer, parameters[0], parameters[1]];
         let call = self.builder.ins().call_indirect(signature, address, &arguments);

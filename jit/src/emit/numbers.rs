@@ -15,7 +15,14 @@ impl Emitter<'_, '_> {
         self.builder.ins().sshr(integer, one)
     }
 
-    pub(super) fn integer(&mut self, id: Id, op: IntegerOp, left: Id, right: Id, checked: bool) -> Value {
+    pub(super) fn integer(
+        &mut self,
+        id: Id,
+        op: IntegerOp,
+        left: Id,
+        right: Id,
+        checked: bool,
+    ) -> Value {
         let (a, b) = (self.get(left), self.get(right));
         let b = if op == IntegerOp::Multiply { self.halve(b) } else { b };
         let build = self.builder.ins();
@@ -29,7 +36,8 @@ impl Emitter<'_, '_> {
             (IntegerOp::Remainder, _) => return build.srem(a, b),
             (IntegerOp::UnsignedRemainder, _) => return build.urem(a, b),
             (IntegerOp::Quotient | IntegerOp::UnsignedQuotient, _) => {
-                let quotient = if op == IntegerOp::Quotient { build.sdiv(a, b) } else { build.udiv(a, b) };
+                let quotient =
+                    if op == IntegerOp::Quotient { build.sdiv(a, b) } else { build.udiv(a, b) };
                 return self.builder.ins().iadd(quotient, quotient);
             }
         };
@@ -49,7 +57,8 @@ impl Emitter<'_, '_> {
 
     pub(super) fn math(&mut self, address: usize, left: Id, right: Id) -> Value {
         let fractions = |count| vec![AbiParam::new(types::F64); count];
-        let signature = Signature { params: fractions(2), returns: fractions(1), call_conv: self.convention };
+        let signature =
+            Signature { params: fractions(2), returns: fractions(1), call_conv: self.convention };
         let (signature, address) = (self.builder.import_signature(signature), self.word(address));
         let arguments = [self.get(left), self.get(right)];
         let call = self.builder.ins().call_indirect(signature, address, &arguments);
@@ -71,7 +80,10 @@ impl Emitter<'_, '_> {
             UnaryOp::UnboxCompactFraction => self.unbox_compact(value),
             UnaryOp::UnboxFraction => {
                 let (slow, done) = (self.cold_block(), self.builder.create_block());
-                let (result, in_cell) = (self.builder.append_block_param(done, types::F64), self.is_not_compact_fraction(value));
+                let (result, in_cell) = (
+                    self.builder.append_block_param(done, types::F64),
+                    self.is_not_compact_fraction(value),
+                );
                 self.leave_if(in_cell, slow);
                 let compact = self.unbox_compact(value);
                 self.jump(done, &[compact]);
@@ -82,7 +94,8 @@ impl Emitter<'_, '_> {
                 result
             }
             UnaryOp::BoxBoolean => {
-                let (truth, shift) = (self.builder.ins().uextend(WORD, value), self.word(TRUTH_BIT));
+                let (truth, shift) =
+                    (self.builder.ins().uextend(WORD, value), self.word(TRUTH_BIT));
                 let bit = self.builder.ins().ishl(truth, shift);
                 self.offset(bit, runtime::value::Value::FALSE.bits() as i64)
             }
@@ -105,7 +118,8 @@ impl Emitter<'_, '_> {
         let (slow, done) = (self.cold_block(), self.builder.create_block());
         let result = self.builder.append_block_param(done, WORD);
         let bits = self.builder.ins().bitcast(WORD, MemFlagsData::new(), fraction);
-        let (biased, rotation) = (self.offset(bits, FRACTION_BIAS as i64), self.word(FRACTION_ROTATION));
+        let (biased, rotation) =
+            (self.offset(bits, FRACTION_BIAS as i64), self.word(FRACTION_ROTATION));
         let rotated = self.builder.ins().rotl(biased, rotation);
         let needs_cell = self.is_not_compact_fraction(rotated);
         self.builder.ins().brif(needs_cell, slow, &[], done, &[rotated.into()]);

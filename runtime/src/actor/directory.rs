@@ -33,7 +33,9 @@ struct Entries {
 pub(crate) struct Directory(Mutex<Entries>);
 
 fn introduce(publication: &Publication, subscription: &Subscription) {
-    if publication.topic.is_subtype_of(subscription.topic) && !Arc::ptr_eq(&publication.owner, &subscription.subscriber.owner) {
+    if publication.topic.is_subtype_of(subscription.topic)
+        && !Arc::ptr_eq(&publication.owner, &subscription.subscriber.owner)
+    {
         subscription.subscriber.clone().call(sym!("discovered"), publication.service.clone());
     }
 }
@@ -41,7 +43,10 @@ fn introduce(publication: &Publication, subscription: &Subscription) {
 impl Directory {
     pub fn publish(&self, owner: Arc<Actor>, topic: Tag, service: Packet) -> u64 {
         let (mut entries, publication) = (self.0.lock(), Publication { owner, topic, service });
-        entries.subscriptions.values().for_each(|subscription| introduce(&publication, subscription));
+        entries
+            .subscriptions
+            .values()
+            .for_each(|subscription| introduce(&publication, subscription));
         entries.next_id += 1;
         let id = entries.next_id;
         entries.publications.insert(id, publication);

@@ -28,7 +28,12 @@ impl Vm {
     /// The reference to `object`, if any far reference to it lives.
     fn existing_export(&mut self, object: Cell) -> Option<Arc<Reference>> {
         let hash = spread(self.heap.identity_hash(object));
-        let same = self.actor.exports.0.iter_hash(hash).filter(|export| self.held(export.handle) == object.into());
+        let same = self
+            .actor
+            .exports
+            .0
+            .iter_hash(hash)
+            .filter(|export| self.held(export.handle) == object.into());
         same.filter_map(|export| export.reference.upgrade()).next()
     }
 
@@ -58,7 +63,8 @@ impl Vm {
 
     /// The object behind `reference`, if it is this actor's and has not been taken offline.
     pub(crate) fn designated(&self, reference: &Reference) -> Option<Value> {
-        (Arc::ptr_eq(&reference.owner, self.current_actor()) && !reference.is_offline()).then(|| self.held(reference.handle))
+        (Arc::ptr_eq(&reference.owner, self.current_actor()) && !reference.is_offline())
+            .then(|| self.held(reference.handle))
     }
 
     /// Ends all far references to `object`. Passing it again makes new ones.

@@ -48,9 +48,17 @@ pub enum Envelope {
 pub(crate) enum Task {
     Posted(Envelope),
     /// A message to a near object. The payload is the arguments, or without a selector the message.
-    Near { receiver: Value, selector: Option<Symbol>, payload: Value, place: Value },
+    Near {
+        receiver: Value,
+        selector: Option<Symbol>,
+        payload: Value,
+        place: Value,
+    },
     /// A call of the closure `callee` with two arguments, which no mirror sees.
-    Call { callee: Value, arguments: [Value; 2] },
+    Call {
+        callee: Value,
+        arguments: [Value; 2],
+    },
     /// Asks the actor's mirror to serve a letter.
     Serve,
 }
@@ -92,7 +100,12 @@ impl Actor {
     pub(crate) fn new(state: Box<ActorState>) -> Arc<Actor> {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         ACTORS.fetch_add(1, Ordering::Relaxed);
-        let mailbox = Mailbox { envelopes: VecDeque::new(), released: Vec::new(), scheduled: false, state: Some(state) };
+        let mailbox = Mailbox {
+            envelopes: VecDeque::new(),
+            released: Vec::new(),
+            scheduled: false,
+            state: Some(state),
+        };
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
         Arc::new(Actor { id, mailbox: Mutex::new(mailbox), interrupted: AtomicBool::new(false) })
     }
@@ -116,7 +129,9 @@ impl Actor {
     pub fn release(self: &Arc<Actor>, handle: Handle) {
         let mut mailbox = self.mailbox.lock();
         mailbox.released.push(handle);
-        if mailbox.released.len() >= RELEASE_BATCH && !std::mem::replace(&mut mailbox.scheduled, true) {
+        if mailbox.released.len() >= RELEASE_BATCH
+            && !std::mem::replace(&mut mailbox.scheduled, true)
+        {
             drop(mailbox);
             crate::instance::current().scheduler.schedule(self.clone(), None);
         }
@@ -166,12 +181,19 @@ impl ActorState {
 
     pub fn trace(&mut self, tracer: &mut Tracer) {
         self.handles.trace(tracer);
-        self.embedded.iter_mut().flat_map(|embedded| embedded.values_mut()).for_each(|value| tracer.visit(value));
+        self.embedded
+            .iter_mut()
+            .flat_map(|embedded| embedded.values_mut())
+            .for_each(|value| tracer.visit(value));
         let young = std::mem::take(&mut self.young_tasks);
         for task in self.tasks.iter_mut().rev().take(if tracer.full { usize::MAX } else { young }) {
             match task {
-                Task::Near { receiver, payload, .. } => [receiver, payload].into_iter().for_each(|v| tracer.visit(v)),
-                Task::Call { callee, arguments } => arguments.iter_mut().chain([callee]).for_each(|v| tracer.visit(v)),
+                Task::Near { receiver, payload, .. } => {
+                    [receiver, payload].into_iter().for_each(|v| tracer.visit(v))
+                }
+                Task::Call { callee, arguments } => {
+                    arguments.iter_mut().chain([callee]).for_each(|v| tracer.visit(v))
+                }
                 Task::Posted(_) | Task::Serve => {}
             }
         }

@@ -35,7 +35,8 @@ pub(super) fn watch() {
         }
         let workers = scheduler.workers.read().clone();
         seen.resize(workers.len(), (0, 0));
-        let slice = (MIN_SLICE << (scheduler.suspended.load(Ordering::Relaxed) / 2).min(8)).min(MAX_SLICE);
+        let slice =
+            (MIN_SLICE << (scheduler.suspended.load(Ordering::Relaxed) / 2).min(8)).min(MAX_SLICE);
         for (worker, (activity, ticks)) in workers.iter().zip(&mut seen) {
             let now = worker.activity.load(Ordering::Relaxed);
             *ticks = if now == *activity && now % 2 == 1 { *ticks + 1 } else { 0 };

@@ -162,7 +162,8 @@ impl Packer<'_> {
     fn translate_words(&mut self, range: std::ops::Range<usize>) {
         for index in range {
             // SAFETY: the word was copied from a live cell or root, and nothing has collected since.
-            self.packet.words[index] = self.translate(unsafe { Value::from_bits(self.packet.words[index]) });
+            self.packet.words[index] =
+                self.translate(unsafe { Value::from_bits(self.packet.words[index]) });
         }
     }
 
@@ -179,7 +180,10 @@ impl Packer<'_> {
                 position += words;
             }
             let Some(id) = self.embedded.pop() else { break };
-            if !id.is_multiple_of(2) && pairs.len() < MAX_EMBEDDED && !pairs.iter().any(|[own, _]| *own == u64::from(id)) {
+            if !id.is_multiple_of(2)
+                && pairs.len() < MAX_EMBEDDED
+                && !pairs.iter().any(|[own, _]| *own == u64::from(id))
+            {
                 pairs.push([id.into(), self.translate(self.vm.embedded(id))]);
             }
         }
@@ -191,11 +195,17 @@ impl Packer<'_> {
 impl Vm {
     /// Packs `roots`. `passed` maps objects to what their mirrors pass for them; the error lists
     /// the objects that are missing from it.
-    pub(crate) fn pack(&mut self, roots: &[Value], passed: Value, asks_for_all: bool) -> Result<Packet, Vec<Value>> {
+    pub(crate) fn pack(
+        &mut self,
+        roots: &[Value],
+        passed: Value,
+        asks_for_all: bool,
+    ) -> Result<Packet, Vec<Value>> {
         let words = roots.iter().map(|root| root.bits()).collect();
         let packet = Packet { words, roots: roots.len() as u32, ..Packet::default() };
         let (unasked, recent, copied, embedded) = Default::default();
-        let mut packer = Packer { vm: self, packet, passed, asks_for_all, unasked, recent, copied, embedded };
+        let mut packer =
+            Packer { vm: self, packet, passed, asks_for_all, unasked, recent, copied, embedded };
         packer.pack();
         if packer.unasked.is_empty() { Ok(packer.packet) } else { Err(packer.unasked) }
     }
@@ -207,14 +217,16 @@ impl Vm {
         let (mut position, mut mirages) = (roots, Vec::new());
         // Each header in the packet is replaced by its new cell.
         while position < end {
-            let ((words, _), shape) = (packet.extent(position), ShapeId(packet.words[position] as u32));
+            let ((words, _), shape) =
+                (packet.extent(position), ShapeId(packet.words[position] as u32));
             let cell = self.heap.allocate(shape, words);
             (1..words).for_each(|index| cell.set_raw(index, packet.words[position + index]));
             packet.words[position] = Value::from(cell).bits();
             mirages.extend(shape.shape().traits.mirage.then_some(Value::from(cell)));
             position += words;
         }
-        let mut holders: FxHashMap<Value, Vec<Value>> = mirages.iter().map(|mirage| (*mirage, Vec::new())).collect();
+        let mut holders: FxHashMap<Value, Vec<Value>> =
+            mirages.iter().map(|mirage| (*mirage, Vec::new())).collect();
         position = roots;
         while position < end {
             let Some(cell) = self.unpacked(&packet, packet.words[position]).cell() else { break };
@@ -231,11 +243,13 @@ impl Vm {
             let value = self.unpacked(&packet, pair[1]);
             self.actor.embedded.get_or_insert_default().insert(pair[0] as u32, value);
         }
-        let values = packet.words[..roots].iter().map(|word| self.unpacked(&packet, *word)).collect();
+        let values =
+            packet.words[..roots].iter().map(|word| self.unpacked(&packet, *word)).collect();
         if mirages.is_empty() {
             return (values, Value::NIL);
         }
-        let inner_first = mirages.iter().rev().flat_map(|mirage| [*mirage, self.heap.table(&holders[mirage])]);
+        let inner_first =
+            mirages.iter().rev().flat_map(|mirage| [*mirage, self.heap.table(&holders[mirage])]);
         let list: Vec<Value> = inner_first.collect();
         (values, self.heap.table(&list))
     }
@@ -247,7 +261,9 @@ impl Vm {
             flags if flags == INTERNAL | POINTER_TAG => packet.words[index],
             flags if flags == FAR | POINTER_TAG => {
                 let reference = &packet.references[index];
-                return self.designated(reference).unwrap_or_else(|| self.heap.far_reference(reference.clone()));
+                return self
+                    .designated(reference)
+                    .unwrap_or_else(|| self.heap.far_reference(reference.clone()));
             }
             _ => word,
         };

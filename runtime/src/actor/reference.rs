@@ -49,7 +49,13 @@ struct Link {
 
 impl Reference {
     pub(crate) fn new(owner: Arc<Actor>, handle: Handle, tags: &'static [Tag]) -> Arc<Reference> {
-        Arc::new(Reference { owner, handle, tags: tags.into(), interrupted: AtomicBool::new(false), link: Mutex::default() })
+        Arc::new(Reference {
+            owner,
+            handle,
+            tags: tags.into(),
+            interrupted: AtomicBool::new(false),
+            link: Mutex::default(),
+        })
     }
 
     pub(crate) fn description(&self) -> String {
@@ -83,7 +89,8 @@ impl Reference {
     /// Sends a message from the actor `sender`, or holds it while the link is down.
     pub(crate) fn send(self: &Arc<Reference>, sender: u64, letter: Letter, worker: &Worker) {
         if self.interrupted.load(Ordering::Acquire)
-            && let Some(link) = self.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
+            && let Some(link) =
+                self.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
         {
             return link.held.push((sender, letter));
         }
@@ -93,7 +100,8 @@ impl Reference {
     /// Takes back the waiting messages of the actor `sender`.
     pub(crate) fn retract(&self, sender: u64) -> Vec<Letter> {
         let mut link = self.link.lock();
-        let own = link.iter_mut().flat_map(|link| link.held.extract_if(.., |(from, _)| *from == sender));
+        let own =
+            link.iter_mut().flat_map(|link| link.held.extract_if(.., |(from, _)| *from == sender));
         own.map(|(_, letter)| letter).collect()
     }
 
@@ -116,7 +124,9 @@ impl Reference {
         self.interrupted.store(event != Event::Reconnected, Ordering::Release);
         let implied = (event == Event::TakenOffline).then_some(Event::Disconnected);
         for event in [event].into_iter().chain(implied) {
-            for (_, _, observer) in link.observers.iter().filter(|(_, awaited, _)| *awaited == event) {
+            for (_, _, observer) in
+                link.observers.iter().filter(|(_, awaited, _)| *awaited == event)
+            {
                 observer.clone().call(sym!("notify"), Packet::default());
             }
         }

@@ -135,9 +135,13 @@ impl Scheduler {
         if let Some(sleeper) = pool.sleepers.pop() {
             sleeper.has_permit.store(true, Ordering::Release);
             sleeper.thread.unpark();
-        } else if let Err(error) = std::thread::Builder::new().name("worker".into()).stack_size(THREAD_STACK).spawn(work) {
+        } else if let Err(error) =
+            std::thread::Builder::new().name("worker".into()).stack_size(THREAD_STACK).spawn(work)
+        {
             if self.running.load(Ordering::Relaxed) + pool.detached == 0 {
-                instance::current().console.print_error(&format!("error: cannot start a worker thread: {error}"));
+                instance::current()
+                    .console
+                    .print_error(&format!("error: cannot start a worker thread: {error}"));
                 std::process::exit(1);
             }
             // The threads that exist will get to the work.
@@ -147,7 +151,10 @@ impl Scheduler {
             self.busy.notify_one();
         }
         if !pool.monitor_started {
-            pool.monitor_started = std::thread::Builder::new().name("monitor".into()).spawn(super::monitor::watch).is_ok();
+            pool.monitor_started = std::thread::Builder::new()
+                .name("monitor".into())
+                .spawn(super::monitor::watch)
+                .is_ok();
         }
     }
 
@@ -163,7 +170,8 @@ impl Scheduler {
     }
 
     pub(super) fn has_queued(&self) -> bool {
-        !self.injector.is_empty() || self.workers.read().iter().any(|worker| !worker.stealer.is_empty())
+        !self.injector.is_empty()
+            || self.workers.read().iter().any(|worker| !worker.stealer.is_empty())
     }
 
     pub(super) fn is_saturated(&self) -> bool {
@@ -186,7 +194,8 @@ impl Scheduler {
     }
 
     pub fn settles_within(&self, console: &Console, patience: std::time::Duration) -> bool {
-        let is_busy = |pool: &mut Pool| !console.wants_line() && (!self.is_idle(pool) || self.has_queued());
+        let is_busy =
+            |pool: &mut Pool| !console.wants_line() && (!self.is_idle(pool) || self.has_queued());
         !self.changed.wait_while_for(&mut self.pool.lock(), is_busy, patience).timed_out()
     }
 
@@ -212,8 +221,16 @@ fn work() {
     let runtime = instance::current();
     let vm = Vm::new(runtime, |poll| {
         let queue = crossbeam_deque::Worker::new_fifo();
-        let (thread, stealer, has_permit) = (std::thread::current(), queue.stealer(), AtomicBool::new(true));
-        let handle = Arc::new(WorkerHandle { thread, poll, stealer, next: Mutex::default(), has_permit, activity: AtomicU64::new(0) });
+        let (thread, stealer, has_permit) =
+            (std::thread::current(), queue.stealer(), AtomicBool::new(true));
+        let handle = Arc::new(WorkerHandle {
+            thread,
+            poll,
+            stealer,
+            next: Mutex::default(),
+            has_permit,
+            activity: AtomicU64::new(0),
+        });
         runtime.scheduler.workers.write().push(handle.clone());
         Worker { handle, queue, picks: 0, turns: 0 }
     });
@@ -227,7 +244,9 @@ fn work() {
 
 impl Worker {
     fn count_activity(&self) {
-        self.handle.activity.store(self.handle.activity.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
+        self.handle
+            .activity
+            .store(self.handle.activity.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
     }
 
     fn has_permit(&self) -> bool {
@@ -259,7 +278,9 @@ impl Worker {
             self.publish_turns(runtime);
             let found = match self.picks / FAIRNESS % 2 {
                 0 => self.queue.pop().or_else(|| scheduler.injector.steal().success()),
-                _ => scheduler.injector.steal().success().or_else(|| self.steal_abandoned(scheduler)),
+                _ => {
+                    scheduler.injector.steal().success().or_else(|| self.steal_abandoned(scheduler))
+                }
             };
             if found.is_some() {
                 return found;
@@ -278,15 +299,22 @@ impl Worker {
     fn steal_abandoned(&self, scheduler: &Scheduler) -> Option<Runnable> {
         let workers = scheduler.workers.read();
         let abandoned = workers.iter().filter(|other| !other.has_permit.load(Ordering::Relaxed));
-        abandoned.map(|other| other.stealer.steal_batch_and_pop(&self.queue)).find_map(Steal::success)
+        abandoned
+            .map(|other| other.stealer.steal_batch_and_pop(&self.queue))
+            .find_map(Steal::success)
     }
 
     fn steal(&self, scheduler: &Scheduler) -> Option<Runnable> {
         scheduler.injector.steal_batch_and_pop(&self.queue).success().or_else(|| {
             let workers = scheduler.workers.read();
             let start = fastrand::usize(..workers.len());
-            let victims = workers[start..].iter().chain(&workers[..start]).filter(|other| !other.stealer.is_empty());
-            victims.map(|other| other.stealer.steal_batch_and_pop(&self.queue)).find_map(Steal::success)
+            let victims = workers[start..]
+                .iter()
+                .chain(&workers[..start])
+                .filter(|other| !other.stealer.is_empty());
+            victims
+                .map(|other| other.stealer.steal_batch_and_pop(&self.queue))
+                .find_map(Steal::success)
         })
     }
 

@@ -26,7 +26,11 @@ struct State {
 
 impl Timers {
     /// Sends `notify()` to `target` after `delay`.
-    pub fn start(&'static self, delay: Duration, target: Arc<Reference>) -> std::io::Result<TimerKey> {
+    pub fn start(
+        &'static self,
+        delay: Duration,
+        target: Arc<Reference>,
+    ) -> std::io::Result<TimerKey> {
         let entry = (target, Hold::acquire());
         let mut state = self.state.lock();
         if state.started == 0 {

@@ -118,7 +118,9 @@ impl Vm {
                 *sent_at = place;
                 self.send(window.with([receiver]), payload, frontend::sym!("process"))
             }
-            Task::Call { callee, arguments } => self.apply(None, window.with(arguments), callee, None),
+            Task::Call { callee, arguments } => {
+                self.apply(None, window.with(arguments), callee, None)
+            }
             Task::Serve => window.call(self, kernel!("__serve"), []),
         }
     }
@@ -129,7 +131,8 @@ impl Vm {
             return Ok(Value::NIL);
         };
         drop(target);
-        let is_plain = self.globals[global::MIRROR] == Value::NIL && !receiver.shape().traits.mirage;
+        let is_plain =
+            self.globals[global::MIRROR] == Value::NIL && !receiver.shape().traits.mirage;
         match letter.selector {
             Some(selector) if is_plain && !letter.packet.has_mirages() => {
                 let (roots, _) = self.unpack(letter.packet);
@@ -146,7 +149,8 @@ impl Vm {
     /// Unpacks a letter for the kernel, as `[receiver, selector, contents, mirages, place]`.
     pub(crate) fn letter_parts(&mut self, receiver: Value, letter: Letter) -> Value {
         let (roots, mirages) = self.unpack(letter.packet);
-        let (selector, contents) = (letter.selector.map_or(Value::NIL, Value::from), self.heap.table(&roots));
+        let (selector, contents) =
+            (letter.selector.map_or(Value::NIL, Value::from), self.heap.table(&roots));
         self.heap.table(&[receiver, selector, contents, mirages, letter.place])
     }
 
@@ -158,12 +162,22 @@ impl Vm {
         for index in 0..self.actor.tasks.len() {
             match std::mem::replace(&mut self.actor.tasks[index], Task::Serve) {
                 Task::Near { receiver, selector, payload, place } => {
-                    let contents = if selector.is_some() { payload } else { self.heap.table(&[payload]) };
+                    let contents =
+                        if selector.is_some() { payload } else { self.heap.table(&[payload]) };
                     let selector = selector.map_or(Value::NIL, Value::from);
-                    letters.push(self.heap.table(&[receiver, selector, contents, Value::NIL, place]));
+                    letters.push(self.heap.table(&[
+                        receiver,
+                        selector,
+                        contents,
+                        Value::NIL,
+                        place,
+                    ]));
                 }
                 Task::Posted(Envelope::Letter(target, letter)) => {
-                    letters.extend(self.designated(&target).map(|receiver| self.letter_parts(receiver, letter)));
+                    letters.extend(
+                        self.designated(&target)
+                            .map(|receiver| self.letter_parts(receiver, letter)),
+                    );
                 }
                 other => self.actor.tasks[index] = other,
             }

@@ -71,7 +71,12 @@ fn on_fractions(heap: &mut Heap, operator: Operator, a: f64, b: f64) -> Option<V
 
 /// The result of `operator`, and the [`seen`] bit for its operands, if it takes no lookup.
 #[inline(always)]
-pub(super) fn quickly(heap: &mut Heap, operator: Operator, left: Value, right: Value) -> Option<(Value, u16)> {
+pub(super) fn quickly(
+    heap: &mut Heap,
+    operator: Operator,
+    left: Value,
+    right: Value,
+) -> Option<(Value, u16)> {
     if let (Some(a), Some(b)) = (left.as_small(), right.as_small()) {
         return Some((on_small(heap, operator, a, b)?, seen::INTEGERS));
     }
@@ -105,9 +110,12 @@ impl Vm {
             return Ok(truth);
         }
         let result = match (operator, left.as_integer(), right.as_integer()) {
-            (Operator::Quotient | Operator::Remainder, _, None) => return Err(self.mismatch("a whole number", right)),
+            (Operator::Quotient | Operator::Remainder, _, None) => {
+                return Err(self.mismatch("a whole number", right));
+            }
             (Operator::Divide, ..) | (_, None, _) | (_, _, None) => {
-                return on_fractions(&mut self.heap, operator, a, b).ok_or_else(|| self.division_by_zero());
+                return on_fractions(&mut self.heap, operator, a, b)
+                    .ok_or_else(|| self.division_by_zero());
             }
             (Operator::Add, Some(a), Some(b)) => a + b,
             (Operator::Subtract, Some(a), Some(b)) => a - b,

@@ -55,11 +55,22 @@ impl Vm {
         name: Symbol,
     ) -> Outcome {
         let (holder, target) = self.find_defined(site, Search::Message, start, name);
-        self.perform(target, window, Use { site, name, holder, receiver, reads: delivery == Delivery::Field })
+        self.perform(
+            target,
+            window,
+            Use { site, name, holder, receiver, reads: delivery == Delivery::Field },
+        )
     }
 
     /// Like [`Vm::deliver`], but without asking the mirror of `start`.
-    pub(crate) fn deliver_unmirrored(&mut self, window: Window, reads: bool, start: Value, receiver: Value, name: Symbol) -> Outcome {
+    pub(crate) fn deliver_unmirrored(
+        &mut self,
+        window: Window,
+        reads: bool,
+        start: Value,
+        receiver: Value,
+        name: Symbol,
+    ) -> Outcome {
         let (holder, target) = self.find_defined(None, Search::Unmirrored, start, name);
         self.perform(target, window, Use { site: None, name, holder, receiver, reads })
     }
@@ -103,10 +114,15 @@ impl Vm {
             (Target::AssignParent, &[parent]) => {
                 holder.cell().map_or(Ok(()), |cell| self.set_parent(cell, parent)).map(|()| parent)
             }
-            (Target::CustomAssign(at), &[value]) => window.call(self, kernel!("__writeCustom"), [stored(at), value]),
-            (Target::Assign(_) | Target::AssignParent | Target::CustomAssign(_), _) => {
-                Err(self.wrong_arity(name.as_str(), Arity { required: 1, ..Arity::default() }, window.count()))
+            (Target::CustomAssign(at), &[value]) => {
+                window.call(self, kernel!("__writeCustom"), [stored(at), value])
             }
+            (Target::Assign(_) | Target::AssignParent | Target::CustomAssign(_), _) => Err(self
+                .wrong_arity(
+                    name.as_str(),
+                    Arity { required: 1, ..Arity::default() },
+                    window.count(),
+                )),
             (Target::CustomField(at), _) => {
                 let operands = [stored(at), arguments(self), reads.into()];
                 window.call(self, kernel!("__readCustom"), operands)
@@ -128,18 +144,28 @@ impl Vm {
 
     /// Calls a built-in that `name` led to.
     #[inline]
-    pub fn call_builtin(&mut self, window: Window, callee: Callee, name: Symbol, receiver: Value) -> Outcome {
+    pub fn call_builtin(
+        &mut self,
+        window: Window,
+        callee: Callee,
+        name: Symbol,
+        receiver: Value,
+    ) -> Outcome {
         match callee {
             Callee::Code(code) => window.enter(self, code, Value::ROOT, receiver),
             Callee::Constant(value) if window.count() == 0 => Ok(value),
-            Callee::Constant(_) => Err(self.wrong_arity(name.as_str(), Arity::default(), window.count())),
+            Callee::Constant(_) => {
+                Err(self.wrong_arity(name.as_str(), Arity::default(), window.count()))
+            }
             Callee::Function(native) | Callee::Method(native) => {
                 if window.count() != native.arity as usize {
                     return Err(self.wrong_arity(native.name, native.full_arity(), window.count()));
                 }
                 window.set(1, receiver);
                 match (native.body, callee) {
-                    (NativeBody::Leaf(body), Callee::Method(_)) => body(self, window.with_receiver()),
+                    (NativeBody::Leaf(body), Callee::Method(_)) => {
+                        body(self, window.with_receiver())
+                    }
                     (NativeBody::Leaf(body), _) => body(self, window.arguments()),
                     (NativeBody::Control(body), _) => body(self, window),
                 }
@@ -150,7 +176,13 @@ impl Vm {
     /// Calls `callee`. If it was read from the field `name`, a value that is no closure answers
     /// itself to a call without arguments.
     #[inline]
-    pub fn apply(&mut self, site: Option<&Site>, window: Window, callee: Value, name: Option<Symbol>) -> Outcome {
+    pub fn apply(
+        &mut self,
+        site: Option<&Site>,
+        window: Window,
+        callee: Value,
+        name: Option<Symbol>,
+    ) -> Outcome {
         if let Some(cell) = callee.cell()
             && let Kind::Closure(code) = cell.shape().kind
         {
@@ -162,26 +194,42 @@ impl Vm {
     }
 
     fn apply_other(&mut self, window: Window, callee: Value, name: Option<Symbol>) -> Outcome {
-        let is_closure = if callee.as_scope().is_some() { callee.is_tagged(sym!("Closure")) } else { Ok(false) };
+        let is_closure =
+            if callee.as_scope().is_some() { callee.is_tagged(sym!("Closure")) } else { Ok(false) };
         match (is_closure, name) {
             (Ok(false), Some(_)) if window.count() == 0 => Ok(callee),
             (Ok(false), Some(name)) => Err(self.not_callable(name, callee)),
             (Ok(false), None) => Err(self.mismatch("a closure", callee)),
             _ => {
-                let operands = [callee, self.heap.table(window.arguments()), name.map_or(Value::NIL, Value::from)];
+                let operands = [
+                    callee,
+                    self.heap.table(window.arguments()),
+                    name.map_or(Value::NIL, Value::from),
+                ];
                 window.call(self, kernel!("__applyObject"), operands)
             }
         }
     }
 
     pub(crate) fn not_callable(&mut self, name: Symbol, value: Value) -> crate::exception::Throw {
-        let message = format!("`{name}` takes no arguments: it holds {}, not a closure", self.describe(value));
+        let message = format!(
+            "`{name}` takes no arguments: it holds {}, not a closure",
+            self.describe(value)
+        );
         self.raise(crate::tag::Builtin::ArityMismatch, message)
     }
 
     /// Runs a `Name` instruction whose innermost scope is `scope`.
     #[inline(always)]
-    pub fn use_name(&mut self, body: &Body, site: &Site, index: u32, access: Access, scope: Value, window: Window) -> Outcome {
+    pub fn use_name(
+        &mut self,
+        body: &Body,
+        site: &Site,
+        index: u32,
+        access: Access,
+        scope: Value,
+        window: Window,
+    ) -> Outcome {
         let reference = &body.chunk.references[index as usize];
         let name = reference.name;
         if reference.assumption.holds() {
@@ -223,7 +271,14 @@ impl Vm {
     }
 
     /// Uses a name by searching for it.
-    pub fn search_name(&mut self, site: Option<&Site>, name: Symbol, access: Access, scope: Value, window: Window) -> Outcome {
+    pub fn search_name(
+        &mut self,
+        site: Option<&Site>,
+        name: Symbol,
+        access: Access,
+        scope: Value,
+        window: Window,
+    ) -> Outcome {
         let search = if access == Access::Assign { Search::Assignment } else { Search::Name };
         let (holder, target) = self.find_defined(site, search, scope, name);
         match target {

@@ -52,12 +52,19 @@ impl Frame {
 /// # Safety
 ///
 /// `base` and `count` must make a [`Window`] of `vm`, with a scope that fits `code`.
-pub unsafe extern "C" fn interpret(vm: *mut Vm, base: *mut Value, count: usize, code: &'static Code) -> Value {
+pub unsafe extern "C" fn interpret(
+    vm: *mut Vm,
+    base: *mut Value,
+    count: usize,
+    code: &'static Code,
+) -> Value {
     // SAFETY: the caller lends its `Vm`.
     let vm = unsafe { &mut *vm };
     let (body, arity) = (code.body(&mut vm.heap), code.function.arity);
     // SAFETY: the caller's promise.
-    if (count != arity.required as usize || !arity.is_fixed()) && unsafe { vm.bind(base, count, code) }.is_err() {
+    if (count != arity.required as usize || !arity.is_fixed())
+        && unsafe { vm.bind(base, count, code) }.is_err()
+    {
         return Value::THROWN;
     }
     let top = base.wrapping_add(body.chunk.registers);
@@ -91,7 +98,13 @@ pub enum Resumption {
 /// # Safety
 ///
 /// `base` must be the top frame of `vm`, with all its registers as the interpreter would have them.
-pub unsafe fn resume(vm: &mut Vm, code: &'static Code, base: *mut Value, pc: Pc, how: Resumption) -> Value {
+pub unsafe fn resume(
+    vm: &mut Vm,
+    code: &'static Code,
+    base: *mut Value,
+    pc: Pc,
+    how: Resumption,
+) -> Value {
     let (body, frame) = (code.body(&mut vm.heap), Frame(base));
     let next = match how {
         Resumption::Before => Some(pc),
@@ -126,10 +139,18 @@ fn run(vm: &mut Vm, code: &'static Code, body: &'static Body, frame: Frame, mut 
 
 /// Runs until the function returns, or until the instruction at `pc` throws.
 #[inline(always)]
-fn execute(vm: &mut Vm, code: &'static Code, body: &'static Body, frame: Frame, pc: &mut Pc) -> Outcome {
+fn execute(
+    vm: &mut Vm,
+    code: &'static Code,
+    body: &'static Body,
+    frame: Frame,
+    pc: &mut Pc,
+) -> Outcome {
     loop {
         // SAFETY: code ends with a return and jumps only to its own instructions, each with a site.
-        let (op, site) = unsafe { (body.chunk.ops.get_unchecked(*pc as usize), body.sites.get_unchecked(*pc as usize)) };
+        let (op, site) = unsafe {
+            (body.chunk.ops.get_unchecked(*pc as usize), body.sites.get_unchecked(*pc as usize))
+        };
         let mut next = *pc + 1;
         let mut jump_unless = |passed: bool, target: Pc| {
             site.note(if passed { seen::RUN } else { seen::JUMP });
@@ -138,16 +159,25 @@ fn execute(vm: &mut Vm, code: &'static Code, body: &'static Body, frame: Frame, 
         match *op {
             Op::Constant { to, index } => frame.set(to, body.constants[index as usize]),
             Op::Move { to, from } => frame.set(to, frame.get(from)),
-            Op::NewFrame { to, parent, layout } => frame.set(to, vm.heap.frame(layout, frame.get(parent)).into()),
+            Op::NewFrame { to, parent, layout } => {
+                frame.set(to, vm.heap.frame(layout, frame.get(parent)).into())
+            }
             Op::Initialize { frame: scope, index, value } => {
                 vm.initialize(frame.cell(scope), index, frame.get(value))?;
             }
             Op::NewObject { to, lexical, parent, shape } => {
                 let shape = ShapeId(frame.get(shape).as_count() as u32).shape();
                 site.note_callee(shape.id);
-                frame.set(to, vm.heap.scope(shape.id, shape.words, frame.get(lexical), frame.get(parent)).into());
+                frame.set(
+                    to,
+                    vm.heap
+                        .scope(shape.id, shape.words, frame.get(lexical), frame.get(parent))
+                        .into(),
+                );
             }
-            Op::Declare { declaration, value } => vm.declare(site, frame.cell(SELF), declaration, frame.get(value))?,
+            Op::Declare { declaration, value } => {
+                vm.declare(site, frame.cell(SELF), declaration, frame.get(value))?
+            }
             Op::Name { to, window, count, access, reference } => {
                 site.note(seen::RUN);
                 let scope = frame.get(body.chunk.references[reference as usize].scope);
@@ -157,19 +187,32 @@ fn execute(vm: &mut Vm, code: &'static Code, body: &'static Body, frame: Frame, 
             Op::Send { to, window, count, delivery, selector } => {
                 site.note(seen::RUN);
                 let receiver = frame.get(window + 1);
-                let start = if delivery == Delivery::Delegate { frame.get(window) } else { receiver };
+                let start =
+                    if delivery == Delivery::Delegate { frame.get(window) } else { receiver };
                 let window = frame.window(vm, window, count)?;
                 frame.set(to, vm.deliver(Some(site), window, delivery, start, receiver, selector)?);
             }
             Op::Binary { to, window, operator, left, right } => {
                 let (left, right) = (frame.get(left), frame.get(right));
-                if let Some((result, operands)) = arithmetic::quickly(&mut vm.heap, operator, left, right) {
+                if let Some((result, operands)) =
+                    arithmetic::quickly(&mut vm.heap, operator, left, right)
+                {
                     site.note(operands);
                     frame.set(to, result);
                 } else {
                     site.note(seen::RUN);
                     let window = frame.window(vm, window, 0)?.with([right]);
-                    frame.set(to, vm.deliver(Some(site), window, Delivery::Invoke, left, left, operator.selector())?);
+                    frame.set(
+                        to,
+                        vm.deliver(
+                            Some(site),
+                            window,
+                            Delivery::Invoke,
+                            left,
+                            left,
+                            operator.selector(),
+                        )?,
+                    );
                 }
             }
             Op::Apply { to, window, count, name } => {
@@ -183,7 +226,8 @@ fn execute(vm: &mut Vm, code: &'static Code, body: &'static Body, frame: Frame, 
             }
             Op::Table { to, first, count } => {
                 // SAFETY: the registers are in the frame.
-                let elements = unsafe { std::slice::from_raw_parts(frame.at(first), count as usize) };
+                let elements =
+                    unsafe { std::slice::from_raw_parts(frame.at(first), count as usize) };
                 frame.set(to, vm.heap.table(elements));
             }
             Op::Jump { target } => next = target,
@@ -198,7 +242,8 @@ fn execute(vm: &mut Vm, code: &'static Code, body: &'static Body, frame: Frame, 
                     return Ok(unsafe { entry(vm, frame.0, 0, code) });
                 }
             }
-            Op::Branch { condition, otherwise, neither } => match frame.get(condition).as_boolean() {
+            Op::Branch { condition, otherwise, neither } => match frame.get(condition).as_boolean()
+            {
                 Some(truth) => jump_unless(truth, otherwise),
                 None => {
                     site.note(seen::ODD);
@@ -218,7 +263,10 @@ fn execute(vm: &mut Vm, code: &'static Code, body: &'static Body, frame: Frame, 
             Op::JumpUnlessBuiltin { reference, target } => {
                 let reference = &body.chunk.references[reference as usize];
                 if !reference.assumption.holds() {
-                    jump_unless(vm.means_builtin(site, reference.name, frame.get(reference.scope)), target);
+                    jump_unless(
+                        vm.means_builtin(site, reference.name, frame.get(reference.scope)),
+                        target,
+                    );
                 }
             }
             Op::Return { value } => return Ok(frame.get(value)),
@@ -239,7 +287,12 @@ impl Vm {
     /// # Safety
     ///
     /// `base` and `count` must make a [`Window`].
-    pub unsafe fn bind(&mut self, base: *mut Value, count: usize, code: &Code) -> Result<(), Throw> {
+    pub unsafe fn bind(
+        &mut self,
+        base: *mut Value,
+        count: usize,
+        code: &Code,
+    ) -> Result<(), Throw> {
         let arity = code.function.arity;
         if !arity.accepts(count) {
             return Err(self.wrong_arity(code.function.name.as_str(), arity, count));
@@ -250,7 +303,8 @@ impl Vm {
             let arguments = base.add(ARGUMENTS as usize);
             (count..named).for_each(|index| arguments.add(index).write(Value::HOLE));
             if arity.rest {
-                let rest = std::slice::from_raw_parts(arguments.add(named), count.saturating_sub(named));
+                let rest =
+                    std::slice::from_raw_parts(arguments.add(named), count.saturating_sub(named));
                 arguments.add(named).write(self.heap.table(rest));
             }
         }
@@ -260,7 +314,9 @@ impl Vm {
     /// Runs the definition of a frame's variable.
     #[inline]
     pub fn initialize(&mut self, frame: Cell, index: u32, value: Value) -> Result<(), Throw> {
-        if let (false, Some(layout)) = (frame.get(FIELDS + index) == Value::HOLE, frame.shape().layout) {
+        if let (false, Some(layout)) =
+            (frame.get(FIELDS + index) == Value::HOLE, frame.shape().layout)
+        {
             return Err(self.duplicate(layout.declarations[index as usize].name));
         }
         self.heap.store(frame, FIELDS + index, value);
@@ -269,13 +325,20 @@ impl Vm {
 
     /// Runs a declaration of `object`'s layout.
     #[inline]
-    pub fn declare(&mut self, site: &Site, object: Cell, position: u32, value: Value) -> Result<(), Throw> {
+    pub fn declare(
+        &mut self,
+        site: &Site,
+        object: Cell,
+        position: u32,
+        value: Value,
+    ) -> Result<(), Throw> {
         let (cached, shape) = (site.word.load(Ordering::Acquire), object.shape());
         let next = if cached as u32 == shape.id.0 {
             ShapeId((cached >> 32) as u32).shape()
         } else {
             let name = shape.layout.map(|layout| layout.declarations[position as usize].name);
-            let next = shape.declaring(position).ok_or_else(|| self.duplicate(name.expect("a layout")))?;
+            let next =
+                shape.declaring(position).ok_or_else(|| self.duplicate(name.expect("a layout")))?;
             site.note(if cached == 0 { seen::RUN } else { seen::MANY_ROUTES });
             site.word.store(u64::from(next.id.0) << 32 | u64::from(shape.id.0), Ordering::Release);
             next
@@ -297,7 +360,9 @@ impl Vm {
             code.heat.count.store(calls + 1, Ordering::Relaxed);
         }
         // SAFETY: a loop's word is zero or an `Entry` that `Compiled::install` stored.
-        unsafe { std::mem::transmute::<usize, Option<Entry>>(site.word.load(Ordering::Acquire) as usize) }
+        unsafe {
+            std::mem::transmute::<usize, Option<Entry>>(site.word.load(Ordering::Acquire) as usize)
+        }
     }
 
     #[cold]

@@ -72,7 +72,10 @@ impl Target {
     /// Whether using it takes no call of the kernel.
     pub fn is_direct(self) -> bool {
         use Target::*;
-        !matches!(self, AssignParent | CustomField(_) | CustomAssign(_) | CustomMethod(_) | Mirror | Missing)
+        !matches!(
+            self,
+            AssignParent | CustomField(_) | CustomAssign(_) | CustomMethod(_) | Mirror | Missing
+        )
     }
 }
 
@@ -108,7 +111,9 @@ fn reading(slot: Slot) -> Option<Target> {
         SlotKind::Field => Target::Field(slot.location),
         SlotKind::Method(code) | SlotKind::Annotated(code) => Target::Method(code),
         SlotKind::External(code) => Target::External(code, slot.location),
-        SlotKind::Delegate(selector) => Target::Delegate(selector, slot.location, delegate_site(selector)),
+        SlotKind::Delegate(selector) => {
+            Target::Delegate(selector, slot.location, delegate_site(selector))
+        }
         SlotKind::CustomField => Target::CustomField(slot.location),
         SlotKind::CustomMethod => Target::CustomMethod(slot.location),
         SlotKind::Hidden => return None,
@@ -117,7 +122,8 @@ fn reading(slot: Slot) -> Option<Target> {
 
 /// The site that all imported methods with this selector share.
 fn delegate_site(selector: Symbol) -> &'static Site {
-    static SITES: LazyLock<RwLock<FxHashMap<Symbol, &'static Site>>> = LazyLock::new(RwLock::default);
+    static SITES: LazyLock<RwLock<FxHashMap<Symbol, &'static Site>>> =
+        LazyLock::new(RwLock::default);
     SITES.write().entry(selector).or_insert_with(|| Box::leak(Box::default()))
 }
 
@@ -145,14 +151,20 @@ pub fn step(search: Search, shape: &'static Shape, name: Symbol, first: bool) ->
     let found = match search {
         Search::Name | Search::Assignment => {
             let wanted = if search == Search::Name { name } else { name.mutator() };
-            let in_root = || root_function().filter(|_| search == Search::Name).unwrap_or(Target::Missing);
+            let in_root =
+                || root_function().filter(|_| search == Search::Name).unwrap_or(Target::Missing);
             own(wanted).or_else(|| (is_root || shape.id == ShapeId::NIL).then(in_root))
         }
-        _ if shape.traits.mirage && !(first && search == Search::Unmirrored) => Some(Target::Mirror),
+        _ if shape.traits.mirage && !(first && search == Search::Unmirrored) => {
+            Some(Target::Mirror)
+        }
         _ => {
             let plain = plain_selector(name);
-            let native = |selector| builtins.method(shape.kind, selector).filter(|_| shape.kind != Kind::Nil);
-            let of_nil = || builtins.method(Kind::Nil, plain).map_or(Target::Missing, Target::Builtin);
+            let native = |selector| {
+                builtins.method(shape.kind, selector).filter(|_| shape.kind != Kind::Nil)
+            };
+            let of_nil =
+                || builtins.method(Kind::Nil, plain).map_or(Target::Missing, Target::Builtin);
             own(plain)
                 .or_else(|| native(name).or_else(|| native(plain)).map(Target::Native))
                 .or_else(|| root_function().filter(|_| is_root))
@@ -164,7 +176,8 @@ pub fn step(search: Search, shape: &'static Shape, name: Symbol, first: bool) ->
 
 type Key = (ShapeId, Symbol, Search);
 
-static ROUTES: LazyLock<RwLock<FxHashMap<Key, Vec<&'static Route>>>> = LazyLock::new(RwLock::default);
+static ROUTES: LazyLock<RwLock<FxHashMap<Key, Vec<&'static Route>>>> =
+    LazyLock::new(RwLock::default);
 
 /// A worker's most recent route for each first shape and name.
 pub(crate) struct RouteCache(Box<[Option<&'static Route>; CACHE_ENTRIES]>);
@@ -192,14 +205,21 @@ impl Vm {
         let (first, rest) = route.shapes.split_first()?;
         let mut holder = Some(start).filter(|start| start.shape_id() == *first)?;
         for shape in rest {
-            holder = Some(self.onward(route.search, holder)).filter(|next| next.shape_id() == *shape)?;
+            holder =
+                Some(self.onward(route.search, holder)).filter(|next| next.shape_id() == *shape)?;
         }
         Some(holder)
     }
 
     /// Searches from `start`, with the help of `site`. Answers the holder and what it has.
     #[inline(always)]
-    pub(crate) fn find(&mut self, site: Option<&Site>, search: Search, start: Value, name: Symbol) -> (Value, Target) {
+    pub(crate) fn find(
+        &mut self,
+        site: Option<&Site>,
+        search: Search,
+        start: Value,
+        name: Symbol,
+    ) -> (Value, Target) {
         if let Some(site) = site.filter(|site| site.seen() & seen::MANY_ROUTES == 0) {
             for route in site.routes() {
                 if let Some(holder) = self.follow(route, start) {
@@ -210,11 +230,19 @@ impl Vm {
         self.find_elsewhere(site, search, start, name)
     }
 
-    fn find_elsewhere(&mut self, site: Option<&Site>, search: Search, start: Value, name: Symbol) -> (Value, Target) {
+    fn find_elsewhere(
+        &mut self,
+        site: Option<&Site>,
+        search: Search,
+        start: Value,
+        name: Symbol,
+    ) -> (Value, Target) {
         let shape = start.shape_id();
-        let index = (shape.0 as usize * 31 + (Value::from(name).bits() >> 13) as usize) % CACHE_ENTRIES;
+        let index =
+            (shape.0 as usize * 31 + (Value::from(name).bits() >> 13) as usize) % CACHE_ENTRIES;
         let matches = |route: &'static Route| {
-            let holder = (route.name == name && route.search == search).then(|| self.follow(route, start))??;
+            let holder = (route.name == name && route.search == search)
+                .then(|| self.follow(route, start))??;
             Some((holder, route))
         };
         let known = self.routes.0[index].and_then(matches).or_else(|| {
@@ -234,17 +262,24 @@ impl Vm {
 
     /// Searches without caches. The error is a result that has no route.
     #[cold]
-    fn search(&self, search: Search, start: Value, name: Symbol) -> Result<(Value, &'static Route), (Value, Target)> {
+    fn search(
+        &self,
+        search: Search,
+        start: Value,
+        name: Symbol,
+    ) -> Result<(Value, &'static Route), (Value, Target)> {
         let (mut holder, mut shapes, mut repeatable) = (start, Vec::new(), true);
         let target = loop {
             let shape = holder.shape();
             let found = step(search, shape, name, shapes.is_empty());
             shapes.push(shape.id);
             // A frame's shape does not say which of its variables are still holes.
-            let is_frame = matches!(shape.kind, Kind::Scope(ScopeKind::Frame | ScopeKind::Captures));
+            let is_frame =
+                matches!(shape.kind, Kind::Scope(ScopeKind::Frame | ScopeKind::Captures));
             match found {
                 Step::Found(Target::Field(at) | Target::Assign(at))
-                    if is_frame && holder.cell().is_some_and(|frame| frame.read(at) == Value::HOLE) =>
+                    if is_frame
+                        && holder.cell().is_some_and(|frame| frame.read(at) == Value::HOLE) =>
                 {
                     repeatable = false;
                     if matches!(search, Search::Message | Search::Unmirrored) {
@@ -268,11 +303,20 @@ impl Vm {
 
     /// Like [`Vm::find`], but never answers a variable that is still a hole.
     #[inline(always)]
-    pub(crate) fn find_defined(&mut self, site: Option<&Site>, search: Search, start: Value, name: Symbol) -> (Value, Target) {
+    pub(crate) fn find_defined(
+        &mut self,
+        site: Option<&Site>,
+        search: Search,
+        start: Value,
+        name: Symbol,
+    ) -> (Value, Target) {
         match self.find(site, search, start, name) {
-            (holder, Target::Field(at) | Target::Assign(at)) if holder.cell().is_some_and(|cell| cell.read(at) == Value::HOLE) => {
+            (holder, Target::Field(at) | Target::Assign(at))
+                if holder.cell().is_some_and(|cell| cell.read(at) == Value::HOLE) =>
+            {
                 site.inspect(|site| site.note(seen::MANY_ROUTES));
-                self.search(search, start, name).map_or_else(|found| found, |(holder, route)| (holder, route.target))
+                self.search(search, start, name)
+                    .map_or_else(|found| found, |(holder, route)| (holder, route.target))
             }
             found => found,
         }

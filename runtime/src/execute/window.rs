@@ -71,7 +71,9 @@ impl Window {
     #[inline]
     pub fn with<const N: usize>(self, arguments: [Value; N]) -> Window {
         let window = Window { base: self.base, count: N };
-        (ARGUMENTS as usize..).zip(arguments).for_each(|(register, value)| window.set(register, value));
+        (ARGUMENTS as usize..)
+            .zip(arguments)
+            .for_each(|(register, value)| window.set(register, value));
         window
     }
 
@@ -79,7 +81,9 @@ impl Window {
     pub fn with_all(self, vm: &mut Vm, arguments: &[Value]) -> Result<Window, Throw> {
         let first = self.base.wrapping_add(ARGUMENTS as usize);
         if first.wrapping_add(arguments.len()) > vm.stack_end {
-            return Err(vm.raise(Builtin::StackOverflow, "the stack has no room for these arguments"));
+            return Err(
+                vm.raise(Builtin::StackOverflow, "the stack has no room for these arguments")
+            );
         }
         // SAFETY: there is room, and nothing above a window is live.
         unsafe { first.copy_from(arguments.as_ptr(), arguments.len()) };
@@ -98,7 +102,11 @@ impl Window {
     ///
     /// As for [`Window::new`]. If `count` is [`SPREAD`] there is one argument.
     #[inline(always)]
-    pub unsafe fn of_instruction(vm: &mut Vm, base: *mut Value, count: u16) -> Result<Window, Throw> {
+    pub unsafe fn of_instruction(
+        vm: &mut Vm,
+        base: *mut Value,
+        count: u16,
+    ) -> Result<Window, Throw> {
         match count {
             SPREAD => {
                 let window = Window { base, count: 1 };
@@ -121,7 +129,12 @@ impl Window {
     }
 
     /// Calls a function of the kernel.
-    pub fn call<const N: usize>(self, vm: &mut Vm, code: &'static Code, arguments: [Value; N]) -> Outcome {
+    pub fn call<const N: usize>(
+        self,
+        vm: &mut Vm,
+        code: &'static Code,
+        arguments: [Value; N],
+    ) -> Outcome {
         self.with(arguments).enter(vm, code, Value::ROOT, Value::ROOT)
     }
 }

@@ -56,7 +56,8 @@ impl Value {
     /// The cell that it points to.
     #[inline]
     pub fn cell(self) -> Option<Cell> {
-        let address = std::ptr::with_exposed_provenance_mut((self.bits().wrapping_sub(POINTER_TAG)) as usize);
+        let address =
+            std::ptr::with_exposed_provenance_mut((self.bits().wrapping_sub(POINTER_TAG)) as usize);
         // SAFETY: a pointer value holds the address of a cell, which is not null.
         self.is_pointer().then(|| Cell(unsafe { NonNull::new_unchecked(address) }))
     }

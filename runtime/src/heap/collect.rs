@@ -78,7 +78,8 @@ impl Tracer<'_> {
 #[inline(always)]
 fn forwarded(cell: Cell) -> Option<Cell> {
     // SAFETY: the second word of a forwarded cell is the value that points to its copy.
-    (cell.shape_id() == ShapeId::FORWARDED).then(|| unsafe { Value::from_bits(cell.raw(1)) }.cell())?
+    (cell.shape_id() == ShapeId::FORWARDED)
+        .then(|| unsafe { Value::from_bits(cell.raw(1)) }.cell())?
 }
 
 impl Heap {
@@ -96,7 +97,8 @@ impl Heap {
     pub(crate) fn collect(&mut self, full: bool, poison: bool, roots: impl FnOnce(&mut Tracer)) {
         let from_space = if full { self.old.flip() } else { Vec::new() };
         let staying = if full { SHARED | LARGE } else { OLD };
-        let mut tracer = Tracer { old: &mut self.old, pending: &mut self.pending, staying, copied: 0, full };
+        let mut tracer =
+            Tracer { old: &mut self.old, pending: &mut self.pending, staying, copied: 0, full };
         for cell in self.remembered.drain(..).filter(|_| !full) {
             cell.set_flags(WATCHED, 0);
             tracer.pending.push(cell);

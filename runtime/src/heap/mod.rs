@@ -165,7 +165,11 @@ impl Heap {
         if !cell.has(LARGE) {
             cell.set_flags(0, WATCHED);
             self.remembered.push(cell);
-        } else if cell.get((word.addr() - cell.word(0).addr()) as u32 / 8).cell().is_some_and(|c| !c.has(OLD)) {
+        } else if cell
+            .get((word.addr() - cell.word(0).addr()) as u32 / 8)
+            .cell()
+            .is_some_and(|c| !c.has(OLD))
+        {
             self.remembered_words.extend(NonNull::new(word));
             self.count_outside(1);
         }
@@ -273,7 +277,9 @@ impl Value {
     pub fn as_far_reference(&self) -> Option<std::mem::ManuallyDrop<Arc<Reference>>> {
         let address = self.cell_of(ShapeId::FAR_REFERENCE)?.raw(1) as usize;
         // SAFETY: the cell owns one count, which is borrowed here and not released.
-        Some(std::mem::ManuallyDrop::new(unsafe { Arc::from_raw(std::ptr::with_exposed_provenance(address)) }))
+        Some(std::mem::ManuallyDrop::new(unsafe {
+            Arc::from_raw(std::ptr::with_exposed_provenance(address))
+        }))
     }
 }
 
@@ -283,7 +289,9 @@ fn release(cell: Cell) {
     // SAFETY: each owner is in exactly one list of owners, and is released when it leaves that.
     unsafe {
         match cell.shape_id() {
-            ShapeId::FOREIGN => drop(Box::<Payload>::from_raw(std::ptr::with_exposed_provenance_mut(address))),
+            ShapeId::FOREIGN => {
+                drop(Box::<Payload>::from_raw(std::ptr::with_exposed_provenance_mut(address)))
+            }
             _ => drop(Arc::<Reference>::from_raw(std::ptr::with_exposed_provenance(address))),
         }
     }

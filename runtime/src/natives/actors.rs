@@ -18,7 +18,8 @@ use crate::vm::{Vm, global};
 /// The longest delay of a timer in milliseconds: a century.
 const MAX_DELAY: f64 = 100.0 * 365.0 * 86_400_000.0;
 
-pub static FAR_REFERENCE: &[Native] = &[leaf("==", 1, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into()))];
+pub static FAR_REFERENCE: &[Native] =
+    &[leaf("==", 1, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into()))];
 
 pub static FUNCTIONS: &[Native] = &[
     leaf("__isFar", 1, |_, a| Ok(a[0].as_far_reference().is_some().into())),
@@ -37,16 +38,24 @@ pub static FUNCTIONS: &[Native] = &[
     // `(reference, packet, place)`: sends the message in the packet.
     leaf("__transmit", 3, |vm, a| {
         let (target, packet) = (reference(vm, a[0])?, take_packet(vm, a[1])?);
-        target.send(vm.current_actor().id, Letter { selector: None, packet, place: a[2] }, &vm.worker);
+        target.send(
+            vm.current_actor().id,
+            Letter { selector: None, packet, place: a[2] },
+            &vm.worker,
+        );
         Ok(Value::NIL)
     }),
     // `(holder, position, value)`: puts what a mirage resolved to in its place.
     leaf("__patch", 3, |vm, a| {
         let word = a[1].as_count();
-        a[0].cell().filter(|cell| !cell.holds_bytes() && (1..cell.words()).contains(&word)).inspect(|cell| vm.heap.store(*cell, word as u32, a[2]));
+        a[0].cell()
+            .filter(|cell| !cell.holds_bytes() && (1..cell.words()).contains(&word))
+            .inspect(|cell| vm.heap.store(*cell, word as u32, a[2]));
         Ok(Value::NIL)
     }),
-    leaf("__enqueue", 3, |vm, a| enqueue(vm, Task::Near { receiver: a[0], selector: None, payload: a[1], place: a[2] })),
+    leaf("__enqueue", 3, |vm, a| {
+        enqueue(vm, Task::Near { receiver: a[0], selector: None, payload: a[1], place: a[2] })
+    }),
     leaf("__later", 3, |vm, a| enqueue(vm, Task::Call { callee: a[0], arguments: [a[1], a[2]] })),
     leaf("__requestService", 0, |vm, _| enqueue(vm, Task::Serve)),
     leaf("__takeLetters", 0, |vm, _| {
@@ -55,32 +64,41 @@ pub static FUNCTIONS: &[Native] = &[
     }),
     leaf("__spawn", 1, spawn),
     control("__runBehaviour", 3, run_behaviour),
-    leaf("__farReference", 1, |vm, a| match a[0].cell().filter(|cell| !cell.has(crate::heap::cell::SHARED)) {
-        Some(cell) => {
-            let reference = vm.export(cell);
-            Ok(vm.heap.far_reference(reference))
+    leaf("__farReference", 1, |vm, a| {
+        match a[0].cell().filter(|cell| !cell.has(crate::heap::cell::SHARED)) {
+            Some(cell) => {
+                let reference = vm.export(cell);
+                Ok(vm.heap.far_reference(reference))
+            }
+            None => Ok(a[0]),
         }
-        None => Ok(a[0]),
     }),
-    leaf("__takeOffline", 1, |vm, a| exported(vm, a[0]).map(|object| vm.take_offline(object)).map(|()| Value::NIL)),
+    leaf("__takeOffline", 1, |vm, a| {
+        exported(vm, a[0]).map(|object| vm.take_offline(object)).map(|()| Value::NIL)
+    }),
     leaf("__requireExported", 1, |vm, a| exported(vm, a[0]).map(Value::from)),
     leaf("__announce", 2, |vm, a| {
         reference(vm, a[0])?.announce(event(vm, a[1])?);
         Ok(Value::NIL)
     }),
-    leaf("__observe", 3, |vm, a| Ok(Value::count(reference(vm, a[0])?.observe(event(vm, a[1])?, vm.callback(a[2])) as usize))),
+    leaf("__observe", 3, |vm, a| {
+        Ok(Value::count(reference(vm, a[0])?.observe(event(vm, a[1])?, vm.callback(a[2])) as usize))
+    }),
     leaf("__stopObserving", 2, |vm, a| {
         reference(vm, a[0])?.stop_observing(a[1].as_count() as u64);
         Ok(Value::NIL)
     }),
     leaf("__retract", 1, |vm, a| {
         let letters = reference(vm, a[0])?.retract(vm.current_actor().id);
-        let letters: Vec<Value> = letters.into_iter().map(|letter| vm.letter_parts(a[0], letter)).collect();
+        let letters: Vec<Value> =
+            letters.into_iter().map(|letter| vm.letter_parts(a[0], letter)).collect();
         Ok(vm.heap.table(&letters))
     }),
     leaf("__publish", 2, |vm, a| {
         let (topic, service) = (vm.tag(a[0])?, take_packet(vm, a[1])?);
-        Ok(Value::count(vm.runtime.directory.publish(vm.current_actor().clone(), topic, service) as usize))
+        Ok(Value::count(
+            vm.runtime.directory.publish(vm.current_actor().clone(), topic, service) as usize
+        ))
     }),
     leaf("__subscribe", 2, |vm, a| {
         let (topic, subscriber) = (vm.tag(a[0])?.name(), vm.callback(a[1]));
@@ -94,7 +112,9 @@ pub static FUNCTIONS: &[Native] = &[
         let delay = Duration::from_secs_f64(vm.numeric(a[0])?.max(0.0).min(MAX_DELAY) / 1000.0);
         match vm.runtime.timers.start(delay, vm.callback(a[1])) {
             Ok(key) => Ok(vm.heap.foreign(key)),
-            Err(error) => Err(vm.raise(Builtin::IOProblem, format!("cannot start the timer thread: {error}"))),
+            Err(error) => {
+                Err(vm.raise(Builtin::IOProblem, format!("cannot start the timer thread: {error}")))
+            }
         }
     }),
     leaf("__stopTimer", 1, |vm, a| {
@@ -104,7 +124,10 @@ pub static FUNCTIONS: &[Native] = &[
 ];
 
 fn reference(vm: &mut Vm, value: Value) -> Result<Arc<Reference>, Throw> {
-    value.as_far_reference().map(|far| Arc::clone(&far)).ok_or_else(|| vm.mismatch("a far reference", value))
+    value
+        .as_far_reference()
+        .map(|far| Arc::clone(&far))
+        .ok_or_else(|| vm.mismatch("a far reference", value))
 }
 
 fn take_packet(vm: &mut Vm, value: Value) -> Result<Packet, Throw> {
@@ -121,7 +144,8 @@ fn event(vm: &mut Vm, name: Value) -> Result<Event, Throw> {
 
 fn exported(vm: &mut Vm, object: Value) -> Result<Cell, Throw> {
     object.cell().filter(|cell| cell.has(EXPORTED)).ok_or_else(|| {
-        let message = format!("{} is not online: no other actor has been given it", vm.describe(object));
+        let message =
+            format!("{} is not online: no other actor has been given it", vm.describe(object));
         vm.raise(Builtin::IllegalOperation, message)
     })
 }
@@ -134,9 +158,15 @@ fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
 /// `__sendQuickly(selector, arguments, annotations, receiver, sender, place)`: sends without a
 /// message object, and answers true, if no mirror and no annotation could tell the difference.
 fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
-    let &[selector, arguments, annotations, receiver, sender, place] = a else { return Ok(Value::FALSE) };
+    let &[selector, arguments, annotations, receiver, sender, place] = a else {
+        return Ok(Value::FALSE);
+    };
     let is_mirage = |value: Value| value.shape().traits.mirage;
-    if vm.globals[global::MIRROR] != Value::NIL || annotations != crate::heap::empty_table() || is_mirage(sender) || is_mirage(receiver) {
+    if vm.globals[global::MIRROR] != Value::NIL
+        || annotations != crate::heap::empty_table()
+        || is_mirage(sender)
+        || is_mirage(receiver)
+    {
         return Ok(Value::FALSE);
     }
     let (selector, roots) = (selector.as_symbol(), vm.table(&arguments)?);

@@ -25,32 +25,50 @@ pub static METHODS: &[Native] = &[leaf("freeVariables", 0, |vm, a| {
 pub static FUNCTIONS: &[Native] = &[
     leaf("read:", 1, |vm, a| {
         let source = Source::new("<read:>", vm.text(&a[0])?);
-        frontend::parse(source).map_err(|error| vm.syntax_error(error)).and_then(|program| vm.tree(&program))
+        frontend::parse(source)
+            .map_err(|error| vm.syntax_error(error))
+            .and_then(|program| vm.tree(&program))
     }),
     leaf("__quote", 2, |vm, a| {
         let (template, values) = (vm.code(a[0])?, vm.table(&a[1])?);
         vm.instantiate(&template.function.body, &mut Some(values.iter()))
     }),
-    leaf("__quotation", 1, |vm, a| Ok(vm.heap.record(Shape::syntax(Form::Quote).id, &[Value::NIL, Value::NIL, a[0]]))),
+    leaf("__quotation", 1, |vm, a| {
+        Ok(vm.heap.record(Shape::syntax(Form::Quote).id, &[Value::NIL, Value::NIL, a[0]]))
+    }),
     // Whether the code was written as an external method in a scope like `a[1]`.
     leaf("__isExternal", 2, |vm, a| {
-        let Link::Scope { layout, .. } = vm.code(a[0])?.function.outer else { return Ok(Value::FALSE) };
+        let Link::Scope { layout, .. } = vm.code(a[0])?.function.outer else {
+            return Ok(Value::FALSE);
+        };
         Ok(match (layout.outer, a[1].shape().layout) {
-            (Link::Scope { layout: expected, .. }, actual) => actual.is_some_and(|actual| std::ptr::eq(actual, expected)),
+            (Link::Scope { layout: expected, .. }, actual) => {
+                actual.is_some_and(|actual| std::ptr::eq(actual, expected))
+            }
             (_, actual) => actual.is_some(),
-        }.into())
+        }
+        .into())
     }),
     leaf("__embedded", 1, |vm, a| Ok(vm.embedded(a[0].as_count() as u32))),
     leaf("__compile", 1, |vm, a| {
-        Ok(intern_code(sym!("evaluated code"), Node::table([], Span::NONE), vm.code_tree(a[0])?, Role::InScope).into())
+        Ok(intern_code(
+            sym!("evaluated code"),
+            Node::table([], Span::NONE),
+            vm.code_tree(a[0])?,
+            Role::InScope,
+        )
+        .into())
     }),
     leaf("__compileMethod", 3, |vm, a| {
-        Ok(intern_code(vm.symbol(a[0])?, vm.code_tree(a[1])?, vm.code_tree(a[2])?, Role::Call).into())
+        Ok(intern_code(vm.symbol(a[0])?, vm.code_tree(a[1])?, vm.code_tree(a[2])?, Role::Call)
+            .into())
     }),
     leaf("__source", 2, source),
     leaf("__definition", 2, |vm, a| {
-        let (name, function) = (Node::symbol(vm.symbol(a[0])?, Span::NONE), vm.code(a[1])?.function);
-        let parts = [name, function.parameters.clone(), function.body.clone(), Node::table([], Span::NONE)];
+        let (name, function) =
+            (Node::symbol(vm.symbol(a[0])?, Span::NONE), vm.code(a[1])?.function);
+        let parts =
+            [name, function.parameters.clone(), function.body.clone(), Node::table([], Span::NONE)];
         vm.tree(&Node::compound(Form::DefineFunction, parts, function.span))
     }),
     leaf("__spanOf", 1, |vm, a| {
@@ -64,19 +82,26 @@ pub static FUNCTIONS: &[Native] = &[
         }))
     }),
     leaf("__nameOf", 1, |vm, a| Ok(vm.code(a[0])?.function.name.into())),
-    leaf("__parametersOf", 1, |vm, a| vm.code(a[0]).and_then(|code| vm.tree(&code.function.parameters))),
+    leaf("__parametersOf", 1, |vm, a| {
+        vm.code(a[0]).and_then(|code| vm.tree(&code.function.parameters))
+    }),
     leaf("__bodyOf", 1, |vm, a| vm.code(a[0]).and_then(|code| vm.tree(&code.function.body))),
     leaf("__listedVariables", 1, |vm, a| {
-        let names: Vec<Value> = vm.code(a[0])?.function.listed_variables().into_iter().map(Value::from).collect();
+        let names: Vec<Value> =
+            vm.code(a[0])?.function.listed_variables().into_iter().map(Value::from).collect();
         Ok(vm.heap.table(&names))
     }),
     leaf("__codeOf", 1, |vm, a| closure_code(vm, a[0]).map(Value::from)),
     leaf("__scopeOf", 1, |vm, a| closure_part(vm, a[0], CLOSURE_SCOPE)),
     leaf("__selfOf", 1, |vm, a| closure_part(vm, a[0], CLOSURE_SELF)),
     // A closure over a method of the object `a[0]`, with `a[2]` as its `self`.
-    leaf("__selectMethod", 3, |vm, a| match a[0].slot(vm.symbol(a[1])?).map(|(slot, _)| slot.kind) {
-        Some(crate::shape::SlotKind::Method(code)) => Ok(vm.heap.record(code.closure_shape(), &[a[0], a[2]])),
-        _ => Ok(Value::NIL),
+    leaf("__selectMethod", 3, |vm, a| {
+        match a[0].slot(vm.symbol(a[1])?).map(|(slot, _)| slot.kind) {
+            Some(crate::shape::SlotKind::Method(code)) => {
+                Ok(vm.heap.record(code.closure_shape(), &[a[0], a[2]]))
+            }
+            _ => Ok(Value::NIL),
+        }
     }),
     leaf("__wrap", 3, |vm, a| {
         let (code, scope) = (vm.code(a[0])?.variant(Variant::Unbound), vm.scope(a[1])?);
@@ -86,7 +111,8 @@ pub static FUNCTIONS: &[Native] = &[
     control("__runIn", 4, |vm, window| {
         let [code, scope, receiver, arguments] = window.take();
         let (code, scope) = (vm.code(code)?, vm.scope(scope)?);
-        let code = if code.function.role == Role::InScope { code } else { code.variant(Variant::InScope) };
+        let code =
+            if code.function.role == Role::InScope { code } else { code.variant(Variant::InScope) };
         window.spread(vm, arguments)?.enter(vm, code, scope, receiver)
     }),
     // The scope of copied variables that an isolate or actor with this block as its body gets.
@@ -94,7 +120,10 @@ pub static FUNCTIONS: &[Native] = &[
         let [block] = window.take();
         let code = closure_code(vm, block)?.variant(Variant::Capture);
         let scope = block.cell().map_or(Value::ROOT, |closure| closure.get(CLOSURE_SCOPE));
-        window.with([]).enter(vm, code, scope, Value::NIL).map(|scope| if scope == Value::ROOT { Value::NIL } else { scope })
+        window
+            .with([])
+            .enter(vm, code, scope, Value::NIL)
+            .map(|scope| if scope == Value::ROOT { Value::NIL } else { scope })
     }),
     leaf("__locate", 2, |vm, a| {
         let (is_folder, path) = match modules::locate(vm.text(&a[0])?, vm.symbol(a[1])?.as_str()) {
@@ -116,7 +145,11 @@ fn closure_code(vm: &mut Vm, closure: Value) -> Result<&'static Code, Throw> {
 
 fn closure_part(vm: &mut Vm, closure: Value, word: u32) -> Outcome {
     closure_code(vm, closure)?;
-    Ok(closure.cell().map(|cell| cell.get(word)).filter(|part| *part != Value::ROOT).unwrap_or_else(|| vm.root()))
+    Ok(closure
+        .cell()
+        .map(|cell| cell.get(word))
+        .filter(|part| *part != Value::ROOT)
+        .unwrap_or_else(|| vm.root()))
 }
 
 /// `__source(tree, names)`: text that parses back to `tree`, or a table of the embedded values
@@ -127,10 +160,14 @@ fn source(vm: &mut Vm, a: &[Value]) -> Outcome {
         embedded.push(value);
         embedded.len() as u32 - 1
     });
-    let tree = tree.ok_or_else(|| vm.raise(Builtin::SerializationError, "this code is cyclic, too deep or too big"))?;
+    let tree = tree.ok_or_else(|| {
+        vm.raise(Builtin::SerializationError, "this code is cyclic, too deep or too big")
+    })?;
     let names: Option<Vec<Value>> = embedded.iter().map(|value| vm.map_get(a[1], *value)).collect();
     let Some(names) = names else { return Ok(vm.heap.table(&embedded)) };
-    let text = frontend::to_source(&tree, &mut |id| vm.heap.read_text(&names[id as usize]).unwrap_or("nil").into());
+    let text = frontend::to_source(&tree, &mut |id| {
+        vm.heap.read_text(&names[id as usize]).unwrap_or("nil").into()
+    });
     Ok(vm.heap.text(&text))
 }
 
@@ -148,7 +185,8 @@ fn load(vm: &mut Vm, window: Window) -> Outcome {
 impl Vm {
     /// The object that the file `code` runs in, with `namespace` as its `~`.
     pub(crate) fn module_scope(&mut self, code: &'static Code, namespace: Value) -> Value {
-        let scope = self.heap.plain_object(code.function.object_layout(builtins::get()), Value::ROOT);
+        let scope =
+            self.heap.plain_object(code.function.object_layout(builtins::get()), Value::ROOT);
         scope.shape().declaring(0).inspect(|next| self.heap.grow(scope, next, namespace));
         scope.into()
     }

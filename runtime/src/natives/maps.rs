@@ -22,7 +22,9 @@ const MIN_CAPACITY: usize = 4;
 
 pub static FUNCTIONS: &[Native] = &[
     leaf("__hash", 1, |vm, a| Ok(vm.hash(a[0]))),
-    leaf("__mapNew", 0, |vm, _| Ok(vm.heap.record(ShapeId::MAP, &[0.into(), 0.into(), empty_table(), empty_table()]))),
+    leaf("__mapNew", 0, |vm, _| {
+        Ok(vm.heap.record(ShapeId::MAP, &[0.into(), 0.into(), empty_table(), empty_table()]))
+    }),
     leaf("__mapGet", 3, |vm, a| Ok(vm.map_get(a[0], a[1]).unwrap_or(a[2]))),
     leaf("__mapPut", 3, put),
     leaf("__mapRemove", 3, |vm, a| {
@@ -74,13 +76,17 @@ impl Map {
 
     fn live_entries(self) -> impl Iterator<Item = [Value; 3]> {
         let entries = self.table(ENTRIES);
-        let all = (0..self.count(USED) as u32).map(move |n| [0, 1, 2].map(|offset| entries.get(ELEMENTS + 3 * n + offset)));
+        let all = (0..self.count(USED) as u32)
+            .map(move |n| [0, 1, 2].map(|offset| entries.get(ELEMENTS + 3 * n + offset)));
         all.filter(|[_, key, _]| *key != Value::HOLE)
     }
 
     fn column(self, vm: &mut Vm, column: usize) -> Value {
         vm.heap.table_from(self.count(SIZE), |elements| {
-            elements.iter_mut().zip(self.live_entries()).for_each(|(element, entry)| *element = entry[column]);
+            elements
+                .iter_mut()
+                .zip(self.live_entries())
+                .for_each(|(element, entry)| *element = entry[column]);
         })
     }
 
@@ -90,12 +96,16 @@ impl Map {
         let length = vm.table_size(3 * capacity as u64)?;
         let entries = vm.heap.table_from(length, |words| {
             words.fill(Value::HOLE);
-            words.chunks_mut(3).zip(self.live_entries()).for_each(|(own, entry)| own.copy_from_slice(&entry));
+            words
+                .chunks_mut(3)
+                .zip(self.live_entries())
+                .for_each(|(own, entry)| own.copy_from_slice(&entry));
         });
         let index = vm.heap.table_from(2 * capacity, |words| {
             words.fill(0.into());
             for (n, [hash, ..]) in self.live_entries().enumerate() {
-                let mut positions = (hash.as_count()..).map(|position| position & (2 * capacity - 1));
+                let mut positions =
+                    (hash.as_count()..).map(|position| position & (2 * capacity - 1));
                 let free = positions.find(|position| words[*position] == 0.into()).unwrap_or(0);
                 words[free] = Value::count(ELEMENTS as usize + 3 * n);
             }
@@ -118,8 +128,12 @@ fn put(vm: &mut Vm, a: &[Value]) -> Outcome {
         Err(free) => {
             let entry = ELEMENTS + 3 * map.count(USED) as u32;
             map.table(INDEX).initialize(free, Value::count(entry as usize));
-            (entry..).zip([hash, a[1], a[2]]).for_each(|(word, value)| vm.heap.store(map.table(ENTRIES), word, value));
-            [SIZE, USED].into_iter().for_each(|word| map.0.initialize(word, Value::count(map.count(word) + 1)));
+            (entry..)
+                .zip([hash, a[1], a[2]])
+                .for_each(|(word, value)| vm.heap.store(map.table(ENTRIES), word, value));
+            [SIZE, USED]
+                .into_iter()
+                .for_each(|word| map.0.initialize(word, Value::count(map.count(word) + 1)));
         }
     }
     Ok(a[2])
@@ -158,9 +172,15 @@ impl Vm {
             || match (left.shape().kind, right.shape().kind) {
                 (Kind::Text, Kind::Text) => self.texts_equal(left, right),
                 (Kind::Fraction, Kind::Fraction) => left.as_fraction() == right.as_fraction(),
-                (Kind::Number, Kind::Number) => left.is_pointer() && left.as_integer() == right.as_integer(),
-                (Kind::Tag, Kind::Tag) => left.as_tag().map(|tag| tag.name()) == right.as_tag().map(|tag| tag.name()),
-                (Kind::FarReference, Kind::FarReference) => left.cell().map(|c| c.raw(1)) == right.cell().map(|c| c.raw(1)),
+                (Kind::Number, Kind::Number) => {
+                    left.is_pointer() && left.as_integer() == right.as_integer()
+                }
+                (Kind::Tag, Kind::Tag) => {
+                    left.as_tag().map(|tag| tag.name()) == right.as_tag().map(|tag| tag.name())
+                }
+                (Kind::FarReference, Kind::FarReference) => {
+                    left.cell().map(|c| c.raw(1)) == right.cell().map(|c| c.raw(1))
+                }
                 _ => false,
             }
     }

@@ -55,7 +55,10 @@ impl Vm {
     #[inline]
     pub fn small(&mut self, value: Value) -> Result<i64, Throw> {
         value.as_small().ok_or_else(|| match value.as_integer() {
-            Some(_) => self.raise(crate::tag::Builtin::IllegalArgument, "this number is too big to be used here"),
+            Some(_) => self.raise(
+                crate::tag::Builtin::IllegalArgument,
+                "this number is too big to be used here",
+            ),
             None => self.mismatch("a whole number", value),
         })
     }

@@ -27,7 +27,8 @@ pub static NUMERIC: &[Native] = &[
     leaf("<=>", 1, |vm, a| {
         let (left, right) = (vm.numeric(a[0])?, vm.numeric(a[1])?);
         // NaN sorts after every number, so that sorting by this is consistent.
-        Ok((compare(a[0], a[1]).unwrap_or_else(|| left.is_nan().cmp(&right.is_nan())) as i32).into())
+        Ok((compare(a[0], a[1]).unwrap_or_else(|| left.is_nan().cmp(&right.is_nan())) as i32)
+            .into())
     }),
     leaf("abs", 0, |vm, a| {
         Ok(match (a[0].as_small(), a[0].as_fraction()) {
@@ -38,7 +39,9 @@ pub static NUMERIC: &[Native] = &[
     }),
     leaf("floor", 0, |vm, a| whole(vm, a[0], f64::floor)),
     leaf("ceiling", 0, |vm, a| whole(vm, a[0], f64::ceil)),
-    leaf("round", 0, |vm, a| whole(vm, a[0], |x| if x - x.floor() >= 0.5 { x.floor() + 1.0 } else { x.floor() })),
+    leaf("round", 0, |vm, a| {
+        whole(vm, a[0], |x| if x - x.floor() >= 0.5 { x.floor() + 1.0 } else { x.floor() })
+    }),
     leaf("intValue", 0, |vm, a| whole(vm, a[0], f64::trunc)),
     leaf("longValue", 0, |vm, a| whole(vm, a[0], f64::trunc)),
     leaf("sqrt", 0, |vm, a| real(vm, a[0], f64::sqrt)),
@@ -64,12 +67,10 @@ pub static NUMBER: &[Native] = &[
     }),
 ];
 
-pub static FUNCTIONS: &[Native] = &[
-    leaf("__asNumber", 1, |vm, a| match a[0].shape().kind {
-        crate::shape::Kind::Number => Ok(a[0]),
-        _ => Err(vm.mismatch("a whole number", a[0])),
-    }),
-];
+pub static FUNCTIONS: &[Native] = &[leaf("__asNumber", 1, |vm, a| match a[0].shape().kind {
+    crate::shape::Kind::Number => Ok(a[0]),
+    _ => Err(vm.mismatch("a whole number", a[0])),
+})];
 
 /// The printed form of a number of any kind.
 pub(super) fn to_text(vm: &mut Vm, number: Value) -> Value {
@@ -91,7 +92,12 @@ fn whole(vm: &mut Vm, number: Value, round: impl Fn(f64) -> f64) -> Outcome {
         return Ok(vm.heap.integer(x as i64));
     }
     let big = BigInt::from_f64(x).map(|n| vm.heap.integer(n));
-    big.ok_or_else(|| vm.raise(Builtin::IllegalArgument, format!("{} has no nearest whole number", format_fraction(x))))
+    big.ok_or_else(|| {
+        vm.raise(
+            Builtin::IllegalArgument,
+            format!("{} has no nearest whole number", format_fraction(x)),
+        )
+    })
 }
 
 /// The numbers from the receiver towards the argument, and `beyond` more.
@@ -100,6 +106,8 @@ fn range(vm: &mut Vm, a: &[Value], beyond: u64) -> Outcome {
     let length = vm.table_size(start.abs_diff(end) + beyond)?;
     let step = if start <= end { 1 } else { -1 };
     Ok(vm.heap.table_from(length, |elements| {
-        (0..).zip(elements).for_each(|(n, element)| *element = Value::small(start + n * step).unwrap_or_default());
+        (0..)
+            .zip(elements)
+            .for_each(|(n, element)| *element = Value::small(start + n * step).unwrap_or_default());
     }))
 }

@@ -25,10 +25,14 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__kind", 1, |_, a| Ok(kind_name(a[0].shape()).into())),
     control("__build", 5, build),
     leaf("__openObject", 6, open_object),
-    leaf("__openFrame", 1, |vm, a| vm.scope(a[0]).map(|scope| vm.heap.frame(*ir::scope::OPEN_FRAME, scope).into())),
+    leaf("__openFrame", 1, |vm, a| {
+        vm.scope(a[0]).map(|scope| vm.heap.frame(*ir::scope::OPEN_FRAME, scope).into())
+    }),
     leaf("__mirrorOf", 1, |_, a| Ok(mirror_of(a[0]))),
     leaf("__setMirror", 2, |vm, a| {
-        a[0].cell().filter(|cell| cell.shape().traits.mirage).inspect(|cell| vm.heap.write(*cell, MIRROR, a[1]));
+        a[0].cell()
+            .filter(|cell| cell.shape().traits.mirage)
+            .inspect(|cell| vm.heap.write(*cell, MIRROR, a[1]));
         Ok(a[1])
     }),
     leaf("__parentOf", 1, |_, a| Ok(a[0].parent())),
@@ -42,25 +46,38 @@ pub static FUNCTIONS: &[Native] = &[
         vm.set_parent(copy, a[1]).map(|()| copy.into())
     }),
     leaf("__slotNames", 1, |vm, a| {
-        let names = if a[0].as_scope().is_some() { a[0].slot_names() } else { builtins::get().names(Some(a[0].shape().kind)) };
+        let names = if a[0].as_scope().is_some() {
+            a[0].slot_names()
+        } else {
+            builtins::get().names(Some(a[0].shape().kind))
+        };
         Ok(vm.heap.table(&names.into_iter().map(Value::from).collect::<Vec<_>>()))
     }),
     leaf("__slotKind", 2, slot_kind),
-    leaf("__slotValue", 2, |vm, a| Ok(a[0].slot(vm.symbol(a[1])?).map_or(Value::NIL, |(_, value)| value))),
+    leaf("__slotValue", 2, |vm, a| {
+        Ok(a[0].slot(vm.symbol(a[1])?).map_or(Value::NIL, |(_, value)| value))
+    }),
     // The code of a method, or the selector that an imported one stands for.
     leaf("__slotCode", 2, |vm, a| {
         Ok(match a[0].slot(vm.symbol(a[1])?).map(|(slot, _)| slot.kind) {
-            Some(SlotKind::Method(code) | SlotKind::Annotated(code) | SlotKind::External(code)) => code.into(),
+            Some(SlotKind::Method(code) | SlotKind::Annotated(code) | SlotKind::External(code)) => {
+                code.into()
+            }
             Some(SlotKind::Delegate(selector)) => selector.into(),
             _ => Value::NIL,
         })
     }),
     leaf("__setSlot", 3, |vm, a| {
         if let (Some(cell), Some((slot, _))) = (a[0].as_scope(), a[0].slot(vm.symbol(a[1])?)) {
-            cell.shape().layout.and_then(|layout| layout.field(slot.name)).inspect(|(_, constant)| constant.break_now());
+            cell.shape()
+                .layout
+                .and_then(|layout| layout.field(slot.name))
+                .inspect(|(_, constant)| constant.break_now());
             match slot.kind {
                 SlotKind::Method(_) => {}
-                _ if slot.name == sym!("super") && cell.shape().is_object() => vm.set_parent(cell, a[2])?,
+                _ if slot.name == sym!("super") && cell.shape().is_object() => {
+                    vm.set_parent(cell, a[2])?
+                }
                 _ => vm.heap.write(cell, slot.location, a[2]),
             }
         }
@@ -100,7 +117,10 @@ pub static FUNCTIONS: &[Native] = &[
 const MIRROR: Location = Location::Overflow(1);
 
 fn mirror_of(value: Value) -> Value {
-    value.cell().filter(|cell| cell.shape().traits.mirage).map_or(Value::NIL, |cell| cell.read(MIRROR))
+    value
+        .cell()
+        .filter(|cell| cell.shape().traits.mirage)
+        .map_or(Value::NIL, |cell| cell.read(MIRROR))
 }
 
 fn kind_name(shape: &Shape) -> Symbol {
@@ -126,7 +146,12 @@ fn kind_name(shape: &Shape) -> Symbol {
 /// Whether a value with the shape `own` could be a clone of one with the shape `original`.
 fn same_family(own: &'static Shape, original: &'static Shape) -> bool {
     match (own.layout, original.layout) {
-        (Some(a), Some(b)) => std::ptr::eq(a, b) && original.added().all(|slot| own.slot(slot.name).is_some_and(|s| s.kind == slot.kind)),
+        (Some(a), Some(b)) => {
+            std::ptr::eq(a, b)
+                && original
+                    .added()
+                    .all(|slot| own.slot(slot.name).is_some_and(|s| s.kind == slot.kind))
+        }
         _ => kind_name(own) == kind_name(original),
     }
 }
@@ -134,7 +159,11 @@ fn same_family(own: &'static Shape, original: &'static Shape) -> bool {
 impl Vm {
     /// `value` if code can run in it, as an object, a frame or the root can.
     pub(super) fn scope(&mut self, value: Value) -> Result<Value, Throw> {
-        if value == Value::ROOT || value.as_scope().is_some() { Ok(value) } else { Err(self.mismatch("an object", value)) }
+        if value == Value::ROOT || value.as_scope().is_some() {
+            Ok(value)
+        } else {
+            Err(self.mismatch("an object", value))
+        }
     }
 }
 
@@ -145,27 +174,48 @@ fn build(vm: &mut Vm, window: Window) -> Outcome {
     let isolate = sym!("Isolate");
     let own = tags.as_table().filter(|tags| tags.iter().all(|tag| tag.as_tag().is_some()));
     let is_isolate = by_copy.as_boolean().or_else(|| {
-        let tagged = own?.iter().filter_map(|tag| tag.as_tag()).any(|tag| tag.is_subtype_of(isolate));
+        let tagged =
+            own?.iter().filter_map(|tag| tag.as_tag()).any(|tag| tag.is_subtype_of(isolate));
         Some(tagged || parent.is_tagged(isolate).ok()?)
     });
-    let (Kind::Closure(code), Some(closure), Some(own), Some(by_copy)) = (block.shape().kind, block.cell(), own, is_isolate) else {
+    let (Kind::Closure(code), Some(closure), Some(own), Some(by_copy)) =
+        (block.shape().kind, block.cell(), own, is_isolate)
+    else {
         return window.call(vm, kernel!("__buildSlowly"), [block, parent, extends, tags]);
     };
     let (extends, orphan) = (extends == Value::TRUE, parent == Value::NIL);
     let body = code.variant(if by_copy { Variant::Isolate } else { Variant::Object });
     let shape = body.instance(
-        |known| (known.extends, known.orphan) == (extends, orphan) && known.tags.iter().map(|tag| Value::from(*tag)).eq(own.iter().copied()),
-        || Traits { tags: own.iter().filter_map(|tag| tag.as_tag()).collect(), extends, by_copy, mirage: false, orphan },
+        |known| {
+            (known.extends, known.orphan) == (extends, orphan)
+                && known.tags.iter().map(|tag| Value::from(*tag)).eq(own.iter().copied())
+        },
+        || Traits {
+            tags: own.iter().filter_map(|tag| tag.as_tag()).collect(),
+            extends,
+            by_copy,
+            mirage: false,
+            orphan,
+        },
     );
-    window.with([parent, Value::count(shape.id.0 as usize)]).enter(vm, body, closure.get(CLOSURE_SCOPE), Value::NIL)
+    window.with([parent, Value::count(shape.id.0 as usize)]).enter(
+        vm,
+        body,
+        closure.get(CLOSURE_SCOPE),
+        Value::NIL,
+    )
 }
 
 /// `__openObject(scope, parent, extends, tags, byCopy, mirage)`: an object without slots. A scope
 /// of `nil` is the root.
 fn open_object(vm: &mut Vm, a: &[Value]) -> Outcome {
-    let (scope, tags) = (if a[0] == Value::NIL { Value::ROOT } else { vm.scope(a[0])? }, vm.tags(a[3])?.into());
+    let (scope, tags) =
+        (if a[0] == Value::NIL { Value::ROOT } else { vm.scope(a[0])? }, vm.tags(a[3])?.into());
     let [extends, by_copy, mirage] = [a[2], a[4], a[5]].map(|flag| flag == Value::TRUE);
-    let shape = Shape::empty(*ir::scope::OPEN, Traits { tags, extends, by_copy, mirage, orphan: a[1] == Value::NIL });
+    let shape = Shape::empty(
+        *ir::scope::OPEN,
+        Traits { tags, extends, by_copy, mirage, orphan: a[1] == Value::NIL },
+    );
     let object = vm.heap.scope(shape.id, shape.words, scope, a[1]).into();
     if mirage {
         vm.add_slot(object, sym!("the mirror"), SlotKind::Hidden, Value::NIL)?;
@@ -180,7 +230,8 @@ fn try_clone(vm: &mut Vm, original: Value) -> Option<Value> {
     }
     let mut copy = |object: Value| {
         let (cell, shape) = (object.cell()?, object.shape());
-        (shape.is_object() && !shape.traits.mirage && !shape.has_custom_fields).then(|| vm.heap.copy_object(cell))
+        (shape.is_object() && !shape.traits.mirage && !shape.has_custom_fields)
+            .then(|| vm.heap.copy_object(cell))
     };
     let first = copy(original)?;
     let mut child = first;
@@ -220,7 +271,9 @@ fn add_slot(vm: &mut Vm, a: &[Value]) -> Outcome {
         "method" => SlotKind::Method(vm.code(a[3])?.variant(Variant::Unbound)),
         "annotated" => SlotKind::Annotated(vm.code(a[3])?.variant(Variant::Unbound)),
         "external" if a[0].shape().traits.by_copy => {
-            return Err(vm.raise(Builtin::IllegalOperation, "an isolate cannot have external methods"));
+            return Err(
+                vm.raise(Builtin::IllegalOperation, "an isolate cannot have external methods")
+            );
         }
         "external" => SlotKind::External(vm.code(a[3])?),
         "delegate" => SlotKind::Delegate(vm.symbol(a[3])?),

@@ -21,7 +21,10 @@ const CACHED: usize = 128;
 pub static METHODS: &[Native] = &[
     leaf("~=", 1, |vm, a| {
         let (text, pattern) = (vm.text(&a[0])?, vm.text(&a[1])?);
-        compile(vm, pattern, true)?.is_match(text).map(Value::from).map_err(|error| refuse(vm, pattern, &error))
+        compile(vm, pattern, true)?
+            .is_match(text)
+            .map(Value::from)
+            .map_err(|error| refuse(vm, pattern, &error))
     }),
     leaf("split", 1, split),
 ];
@@ -36,9 +39,12 @@ fn translate(pattern: &str) -> String {
         let mut characters = escape.chars();
         let escaped = characters.next();
         rest = characters.as_str();
-        let posix = rest.strip_prefix('{').and_then(|inner| inner.split_once('}')).filter(|(name, _)| {
-            "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space".split(' ').any(|own| own == *name)
-        });
+        let posix =
+            rest.strip_prefix('{').and_then(|inner| inner.split_once('}')).filter(|(name, _)| {
+                "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space"
+                    .split(' ')
+                    .any(|own| own == *name)
+            });
         match (escaped, posix) {
             (Some('d'), _) => out += "[0-9]",
             (Some('D'), _) => out += "[^0-9]",
@@ -64,7 +70,10 @@ fn translate(pattern: &str) -> String {
 }
 
 fn refuse(vm: &mut Vm, pattern: &str, error: &fancy_regex::Error) -> Throw {
-    vm.raise(Builtin::IllegalArgument, format!("cannot use the regular expression {pattern:?}: {error}"))
+    vm.raise(
+        Builtin::IllegalArgument,
+        format!("cannot use the regular expression {pattern:?}: {error}"),
+    )
 }
 
 fn compile(vm: &mut Vm, pattern: &str, whole: bool) -> Result<Rc<Regex>, Throw> {
@@ -76,10 +85,12 @@ fn compile(vm: &mut Vm, pattern: &str, whole: bool) -> Result<Rc<Regex>, Throw> 
         if let Some(known) = cache.get(pattern) {
             return Ok(known.clone());
         }
-        let build = |source: &str| RegexBuilder::new(source).backtrack_limit(MAX_BACKTRACKING).build();
+        let build =
+            |source: &str| RegexBuilder::new(source).backtrack_limit(MAX_BACKTRACKING).build();
         let source = translate(pattern);
         // The bare pattern is checked first, since wrapping can balance a stray parenthesis.
-        let regex = build(&source).and_then(|bare| if whole { build(&format!(r"\A(?:{source})\z")) } else { Ok(bare) });
+        let regex = build(&source)
+            .and_then(|bare| if whole { build(&format!(r"\A(?:{source})\z")) } else { Ok(bare) });
         let regex = Rc::new(regex.map_err(|error| refuse(vm, pattern, &error))?);
         if cache.len() >= CACHED {
             cache.clear();
@@ -98,7 +109,8 @@ fn matches(vm: &mut Vm, text: &str, pattern: &str) -> Result<Vec<Range<usize>>, 
         });
     }
     let regex = compile(vm, pattern, false)?;
-    let found: Result<_, _> = regex.find_iter(text).map(|found| found.map(|found| found.range())).collect();
+    let found: Result<_, _> =
+        regex.find_iter(text).map(|found| found.map(|found| found.range())).collect();
     found.map_err(|error| refuse(vm, pattern, &error))
 }
 
@@ -122,7 +134,8 @@ fn pieces(vm: &mut Vm, a: &[Value]) -> Outcome {
     let (text, pattern) = (vm.text(&a[0])?, vm.text(&a[1])?);
     let (mut pieces, mut start) = (Vec::new(), 0);
     for found in matches(vm, text, pattern)? {
-        pieces.extend([vm.heap.text(&text[start..found.start]), vm.heap.text(&text[found.clone()])]);
+        pieces
+            .extend([vm.heap.text(&text[start..found.start]), vm.heap.text(&text[found.clone()])]);
         start = found.end;
     }
     pieces.push(vm.heap.text(&text[start..]));

@@ -9,7 +9,9 @@ use crate::value::Value;
 use crate::vm::{Vm, global};
 
 pub static FUNCTIONS: &[Native] = &[
-    leaf("now", 0, |vm, _| Ok(vm.heap.integer(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis()))),
+    leaf("now", 0, |vm, _| {
+        Ok(vm.heap.integer(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis()))
+    }),
     leaf("__nanoTime", 0, |vm, _| {
         static START: LazyLock<Instant> = LazyLock::new(Instant::now);
         Ok(vm.heap.integer(START.elapsed().as_nanos()))
@@ -27,11 +29,17 @@ pub static FUNCTIONS: &[Native] = &[
     }),
     leaf("__exit", 1, |vm, a| vm.runtime.exit(vm.small(a[0])?.clamp(0, 255) as i32)),
     leaf("__arguments", 0, |vm, _| {
-        let arguments: Vec<Value> = vm.runtime.options.arguments.iter().map(|text| vm.heap.text(text)).collect();
+        let arguments: Vec<Value> =
+            vm.runtime.options.arguments.iter().map(|text| vm.heap.text(text)).collect();
         Ok(vm.heap.table(&arguments))
     }),
     leaf("AT_HOME", 0, |vm, _| {
-        Ok(vm.runtime.options.home.as_ref().map_or(Value::NIL, |home| vm.heap.text(&home.to_string_lossy())))
+        Ok(vm
+            .runtime
+            .options
+            .home
+            .as_ref()
+            .map_or(Value::NIL, |home| vm.heap.text(&home.to_string_lossy())))
     }),
     leaf("__folder", 0, |vm, _| {
         let folder = vm.runtime.options.folder.clone().or_else(|| std::env::current_dir().ok());
@@ -42,7 +50,9 @@ pub static FUNCTIONS: &[Native] = &[
         let name = vm.symbol(a[0])?.as_str();
         let embedded = (name == "at").then(|| format!("{}at", ir::Origin::LIBRARY_PREFIX));
         let given = vm.runtime.options.object_path.iter().filter(|(own, _)| own == name);
-        let folders = embedded.into_iter().chain(given.map(|(_, folder)| folder.to_string_lossy().into_owned()));
+        let folders = embedded
+            .into_iter()
+            .chain(given.map(|(_, folder)| folder.to_string_lossy().into_owned()));
         let folders: Vec<Value> = folders.map(|folder| vm.heap.text(&folder)).collect();
         Ok(vm.heap.table(&folders))
     }),
@@ -56,7 +66,9 @@ pub static FUNCTIONS: &[Native] = &[
 /// `__write(texts, end)`.
 fn write(vm: &mut Vm, a: &[Value]) -> Outcome {
     let texts = vm.table(&a[0])?.iter().chain([&a[1]]);
-    let pieces = texts.map(|text| vm.text(text)).collect::<Result<smallvec::SmallVec<[&str; 4]>, Throw>>()?;
+    let pieces = texts
+        .map(|text| vm.text(text))
+        .collect::<Result<smallvec::SmallVec<[&str; 4]>, Throw>>()?;
     vm.runtime.console.print(pieces);
     Ok(Value::NIL)
 }

@@ -34,7 +34,10 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__isTable", 1, |_, a| Ok(a[0].as_table().is_some().into())),
     leaf("__newTable", 1, |vm, a| {
         let Some(size) = a[0].as_small().and_then(|size| u64::try_from(size).ok()) else {
-            let message = format!("the size of a table must be a whole number from 0 up, not {}", vm.describe(a[0]));
+            let message = format!(
+                "the size of a table must be a whole number from 0 up, not {}",
+                vm.describe(a[0])
+            );
             return Err(vm.raise(Builtin::IllegalIndex, message));
         };
         let length = vm.table_size(size)?;
@@ -49,7 +52,10 @@ impl Vm {
     /// Refuses a table of `length` elements if that is beyond the limit or the actor's memory.
     pub fn table_size(&mut self, length: u64) -> Result<usize, Throw> {
         if length > MAX_TABLE as u64 {
-            return Err(self.raise(Builtin::OutOfMemory, format!("a table cannot exceed {MAX_TABLE} elements")));
+            return Err(self.raise(
+                Builtin::OutOfMemory,
+                format!("a table cannot exceed {MAX_TABLE} elements"),
+            ));
         }
         self.check_room(length as usize).map(|()| length as usize)
     }
@@ -61,12 +67,21 @@ fn table_cell(vm: &mut Vm, table: Value) -> Result<Cell, Throw> {
 
 /// The positions of `count` elements from the index `first`, if a table of `length` has them.
 #[inline]
-fn span(vm: &mut Vm, length: usize, first: i64, count: i64) -> Result<std::ops::Range<usize>, Throw> {
+fn span(
+    vm: &mut Vm,
+    length: usize,
+    first: i64,
+    count: i64,
+) -> Result<std::ops::Range<usize>, Throw> {
     if first >= 1 && count >= 0 && first - 1 + count <= length as i64 {
         return Ok(first as usize - 1..(first - 1 + count) as usize);
     }
     let index = if first < 1 { first } else { first - 1 + count };
-    let bounds = if length == 0 { "the table is empty".into() } else { format!("the table has indexes 1 to {length}") };
+    let bounds = if length == 0 {
+        "the table is empty".into()
+    } else {
+        format!("the table has indexes 1 to {length}")
+    };
     Err(vm.raise(Builtin::IndexOutOfBounds, format!("index {index} is out of bounds: {bounds}")))
 }
 
@@ -77,11 +92,14 @@ fn element(vm: &mut Vm, table: Value, index: Value) -> Result<(Cell, u32), Throw
 }
 
 fn join(vm: &mut Vm, pieces: &[Value]) -> Outcome {
-    let length = pieces.iter().map(|piece| Ok(vm.table(piece)?.len() as u64)).sum::<Result<u64, Throw>>()?;
+    let length =
+        pieces.iter().map(|piece| Ok(vm.table(piece)?.len() as u64)).sum::<Result<u64, Throw>>()?;
     let length = vm.table_size(length)?;
     Ok(vm.heap.table_from(length, |mut free| {
         for elements in pieces.iter().filter_map(Value::as_table) {
-            free.split_off_mut(..elements.len()).into_iter().for_each(|part| part.copy_from_slice(elements));
+            free.split_off_mut(..elements.len())
+                .into_iter()
+                .for_each(|part| part.copy_from_slice(elements));
         }
     }))
 }
@@ -91,7 +109,11 @@ fn implode(vm: &mut Vm, table: Value, separator: &str) -> Outcome {
     let gaps = texts.len().saturating_sub(1);
     let (mut length, mut characters) = (gaps * separator.len(), gaps * separator.chars().count());
     for text in texts {
-        let cell = vm.heap.flatten(*text).and_then(Value::cell).ok_or_else(|| vm.mismatch("a text", *text))?;
+        let cell = vm
+            .heap
+            .flatten(*text)
+            .and_then(Value::cell)
+            .ok_or_else(|| vm.mismatch("a text", *text))?;
         length += cell.length();
         characters += cell.get(CHARACTERS).as_count();
     }
@@ -117,9 +139,12 @@ fn copy(vm: &mut Vm, a: &[Value]) -> Outcome {
     let (from, to) = (table_cell(vm, a[0])?, table_cell(vm, a[2])?);
     let (first, target, count) = (vm.small(a[1])?, vm.small(a[3])?, vm.small(a[4])?);
     if count != 0 {
-        let (sources, targets) = (span(vm, from.length(), first, count)?, span(vm, to.length(), target, count)?);
+        let (sources, targets) =
+            (span(vm, from.length(), first, count)?, span(vm, to.length(), target, count)?);
         let pairs = sources.zip(targets);
-        let mut copy = |(source, target): (usize, usize)| vm.heap.store(to, ELEMENTS + target as u32, from.get(ELEMENTS + source as u32));
+        let mut copy = |(source, target): (usize, usize)| {
+            vm.heap.store(to, ELEMENTS + target as u32, from.get(ELEMENTS + source as u32))
+        };
         if first < target { pairs.rev().for_each(&mut copy) } else { pairs.for_each(&mut copy) }
     }
     Ok(Value::NIL)
@@ -128,16 +153,25 @@ fn copy(vm: &mut Vm, a: &[Value]) -> Outcome {
 /// `__destructure(table, required, optional, rest)`: a table with an element for each parameter.
 fn destructure(vm: &mut Vm, a: &[Value]) -> Outcome {
     let elements = vm.table(&a[0])?;
-    let arity = Arity { required: a[1].as_count() as u32, optional: a[2].as_count() as u32, rest: a[3] == Value::TRUE };
+    let arity = Arity {
+        required: a[1].as_count() as u32,
+        optional: a[2].as_count() as u32,
+        rest: a[3] == Value::TRUE,
+    };
     if !arity.accepts(elements.len()) {
-        let message = format!("a table of {} cannot be bound to {} variables", elements.len(), arity.parameters());
+        let message = format!(
+            "a table of {} cannot be bound to {} variables",
+            elements.len(),
+            arity.parameters()
+        );
         return Err(vm.raise(Builtin::ArityMismatch, message));
     }
     if arity.is_fixed() {
         return Ok(a[0]);
     }
     let named = (arity.required + arity.optional) as usize;
-    let mut values: Vec<Value> = elements.iter().copied().chain(std::iter::repeat(Value::HOLE)).take(named).collect();
+    let mut values: Vec<Value> =
+        elements.iter().copied().chain(std::iter::repeat(Value::HOLE)).take(named).collect();
     values.extend(arity.rest.then(|| vm.heap.table(elements.get(named..).unwrap_or_default())));
     Ok(vm.heap.table(&values))
 }

@@ -25,7 +25,9 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__typeTag", 2, |vm, a| Ok(Tag::new(vm.symbol(a[0])?, &vm.tags(a[1])?).into())),
     // A boolean, or `nil` if the tag is an object, or else the mirage whose mirror must be asked.
     leaf("__isTagged", 2, |_, a| {
-        Ok(a[1].as_tag().map_or(Value::NIL, |tag| a[0].is_tagged(tag.name()).map_or_else(|mirage| mirage, Value::from)))
+        Ok(a[1].as_tag().map_or(Value::NIL, |tag| {
+            a[0].is_tagged(tag.name()).map_or_else(|mirage| mirage, Value::from)
+        }))
     }),
     leaf("__ownTags", 1, |vm, a| {
         let mut tags = a[0].with_tags(<[Tag]>::to_vec);
@@ -46,11 +48,17 @@ pub static FUNCTIONS: &[Native] = &[
         let tag = known.unwrap_or_else(|| Tag::new(name, &[Builtin::Exception.tag()]));
         Err(vm.raise_about(tag, message, Value::NIL, Value::NIL))
     }),
-    leaf("__mismatch", 2, |vm, a| vm.text(&a[0]).and_then(|expected| Err(vm.mismatch(expected, a[1])))),
+    leaf("__mismatch", 2, |vm, a| {
+        vm.text(&a[0]).and_then(|expected| Err(vm.mismatch(expected, a[1])))
+    }),
     leaf("__notBoolean", 1, |vm, a| Err(vm.mismatch("a boolean", a[0]))),
     leaf("__duplicate", 1, |vm, a| vm.symbol(a[0]).and_then(|name| Err(vm.duplicate(name)))),
-    leaf("__notCallable", 2, |vm, a| vm.symbol(a[0]).and_then(|name| Err(vm.not_callable(name, a[1])))),
-    leaf("__undefined", 2, |vm, a| vm.symbol(a[0]).and_then(|name| Err(vm.undefined(name, a[1], false)))),
+    leaf("__notCallable", 2, |vm, a| {
+        vm.symbol(a[0]).and_then(|name| Err(vm.not_callable(name, a[1])))
+    }),
+    leaf("__undefined", 2, |vm, a| {
+        vm.symbol(a[0]).and_then(|name| Err(vm.undefined(name, a[1], false)))
+    }),
 ];
 
 fn part(exception: Value, word: u32) -> Outcome {
@@ -58,7 +66,9 @@ fn part(exception: Value, word: u32) -> Outcome {
 }
 
 fn tag_table(vm: &mut Vm, tags: &[Tag]) -> Value {
-    vm.heap.table_from(tags.len(), |elements| elements.iter_mut().zip(tags).for_each(|(own, tag)| *own = (*tag).into()))
+    vm.heap.table_from(tags.len(), |elements| {
+        elements.iter_mut().zip(tags).for_each(|(own, tag)| *own = (*tag).into())
+    })
 }
 
 impl Vm {

@@ -14,27 +14,37 @@ use crate::value::Value;
 use crate::vm::Vm;
 
 pub static METHODS: &[Native] = &[
-    leaf("length", 0, |vm, a| Ok(vm.heap.measured(a[0]).map_or(Value::NIL, |cell| cell.get(CHARACTERS)))),
+    leaf("length", 0, |vm, a| {
+        Ok(vm.heap.measured(a[0]).map_or(Value::NIL, |cell| cell.get(CHARACTERS)))
+    }),
     leaf("==", 1, |vm, a| Ok(vm.texts_equal(a[0], a[1]).into())),
     leaf("!=", 1, |vm, a| Ok((!vm.texts_equal(a[0], a[1])).into())),
     leaf("<=>", 1, |vm, a| Ok((vm.text(&a[0])?.cmp(vm.text(&a[1])?) as i32).into())),
     leaf("explode", 0, |vm, a| {
         let text = vm.text(&a[0])?;
         vm.table_size(text.chars().count() as u64)?;
-        let characters: Vec<Value> = text.chars().map(|c| vm.heap.text(c.encode_utf8(&mut [0; 4]))).collect();
+        let characters: Vec<Value> =
+            text.chars().map(|c| vm.heap.text(c.encode_utf8(&mut [0; 4]))).collect();
         Ok(vm.heap.table(&characters))
     }),
     leaf("toUpperCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_uppercase()))),
     leaf("toLowerCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_lowercase()))),
     leaf("parseNumeric", 0, parse_numeric),
-    leaf("toNumber", 0, |vm, a| Ok(only_character(vm, a[0])?.to_digit(36).map_or(-1, |digit| digit as i32).into())),
+    leaf("toNumber", 0, |vm, a| {
+        Ok(only_character(vm, a[0])?.to_digit(36).map_or(-1, |digit| digit as i32).into())
+    }),
 ];
 
-pub static SYMBOL: &[Native] = &[leaf("text", 0, |vm, a| vm.symbol(a[0]).map(|name| vm.heap.text(name.as_str())))];
+pub static SYMBOL: &[Native] =
+    &[leaf("text", 0, |vm, a| vm.symbol(a[0]).map(|name| vm.heap.text(name.as_str())))];
 
 pub static FUNCTIONS: &[Native] = &[
     leaf("__isText", 1, |_, a| Ok(a[0].is_text().into())),
-    leaf("__asText", 1, |vm, a| if a[0].is_text() { Ok(a[0]) } else { Err(vm.mismatch("a text", a[0])) }),
+    leaf(
+        "__asText",
+        1,
+        |vm, a| if a[0].is_text() { Ok(a[0]) } else { Err(vm.mismatch("a text", a[0])) },
+    ),
     leaf("__append", 2, append),
     leaf("__printed", 2, printed),
     leaf("__printedPlainly", 1, |vm, a| {
@@ -49,9 +59,12 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__mutator", 1, |vm, a| Ok(vm.symbol(a[0])?.mutator().into())),
     leaf("__assigned", 1, |vm, a| Ok(vm.symbol(a[0])?.assigned().map_or(Value::NIL, Value::from))),
     leaf("__codePoint", 1, |vm, a| Ok(Value::count(only_character(vm, a[0])? as usize))),
-    leaf("__character", 1, |vm, a| match u32::try_from(vm.small(a[0])?).ok().and_then(char::from_u32) {
-        Some(character) => Ok(vm.heap.text(character.encode_utf8(&mut [0; 4]))),
-        None => Err(vm.raise(Builtin::IllegalArgument, "this number is not that of a Unicode character")),
+    leaf("__character", 1, |vm, a| {
+        match u32::try_from(vm.small(a[0])?).ok().and_then(char::from_u32) {
+            Some(character) => Ok(vm.heap.text(character.encode_utf8(&mut [0; 4]))),
+            None => Err(vm
+                .raise(Builtin::IllegalArgument, "this number is not that of a Unicode character")),
+        }
     }),
 ];
 
@@ -61,7 +74,9 @@ impl Vm {
     pub(crate) fn texts_equal(&mut self, left: Value, right: Value) -> bool {
         match (self.heap.measured(left), self.heap.measured(right)) {
             (Some(a), Some(b)) => {
-                a == b || (a.length() == b.length() && self.heap.read_text(&left) == self.heap.read_text(&right))
+                a == b
+                    || (a.length() == b.length()
+                        && self.heap.read_text(&left) == self.heap.read_text(&right))
             }
             _ => false,
         }
@@ -97,7 +112,9 @@ fn parse_numeric(vm: &mut Vm, a: &[Value]) -> Outcome {
     if let Ok(n) = text.parse::<i64>() {
         return Ok(vm.heap.integer(n));
     }
-    if let (true, Ok(n)) = (unsigned(text).bytes().all(|byte| byte.is_ascii_digit()), text.parse::<BigInt>()) {
+    if let (true, Ok(n)) =
+        (unsigned(text).bytes().all(|byte| byte.is_ascii_digit()), text.parse::<BigInt>())
+    {
         return Ok(vm.heap.integer(n));
     }
     // Fractions read as Java reads them: with space around, a suffix, and only two spelt-out names.
@@ -105,7 +122,9 @@ fn parse_numeric(vm: &mut Vm, a: &[Value]) -> Outcome {
     let digits = trimmed.strip_suffix(['d', 'D', 'f', 'F']).unwrap_or(trimmed);
     let is_decimal = digits.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte));
     match digits.parse::<f64>() {
-        Ok(x) if is_decimal || matches!(unsigned(trimmed).as_str(), "NaN" | "Infinity") => Ok(vm.heap.fraction(x)),
+        Ok(x) if is_decimal || matches!(unsigned(trimmed).as_str(), "NaN" | "Infinity") => {
+            Ok(vm.heap.fraction(x))
+        }
         _ => {
             let message = format!("{} is not a number", vm.describe(a[0]));
             Err(vm.raise(Builtin::IllegalArgument, message))
