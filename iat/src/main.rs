@@ -1,0 +1,89 @@
+//! `iat`, the AmbientTalk command line and shell.
+//!
+//! Start-up time counts, so nothing here is set up before a run needs it: no editor or signal
+//! handler without a terminal, no logger without `-l` or `-d`.
+
+mod arguments;
+mod editor;
+mod entry;
+mod logging;
+mod object_path;
+mod setup;
+mod shell;
+mod sources;
+
+use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+use runtime::{Report, Runtime, Source};
+
+use crate::arguments::Arguments;
+use crate::shell::Shell;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Room for the parser at its nesting limit. Only the pages that are touched cost memory.
+const STACK: usize = 256 << 20;
+/// The exit status for a command line that cannot be carried out.
+const USAGE: u8 = 2;
+
+fn main() -> ExitCode {
+    let arguments = Arguments::parse();
+    let host = std::thread::Builder::new().name("host".into()).stack_size(STACK);
+    let (problem, status) = match host.spawn(move || run(&arguments)).map(|host| host.join()) {
+        Ok(Ok(Ok(status))) => return status,
+        Ok(Ok(Err(problem))) => (problem, ExitCode::from(USAGE)),
+        Ok(Err(panic)) => std::panic::resume_unwind(panic),
+        Err(error) => (format!("cannot start a thread: {error}"), ExitCode::FAILURE),
+    };
+    print_error(|colour| Report::plain(problem).render(colour));
+    status
+}
+
+/// Returns only if no runtime has started. An error is a usage error.
+fn run(arguments: &Arguments) -> Result<ExitCode, String> {
+    if !arguments.check.is_empty() {
+        let all_parse =
+            sources::check(&sources::find(&arguments.check)?, arguments.compat.is_some())?;
+        return Ok(if all_parse { ExitCode::SUCCESS } else { ExitCode::FAILURE });
+    }
+    logging::start(arguments.log, arguments.debug);
+    let tests = sources::find(&arguments.test)?;
+    let main = match &arguments.eval {
+        Some(code) => Some(Source::new("<command line>", code)),
+        None => arguments.file().as_deref().map(Runtime::read_source).transpose()?,
+    };
+    let runtime = match Runtime::start(setup::options(arguments)?) {
+        Ok(runtime) => runtime,
+        Err(report) => {
+            print_error(|colour| report.render(colour));
+            return Ok(ExitCode::FAILURE);
+        }
+    };
+    logging::attach(&runtime.console);
+
+    let mut shell = Shell::new(runtime, arguments.quiet);
+    if !tests.is_empty() {
+        shell.run_tests(tests)
+    }
+    shell.welcome();
+    if !arguments.print && io::stdin().is_terminal() {
+        shell.converse(main, !arguments.no_editor)
+    }
+    if let Some(main) = main {
+        shell.run_main(main);
+    }
+    if arguments.print { shell.finish() } else { shell.follow_input() }
+}
+
+fn allows_colour(stream: impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+}
+
+/// Reports a problem when there is no runtime, and so no console.
+fn print_error(render: impl FnOnce(bool) -> String) {
+    // There is nowhere left to report that standard error is closed.
+    _ = writeln!(io::stderr(), "{}", render(allows_colour(io::stderr())).trim_end());
+}

@@ -1,0 +1,74 @@
+//! From the command line and the environment to the runtime's options.
+
+use std::path;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use runtime::{Options, Runtime};
+
+use crate::arguments::{Arguments, Jit};
+use crate::editor;
+use crate::object_path::{self, ObjectPath};
+
+/// The options that `arguments` ask for. An error is a usage error.
+pub fn options(arguments: &Arguments) -> Result<Options, String> {
+    let home = object_path::home()?;
+    let mut object_path =
+        arguments.object_path.clone().map_or_else(ObjectPath::from_environment, Ok)?;
+    if let Some(home) = &home {
+        object_path.add_home(home)?;
+    }
+    for (name, folder) in &object_path.0 {
+        tracing::info!(target: "at.init", "lobby.{name} is {}", folder.display());
+    }
+    if arguments.network.is_some() || arguments.address.is_some() {
+        tracing::info!(target: "at.network", name = arguments.network, address = arguments.address.map(tracing::field::display));
+    }
+    let compiler = jit::Options {
+        eager: arguments.jit == Jit::Eager,
+        dump_ir: arguments.dump_ir.clone(),
+        perf_map: arguments.perf_map,
+    };
+    let file =
+        arguments.file().and_then(|file| path::absolute(file).ok()).filter(|file| file.exists());
+    let stats = arguments.stats;
+    Ok(Options {
+        workers: arguments.workers,
+        compiler: (arguments.jit != Jit::Off).then(|| jit::compiler(compiler)).flatten(),
+        gc_stress: arguments.gc_stress,
+        old_ranges: arguments.compat.is_some(),
+        max_heap: arguments.max_heap,
+        arguments: arguments.argv(),
+        object_path: object_path.0,
+        folder: file.and_then(|file| Some(file.parent()?.to_owned())),
+        home,
+        init: arguments.init.as_deref().map(Runtime::read_source).transpose()?,
+        on_exit: Some(Box::new(move |runtime| {
+            editor::release_terminal();
+            if stats {
+                print_statistics(runtime);
+            }
+        })),
+        ..Options::default()
+    })
+}
+
+fn print_statistics(runtime: &Runtime) {
+    let counters = &runtime.statistics;
+    let count = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
+    let milliseconds = |counter| count(counter) as f64 / 1e6;
+    let lines = [
+        jit::statistics().trim_end().to_owned(),
+        format!(
+            "collections: {} ({} full)",
+            counters.collections(),
+            count(&counters.full_collections)
+        ),
+        format!(
+            "collection time: {:.1} ms (longest {:.1} ms)",
+            milliseconds(&counters.collection_time),
+            milliseconds(&counters.longest_collection)
+        ),
+        format!("turns: {} ({} failed)", count(&counters.turns), count(&counters.failed_turns)),
+    ];
+    runtime.console.print_error(lines.join("\n").trim_start());
+}

@@ -1,0 +1,78 @@
+//! Runs every `language/FOLDER/NAME.at` that has a `NAME.out`, in each of [`MODES`].
+//!
+//! The printed lines that start with `= ` must equal `NAME.out`. If there is a `NAME.err`, standard
+//! error must equal it. Among the comments that open the program, `// flags: ...` adds to the
+//! command line, and `// status: N` gives the exit status when it is not 0.
+//!
+//! A trial is named `FOLDER/NAME::MODE`, so `cargo test --test language -- hot/` runs a folder and
+//! `-- ::eager` runs a mode.
+
+mod process;
+
+use std::fs;
+use std::path::Path;
+
+use libtest_mimic::{Arguments, Failed, Trial};
+use walkdir::WalkDir;
+
+use crate::process::{Run, iat};
+
+const MODES: [(&str, &str); 5] = [
+    ("off", "--jit off"),
+    ("on", "--jit on"),
+    ("eager", "--jit eager"),
+    ("stress-off", "--jit off --gc-stress --workers 1"),
+    ("stress-eager", "--jit eager --gc-stress --workers 8"),
+];
+
+/// Folders whose programs need something that the runtime does not have.
+const SKIPPED: [&str; 1] = ["java"];
+
+fn main() {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/language");
+    let mut trials = Vec::new();
+    for entry in WalkDir::new(&root).sort_by_file_name() {
+        let expected = entry.expect("the tests can be listed").into_path();
+        let name = expected.strip_prefix(&root).expect("it is below the root").with_extension("");
+        if expected.extension() != Some("out".as_ref())
+            || SKIPPED.iter().any(|folder| name.starts_with(folder))
+        {
+            continue;
+        }
+        for (mode, flags) in MODES {
+            let program = expected.with_extension("at");
+            trials.push(Trial::test(format!("{}::{mode}", name.display()), move || {
+                run(&program, flags)
+            }));
+        }
+    }
+    libtest_mimic::run(&Arguments::from_args(), trials).exit()
+}
+
+fn run(program: &Path, mode: &str) -> Result<(), Failed> {
+    let text = frontend::decode(&fs::read(program)?);
+    let directive = |name| {
+        text.lines()
+            .map_while(|line| line.strip_prefix("//"))
+            .find_map(|line| line.trim().strip_prefix(name))
+    };
+    let status = directive("status:").map_or(Ok(0), |status| status.trim().parse())?;
+    let flags =
+        mode.split_whitespace().chain(directive("flags:").unwrap_or_default().split_whitespace());
+
+    let folder = program.parent().ok_or("a test is in a folder")?;
+    let run = Run::of(iat(folder).arg("-q").args(flags).args(program.file_name()));
+
+    let results: Vec<_> = run.stdout.lines().filter(|line| line.starts_with("= ")).collect();
+    let expected = fs::read_to_string(program.with_extension("out"))?;
+    run.compare(status, &results, &Vec::from_iter(expected.lines()))?;
+    if program.with_extension("err").exists() {
+        let expected = fs::read_to_string(program.with_extension("err"))?;
+        run.compare(
+            status,
+            &Vec::from_iter(run.stderr.lines()),
+            &Vec::from_iter(expected.lines()),
+        )?;
+    }
+    Ok(())
+}
