@@ -89,7 +89,7 @@ pub struct Extension {
 }
 
 /// The names by which the kernel refers to native types.
-const TYPES: [&str; 12] = [
+const TYPES: [&str; 13] = [
     "Nil",
     "Boolean",
     "Symbol",
@@ -102,6 +102,7 @@ const TYPES: [&str; 12] = [
     "FarReference",
     "Closure",
     "Syntax",
+    "Future",
 ];
 
 fn type_index(kind: Kind) -> Option<usize> {
@@ -118,6 +119,7 @@ fn type_index(kind: Kind) -> Option<usize> {
         Kind::FarReference => 9,
         Kind::Closure(_) => 10,
         Kind::Syntax(_) => 11,
+        Kind::Future => 12,
         Kind::Internal | Kind::Scope(_) => return None,
     })
 }

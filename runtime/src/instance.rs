@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock, mpsc};
 use frontend::{Source, sym};
 use ir::Role;
 
-use crate::actor::{Actor, Directory, Envelope, Scheduler, Timers};
+use crate::actor::{Actor, Directory, Scheduler, Timers};
 use crate::builtins::{self, Extension};
 use crate::code::Code;
 use crate::compiler::Compiler;
@@ -127,14 +127,11 @@ impl Runtime {
         read: impl FnOnce(&mut Vm, Value) -> T + Send + 'static,
     ) -> Result<T, Report> {
         let (sender, receiver) = mpsc::channel();
-        self.main.post(
-            Envelope::Run(Box::new(move |vm, window| {
-                let result = turn(vm, window).map(|value| read(vm, value));
-                _ = sender.send(result.map_err(|_| vm.report(window, Value::NIL)));
-                Ok(Value::NIL)
-            })),
-            None,
-        );
+        self.main.run(move |vm, window| {
+            let result = turn(vm, window).map(|value| read(vm, value));
+            _ = sender.send(result.map_err(|_| vm.report(window, Value::NIL)));
+            Ok(Value::NIL)
+        });
         receiver.recv().unwrap_or_else(|_| Err(Report::plain("the main actor has stopped")))
     }
 

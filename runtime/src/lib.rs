@@ -10,6 +10,7 @@ pub mod compiler;
 mod console;
 pub mod exception;
 pub mod execute;
+pub mod future;
 pub mod heap;
 mod instance;
 mod modules;

@@ -7,8 +7,9 @@ use ir::scope::ScopeKind;
 use rustc_hash::FxHashSet;
 
 use crate::exception::{self, field};
+use crate::future;
 use crate::heap::MAX_TEXT;
-use crate::shape::{Kind, SlotKind};
+use crate::shape::{Kind, ShapeId, SlotKind};
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -21,6 +22,7 @@ enum Piece {
     Value(Value),
     /// The elements of a table from this position on, and its closing bracket.
     Rest(Value, usize),
+    Text(&'static str),
 }
 
 /// Prints values natively, and notes the objects that print themselves.
@@ -50,6 +52,20 @@ impl Printer<'_> {
                     out += if is_new { "[" } else { "[...]" };
                     pending.extend(is_new.then_some(Piece::Rest(table, 0)));
                 }
+                Piece::Value(value) if let Some(cell) = value.cell_of(ShapeId::FUTURE) => {
+                    let state = cell.get(future::STATE);
+                    out += ["<unresolved future", "<resolved future:", "<ruined future:"]
+                        [state.as_count().min(2)];
+                    pending.push(Piece::Text(">"));
+                    match self.vm.heap.read_text(&cell.get(future::VALUE)) {
+                        Some(text) => out += text,
+                        None => pending.extend(
+                            (state != future::UNRESOLVED)
+                                .then(|| Piece::Value(cell.get(future::VALUE))),
+                        ),
+                    }
+                }
+                Piece::Text(text) => out += text,
                 Piece::Value(value) => self.atom(&mut out, value),
                 Piece::Rest(table, index) => {
                     match table.as_table().and_then(|all| all.get(index)) {
@@ -98,7 +114,7 @@ impl Printer<'_> {
             Kind::Syntax(_) => self.syntax(value),
             Kind::Scope(ScopeKind::Object) => self.object(value),
             Kind::Scope(_) => "<callframe>".into(),
-            Kind::Table | Kind::Internal => "<native object>".into(),
+            Kind::Table | Kind::Future | Kind::Internal => "<native object>".into(),
         };
         out.push_str(&text);
     }

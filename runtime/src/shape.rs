@@ -56,6 +56,7 @@ pub enum Kind {
     Text,
     Exception,
     FarReference,
+    Future,
     /// Something that only the kernel and the library hold.
     Internal,
     Closure(&'static Code),
@@ -112,6 +113,8 @@ fixed_shapes! {
     16 FOREIGN Internal 2 [];
     /// `| header | size | used | index | entries |`: a hash table.
     17 MAP Internal 5 [];
+    /// See [`crate::future`].
+    18 FUTURE Future 7 [Future, FarReference];
 }
 
 /// Where a slot keeps its value.
@@ -359,6 +362,10 @@ impl Shape {
             Kind::Syntax(form) => {
                 let at = form.parts().iter().position(|part| *part == name.as_str())?;
                 Some(field(Location::Inline(PARTS + at as u32)))
+            }
+            Kind::Future => {
+                let at = crate::future::FIELDS.iter().position(|own| *own == name.as_str())?;
+                Some(field(Location::Inline(1 + at as u32)))
             }
             Kind::Scope(ScopeKind::Object) if name == sym!("super") => {
                 Some(field(self.parent_location()))

@@ -94,6 +94,7 @@ builtin_tags! {
     Type: Isolate Boolean Closure Context Field Handler Method Message Letter Mirror ActorMirror
         TypeTag FarReference AbstractGrammar Required Exception Future;
     Message: MethodInvocation FieldSelection Delegation AsyncMessage MetaMessage;
+    AsyncMessage: OneWayMessage;
     AbstractGrammar: Statement Begin;
     Statement: Expression Definition;
     Definition: MethodDefinition;

@@ -1,5 +1,6 @@
 //! What a worker thread needs to run an actor: a value stack, a nursery and the actor's state.
 
+use std::slice::from_mut;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
@@ -32,8 +33,10 @@ pub mod global {
     pub const MIRROR: usize = 1;
     /// The actor's behaviour.
     pub const BEHAVIOUR: usize = 2;
+    /// Not `nil` while sends answer futures by default.
+    pub const FUTURES_BY_DEFAULT: usize = 6;
     /// How many there are. The kernel uses the rest.
-    pub const COUNT: usize = 6;
+    pub const COUNT: usize = 7;
 }
 
 /// The word that running code compares its stack pointer with, at calls and iterations. Setting
@@ -201,11 +204,14 @@ impl Vm {
         let stack = unsafe {
             std::slice::from_raw_parts_mut(self.stack, top.offset_from_unsigned(self.stack))
         };
-        let (actor, own) = (&mut self.actor, [&mut self.thrown, &mut self.token]);
-        let roots = stack.iter_mut().chain(&mut self.globals).chain(own);
+
         self.heap.collect(full, self.stress.is_some(), |tracer| {
-            roots.for_each(|value| tracer.visit(value));
-            actor.trace(tracer);
+            for roots in
+                [stack, &mut self.globals, from_mut(&mut self.thrown), from_mut(&mut self.token)]
+            {
+                tracer.visit_all(roots);
+            }
+            self.actor.trace(tracer);
         });
         if let Some(started) = started {
             // Registers of waiting frames may lie above the top. They are dead now, but a later

@@ -222,6 +222,13 @@ impl Builder<'_> {
             ("__isFar", &[value], _) => {
                 self.truth(Condition::Shape(value, ShapeId::FAR_REFERENCE.0), true)
             }
+            ("__isFuture", &[value], _) => {
+                self.truth(Condition::Shape(value, ShapeId::FUTURE.0), true)
+            }
+            ("__newFuture", ..) => {
+                let fields = runtime::future::FRESH.map(|field| self.constant(field));
+                self.allocate(ShapeId::FUTURE, fields.into())
+            }
             ("__isText", _, Some(shape)) => self.constant(shape.kind == Kind::Text),
             ("__isObject", _, Some(shape)) => self.constant(shape.is_object()),
             ("__mirrorOf", _, Some(shape)) if !shape.traits.mirage => self.constant(Value::NIL),

@@ -20,6 +20,9 @@ use crate::vm::{Vm, global};
 /// How many exports may die before their idle owner is woken to free them.
 const RELEASE_BATCH: usize = 256;
 
+/// With this many letters in hand, an actor leaves the rest in its mailbox, which saves moving them.
+const MAX_IN_HAND: usize = 1024;
+
 /// How many actors exist.
 pub(crate) static ACTORS: AtomicUsize = AtomicUsize::new(0);
 
@@ -32,33 +35,36 @@ pub struct Letter {
     pub packet: Packet,
     /// Where it was sent, as an integer, or `nil`.
     pub place: Value,
+    /// What it has to do with futures.
+    pub reply: Reply,
+}
+
+/// Whether a letter asks for a reply, or is one.
+#[derive(Clone)]
+pub enum Reply {
+    /// Neither.
+    None,
+    /// It is annotated as one-way.
+    Refused,
+    /// Its outcome settles this future.
+    Wanted(Arc<Reference>),
+    /// It settles its receiver.
+    Is,
 }
 
 type Turn = Box<dyn FnOnce(&mut Vm, Window) -> Outcome + Send>;
 
-/// What a mailbox holds.
-pub enum Envelope {
-    /// A message for one of the actor's objects.
+/// A turn that an actor is going to take. Only the first two kinds are ever in a mailbox.
+pub(crate) enum Task {
+    /// A message from another actor.
     Letter(Arc<Reference>, Letter),
     /// A turn for Rust code.
     Run(Turn),
-}
-
-/// A turn that an actor is going to take.
-pub(crate) enum Task {
-    Posted(Envelope),
     /// A message to a near object. The payload is the arguments, or without a selector the message.
-    Near {
-        receiver: Value,
-        selector: Option<Symbol>,
-        payload: Value,
-        place: Value,
-    },
+    /// The future may be `nil`.
+    Near { receiver: Value, selector: Option<Symbol>, payload: Value, place: Value, future: Value },
     /// A call of the closure `callee` with two arguments, which no mirror sees.
-    Call {
-        callee: Value,
-        arguments: [Value; 2],
-    },
+    Call { callee: Value, arguments: [Value; 2] },
     /// Asks the actor's mirror to serve a letter.
     Serve,
 }
@@ -72,7 +78,9 @@ pub struct Actor {
 }
 
 pub(super) struct Mailbox {
-    pub envelopes: VecDeque<Envelope>,
+    pub tasks: VecDeque<Task>,
+    /// How many tasks the actor had in hand when it last looked here.
+    pub taken: usize,
     /// The handles of exports whose last far reference has died.
     pub released: Vec<Handle>,
     /// Whether it is running or in a run queue.
@@ -101,7 +109,8 @@ impl Actor {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
         ACTORS.fetch_add(1, Ordering::Relaxed);
         let mailbox = Mailbox {
-            envelopes: VecDeque::new(),
+            tasks: VecDeque::new(),
+            taken: 0,
             released: Vec::new(),
             scheduled: false,
             state: Some(state),
@@ -110,19 +119,24 @@ impl Actor {
         Arc::new(Actor { id, mailbox: Mutex::new(mailbox), interrupted: AtomicBool::new(false) })
     }
 
-    /// Adds to the mailbox. If that wakes the actor, it prefers the sender's `worker`.
-    pub(crate) fn post(self: &Arc<Actor>, envelope: Envelope, worker: Option<&Worker>) {
+    /// Adds to the mailbox, and answers how many turns now wait. If that wakes the actor, it
+    /// prefers the sender's `worker`.
+    #[inline]
+    pub(crate) fn post(self: Arc<Actor>, task: Task, worker: Option<&Worker>) -> usize {
         let mut mailbox = self.mailbox.lock();
-        mailbox.envelopes.push_back(envelope);
-        if !std::mem::replace(&mut mailbox.scheduled, true) {
-            drop(mailbox);
-            crate::instance::current().scheduler.schedule(self.clone(), worker);
+        mailbox.tasks.push_back(task);
+        let (backlog, was_scheduled) =
+            (mailbox.backlog(), std::mem::replace(&mut mailbox.scheduled, true));
+        drop(mailbox);
+        if !was_scheduled {
+            crate::instance::current().scheduler.schedule(self, worker);
         }
+        backlog
     }
 
     /// Makes `turn` a turn of this actor. Any thread may call this.
     pub fn run(self: &Arc<Actor>, turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static) {
-        self.post(Envelope::Run(Box::new(turn)), None);
+        self.clone().post(Task::Run(Box::new(turn)), None);
     }
 
     /// Ends one of this actor's handles, soon. Any thread may call this.
@@ -168,7 +182,26 @@ impl Drop for Actor {
     }
 }
 
+impl Mailbox {
+    pub fn backlog(&self) -> usize {
+        self.tasks.len() + self.taken
+    }
+}
+
 impl ActorState {
+    /// Moves the mailbox's tasks behind those in hand.
+    #[inline]
+    pub(super) fn fetch(&mut self, mailbox: &mut Mailbox) {
+        if self.tasks.is_empty() {
+            std::mem::swap(&mut self.tasks, &mut mailbox.tasks);
+            self.young_tasks = 0;
+        } else if self.tasks.len() < MAX_IN_HAND || !matches!(self.tasks[0], Task::Letter(..)) {
+            self.young_tasks += mailbox.tasks.len();
+            self.tasks.append(&mut mailbox.tasks);
+        }
+        mailbox.taken = self.tasks.len();
+    }
+
     pub fn take_interrupt(&self) -> bool {
         self.running.as_ref().is_some_and(|actor| actor.take_interrupt())
     }
@@ -188,13 +221,14 @@ impl ActorState {
         let young = std::mem::take(&mut self.young_tasks);
         for task in self.tasks.iter_mut().rev().take(if tracer.full { usize::MAX } else { young }) {
             match task {
-                Task::Near { receiver, payload, .. } => {
-                    [receiver, payload].into_iter().for_each(|v| tracer.visit(v))
+                Task::Near { receiver, payload, future, .. } => {
+                    [receiver, payload, future].into_iter().for_each(|value| tracer.visit(value));
                 }
                 Task::Call { callee, arguments } => {
-                    arguments.iter_mut().chain([callee]).for_each(|v| tracer.visit(v))
+                    tracer.visit(callee);
+                    tracer.visit_all(arguments);
                 }
-                Task::Posted(_) | Task::Serve => {}
+                Task::Letter(..) | Task::Run(_) | Task::Serve => {}
             }
         }
     }

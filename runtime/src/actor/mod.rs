@@ -15,7 +15,7 @@ mod timers;
 mod turn;
 
 pub(crate) use directory::Directory;
-pub use mailbox::{Actor, Envelope, Letter};
+pub use mailbox::{Actor, Letter, Reply};
 pub(crate) use mailbox::{ActorState, Task};
 pub use packet::Packet;
 pub(crate) use reference::Event;

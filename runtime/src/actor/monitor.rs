@@ -44,7 +44,7 @@ pub(super) fn watch() {
             if *ticks == 0 {
                 continue;
             }
-            if let Some(waiting) = worker.next.lock().take() {
+            if let Some(waiting) = worker.next.take() {
                 scheduler.injector.push(Runnable::Actor(waiting));
             }
             if scheduler.has_queued() {

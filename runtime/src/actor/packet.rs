@@ -14,7 +14,9 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::Reference;
-use crate::exception::field;
+use crate::exception::{Throw, field};
+use crate::execute::Window;
+use crate::future;
 use crate::heap::cell::{BYTES, Cell, SHARED};
 use crate::shape::{Kind, ShapeId, SlotKind};
 use crate::value::{POINTER_TAG, Value};
@@ -32,15 +34,13 @@ const MAX_EMBEDDED: usize = u16::MAX as usize / 2;
 #[derive(Clone, Default)]
 pub struct Packet {
     words: SmallVec<[u64; 4]>,
-    references: SmallVec<[Arc<Reference>; 2]>,
+    /// Each is taken out by the one word that refers to it.
+    references: SmallVec<[Option<Arc<Reference>>; 2]>,
     roots: u32,
     /// How many words at the end are pairs of a number and an embedded value.
     embedded: u16,
     has_mirages: bool,
 }
-
-/// The root values of an unpacked packet.
-pub(crate) type Roots = SmallVec<[Value; 4]>;
 
 impl Packet {
     pub(crate) fn has_mirages(&self) -> bool {
@@ -66,7 +66,7 @@ impl Packet {
 
 struct Packer<'a> {
     vm: &'a mut Vm,
-    packet: Packet,
+    packet: &'a mut Packet,
     /// A map from objects to what their mirrors pass in their place, or `nil`.
     passed: Value,
     /// Whether the actor's mirror wants to make every far reference.
@@ -105,6 +105,8 @@ impl Packer<'_> {
         let by_copy = match shape.kind {
             Kind::Scope(_) => shape.traits.by_copy,
             Kind::Closure(_) | Kind::Internal => false,
+            // A settled future travels as a copy, so that its new holder needs no link to read it.
+            Kind::Future => cell.get(future::STATE) != future::UNRESOLVED,
             _ => true,
         };
         let must_ask = shape.traits.mirage || (self.asks_for_all && !by_copy);
@@ -120,7 +122,12 @@ impl Packer<'_> {
             }
             _ => self.plain(cell, by_copy),
         };
-        self.note(value, word);
+        if word & (FAR | 7) != FAR | POINTER_TAG {
+            self.note(value, word);
+        } else if must_ask {
+            self.recent.retain(|(own, _)| *own != value);
+            self.copied.remove(&value);
+        }
         word
     }
 
@@ -143,6 +150,14 @@ impl Packer<'_> {
         let (position, words) = (self.packet.words.len(), &mut self.packet.words);
         words.push(cell.shape_id().0.into());
         words.extend((1..cell.words()).map(|index| cell.raw(index)));
+        if cell.shape_id() == ShapeId::FUTURE {
+            cell.initialize(future::OBSERVED, Value::TRUE);
+            let rest = (1..).zip(future::FRESH).skip(future::VALUE as usize);
+            rest.for_each(|(word, fresh)| {
+                words[position + word] =
+                    if word == future::OBSERVED as usize { Value::TRUE } else { fresh }.bits()
+            });
+        }
         if cell.shape_id() == ShapeId::EXCEPTION {
             words[position + field::CULPRIT as usize] = Value::NIL.bits();
         }
@@ -155,7 +170,7 @@ impl Packer<'_> {
     }
 
     fn far(&mut self, reference: Arc<Reference>) -> u64 {
-        self.packet.references.push(reference);
+        self.packet.references.push(Some(reference));
         FAR | (self.packet.references.len() as u64 - 1) << 3 | POINTER_TAG
     }
 
@@ -195,24 +210,65 @@ impl Packer<'_> {
 impl Vm {
     /// Packs `roots`. `passed` maps objects to what their mirrors pass for them; the error lists
     /// the objects that are missing from it.
+    #[inline]
     pub(crate) fn pack(
         &mut self,
         roots: &[Value],
         passed: Value,
         asks_for_all: bool,
     ) -> Result<Packet, Vec<Value>> {
-        let words = roots.iter().map(|root| root.bits()).collect();
-        let packet = Packet { words, roots: roots.len() as u32, ..Packet::default() };
+        let mut packet = Packet { roots: roots.len() as u32, ..Packet::default() };
+        roots.iter().for_each(|root| packet.words.push(root.bits()));
+        if self.actor.embedded.is_none() && !roots.iter().any(|root| root.is_pointer()) {
+            return Ok(packet);
+        }
         let (unasked, recent, copied, embedded) = Default::default();
-        let mut packer =
-            Packer { vm: self, packet, passed, asks_for_all, unasked, recent, copied, embedded };
+        let mut packer = Packer {
+            vm: self,
+            packet: &mut packet,
+            passed,
+            asks_for_all,
+            unasked,
+            recent,
+            copied,
+            embedded,
+        };
         packer.pack();
-        if packer.unasked.is_empty() { Ok(packer.packet) } else { Err(packer.unasked) }
+        let unasked = std::mem::take(&mut packer.unasked);
+        drop(packer);
+        if unasked.is_empty() { Ok(packet) } else { Err(unasked) }
     }
 
-    /// Copies `packet` into the heap. Answers its roots, and `nil` or a table of the mirages in it
-    /// that must be resolved: each followed by a table of the cells and positions that hold it.
-    pub(crate) fn unpack(&mut self, mut packet: Packet) -> (Roots, Value) {
+    /// Copies a packet without mirages into the heap, with its roots as the arguments of `window`.
+    #[inline]
+    pub(crate) fn unpack_arguments(
+        &mut self,
+        window: Window,
+        packet: &mut Packet,
+    ) -> Result<Window, Throw> {
+        let (roots, _) = self.unpack_cells(packet);
+        window.with_all(self, roots)
+    }
+
+    /// Copies `packet` into the heap. Answers a table of its roots, and `nil` or a table of the
+    /// mirages that must be resolved, each followed by a table of the cells and words that hold it.
+    pub(crate) fn unpack(&mut self, mut packet: Packet) -> (Value, Value) {
+        let (roots, mirages) = self.unpack_cells(&mut packet);
+        (self.heap.table(roots), mirages)
+    }
+
+    #[inline]
+    fn unpack_cells<'a>(&mut self, packet: &'a mut Packet) -> (&'a [Value], Value) {
+        let roots = packet.roots as usize;
+        let mirages = if packet.words.len() > roots { self.copy_cells(packet) } else { Value::NIL };
+        for index in 0..roots {
+            packet.words[index] = self.unpacked(packet, packet.words[index]).bits();
+        }
+        // SAFETY: a value is a transparent word, and these have just been made valid ones.
+        (unsafe { std::slice::from_raw_parts(packet.words.as_ptr().cast(), roots) }, mirages)
+    }
+
+    fn copy_cells(&mut self, packet: &mut Packet) -> Value {
         let (roots, end) = (packet.roots as usize, packet.words.len() - packet.embedded as usize);
         let (mut position, mut mirages) = (roots, Vec::new());
         // Each header in the packet is replaced by its new cell.
@@ -220,50 +276,53 @@ impl Vm {
             let ((words, _), shape) =
                 (packet.extent(position), ShapeId(packet.words[position] as u32));
             let cell = self.heap.allocate(shape, words);
-            (1..words).for_each(|index| cell.set_raw(index, packet.words[position + index]));
+            (1..)
+                .zip(&packet.words[position + 1..position + words])
+                .for_each(|(index, word)| cell.set_raw(index, *word));
             packet.words[position] = Value::from(cell).bits();
-            mirages.extend(shape.shape().traits.mirage.then_some(Value::from(cell)));
+            mirages.extend(
+                (packet.has_mirages && shape.shape().traits.mirage).then_some(Value::from(cell)),
+            );
             position += words;
         }
         let mut holders: FxHashMap<Value, Vec<Value>> =
             mirages.iter().map(|mirage| (*mirage, Vec::new())).collect();
         position = roots;
-        while position < end {
-            let Some(cell) = self.unpacked(&packet, packet.words[position]).cell() else { break };
-            for index in 1..if cell.holds_bytes() { 0 } else { cell.words() as u32 } {
-                let value = self.unpacked(&packet, packet.words[position + index as usize]);
-                cell.initialize(index, value);
-                if let Some(list) = holders.get_mut(&value) {
-                    list.extend([cell.into(), Value::count(index as usize)]);
+        while let Some(cell) = packet.words[..end]
+            .get(position)
+            .copied()
+            .and_then(|word| self.unpacked(packet, word).cell())
+        {
+            let words = cell.words();
+            for index in 1..if cell.holds_bytes() { 0 } else { words } {
+                let value = self.unpacked(packet, cell.raw(index));
+                cell.initialize(index as u32, value);
+                if let Some(list) = packet.has_mirages.then(|| holders.get_mut(&value)).flatten() {
+                    list.extend([cell.into(), Value::count(index)]);
                 }
             }
-            position += cell.words();
+            position += words;
         }
-        for pair in packet.words[end..].chunks(2) {
-            let value = self.unpacked(&packet, pair[1]);
-            self.actor.embedded.get_or_insert_default().insert(pair[0] as u32, value);
-        }
-        let values =
-            packet.words[..roots].iter().map(|word| self.unpacked(&packet, *word)).collect();
-        if mirages.is_empty() {
-            return (values, Value::NIL);
+        for pair in (end..packet.words.len()).step_by(2) {
+            let value = self.unpacked(packet, packet.words[pair + 1]);
+            self.actor.embedded.get_or_insert_default().insert(packet.words[pair] as u32, value);
         }
         let inner_first =
             mirages.iter().rev().flat_map(|mirage| [*mirage, self.heap.table(&holders[mirage])]);
         let list: Vec<Value> = inner_first.collect();
-        (values, self.heap.table(&list))
+        if list.is_empty() { Value::NIL } else { self.heap.table(&list) }
     }
 
     #[inline]
-    fn unpacked(&mut self, packet: &Packet, word: u64) -> Value {
+    fn unpacked(&mut self, packet: &mut Packet, word: u64) -> Value {
         let index = (word & !(INTERNAL | FAR)) as usize >> 3;
         let bits = match word & (INTERNAL | FAR | 7) {
             flags if flags == INTERNAL | POINTER_TAG => packet.words[index],
             flags if flags == FAR | POINTER_TAG => {
-                let reference = &packet.references[index];
+                let Some(reference) = packet.references[index].take() else { return Value::NIL };
                 return self
-                    .designated(reference)
-                    .unwrap_or_else(|| self.heap.far_reference(reference.clone()));
+                    .designated(&reference)
+                    .unwrap_or_else(|| self.heap.far_reference(reference));
             }
             _ => word,
         };

@@ -10,7 +10,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use frontend::{Symbol, sym};
 use parking_lot::Mutex;
 
-use super::{Actor, Envelope, Letter, Packet, Worker};
+use super::{Actor, Letter, Packet, Reply, Task, Worker};
+use crate::exception::Throw;
 use crate::heap::Handle;
 use crate::tag::Tag;
 use crate::value::Value;
@@ -64,7 +65,10 @@ impl Reference {
 
     /// Sends a message from the runtime itself, whatever the state of the link.
     pub fn call(self: Arc<Reference>, selector: Symbol, packet: Packet) {
-        self.transmit(Letter { selector: Some(selector), packet, place: Value::NIL }, None);
+        self.transmit(
+            Letter { selector: Some(selector), packet, place: Value::NIL, reply: Reply::None },
+            None,
+        );
     }
 
     /// Sends a message from Rust. Its arguments are made in the receiver's heap, in its turn.
@@ -82,19 +86,10 @@ impl Reference {
         });
     }
 
-    fn transmit(self: Arc<Reference>, letter: Letter, worker: Option<&Worker>) {
-        self.owner.clone().post(Envelope::Letter(self, letter), worker);
-    }
-
-    /// Sends a message from the actor `sender`, or holds it while the link is down.
-    pub(crate) fn send(self: &Arc<Reference>, sender: u64, letter: Letter, worker: &Worker) {
-        if self.interrupted.load(Ordering::Acquire)
-            && let Some(link) =
-                self.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
-        {
-            return link.held.push((sender, letter));
-        }
-        self.owner.post(Envelope::Letter(self.clone(), letter), Some(worker));
+    /// Posts a letter, and answers how many turns its receiver has waiting.
+    #[inline]
+    fn transmit(self: Arc<Reference>, letter: Letter, worker: Option<&Worker>) -> usize {
+        self.owner.clone().post(Task::Letter(self, letter), worker)
     }
 
     /// Takes back the waiting messages of the actor `sender`.
@@ -119,7 +114,7 @@ impl Reference {
         }
         link.last = event;
         if event == Event::Reconnected {
-            link.held.drain(..).for_each(|(_, letter)| self.clone().transmit(letter, None));
+            link.held.drain(..).for_each(|(_, letter)| _ = self.clone().transmit(letter, None));
         }
         self.interrupted.store(event != Event::Reconnected, Ordering::Release);
         let implied = (event == Event::TakenOffline).then_some(Event::Disconnected);
@@ -154,9 +149,36 @@ impl Reference {
     }
 }
 
+impl Vm {
+    /// Sends a letter from the running actor, or holds it while the link is down.
+    #[inline]
+    pub(crate) fn transmit(&mut self, target: Arc<Reference>, letter: Letter) -> Result<(), Throw> {
+        if target.interrupted.load(Ordering::Acquire)
+            && let Some(link) =
+                target.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
+        {
+            link.held.push((self.current_actor().id, letter));
+            return Ok(());
+        }
+        let backlog = target.transmit(letter, Some(&self.worker));
+        self.worker.pace(self.runtime, backlog);
+        Ok(())
+    }
+
+    /// Drops a reference to one of this actor's objects. If it is the last, that takes no lock.
+    #[inline]
+    pub(crate) fn drop_reference(&mut self, mut reference: Arc<Reference>) {
+        if Arc::strong_count(&reference) == 1
+            && let Some(last) = Arc::get_mut(&mut reference)
+        {
+            self.release(std::mem::replace(&mut last.handle, Handle::NONE));
+        }
+    }
+}
+
 impl Drop for Reference {
     fn drop(&mut self) {
-        if Arc::strong_count(&self.owner) > 1 {
+        if self.handle != Handle::NONE && Arc::strong_count(&self.owner) > 1 {
             self.owner.release(self.handle);
         }
     }

@@ -10,8 +10,9 @@
 //! queues itself like an actor, and whichever thread dequeues it hands over its own permit.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering, fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Ordering, fence};
 use std::thread::Thread;
+use std::time::Duration;
 
 use crossbeam_deque::{Injector, Steal, Stealer};
 use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
@@ -28,6 +29,37 @@ const SPINS: u32 = 200;
 /// How many actors may wait in a worker's queue before one that makes more lets them run.
 const MAX_BACKLOG: usize = 2048;
 
+/// A sender to an actor with this many waiting turns pauses after every [`PACE`] messages: to let
+/// others run if any wait and fewer than [`MAX_PAUSED`] turns are suspended, and else for [`PAUSE`].
+const LONG_MAILBOX: usize = 16 * 1024;
+const PACE: u32 = 4096;
+const MAX_PAUSED: usize = 16;
+const PAUSE: Duration = Duration::from_micros(200);
+
+/// A place for one actor that two threads may take from.
+#[derive(Default)]
+pub(super) struct Slot(AtomicPtr<Actor>);
+
+impl Slot {
+    #[inline]
+    fn replace(&self, actor: Option<Arc<Actor>>) -> Option<Arc<Actor>> {
+        let new = actor.map_or(std::ptr::null(), Arc::into_raw);
+        let old = self.0.swap(new.cast_mut(), Ordering::AcqRel);
+        // SAFETY: the slot owned one count of what it held, and the swap has passed that to us.
+        (!old.is_null()).then(|| unsafe { Arc::from_raw(old) })
+    }
+
+    #[inline]
+    fn is_occupied(&self) -> bool {
+        !self.0.load(Ordering::Relaxed).is_null()
+    }
+
+    #[inline]
+    pub fn take(&self) -> Option<Arc<Actor>> {
+        self.is_occupied().then(|| self.replace(None))?
+    }
+}
+
 pub(super) enum Runnable {
     Actor(Arc<Actor>),
     /// A thread in the middle of a turn.
@@ -39,7 +71,7 @@ pub(super) struct WorkerHandle {
     thread: Thread,
     pub poll: &'static Poll,
     pub stealer: Stealer<Runnable>,
-    pub next: Mutex<Option<Arc<Actor>>>,
+    pub next: Slot,
     /// Changed only under the pool's lock.
     pub has_permit: AtomicBool,
     /// Counts up when it starts and when it stops running an actor, so it is odd in between.
@@ -51,6 +83,8 @@ pub(crate) struct Worker {
     handle: Arc<WorkerHandle>,
     queue: crossbeam_deque::Worker<Runnable>,
     picks: u32,
+    /// How many messages it has sent to long mailboxes.
+    hurried: u32,
     /// The turns that the statistics do not include yet.
     pub turns: u64,
 }
@@ -111,7 +145,7 @@ impl Scheduler {
     pub(super) fn schedule(&'static self, actor: Arc<Actor>, worker: Option<&Worker>) {
         match worker {
             Some(worker) => {
-                let Some(displaced) = worker.handle.next.lock().replace(actor) else { return };
+                let Some(displaced) = worker.handle.next.replace(Some(actor)) else { return };
                 worker.queue.push(Runnable::Actor(displaced));
             }
             None => self.injector.push(Runnable::Actor(actor)),
@@ -227,12 +261,12 @@ fn work() {
             thread,
             poll,
             stealer,
-            next: Mutex::default(),
+            next: Slot::default(),
             has_permit,
             activity: AtomicU64::new(0),
         });
         runtime.scheduler.workers.write().push(handle.clone());
-        Worker { handle, queue, picks: 0, turns: 0 }
+        Worker { handle, queue, picks: 0, hurried: 0, turns: 0 }
     });
     loop {
         let actor = vm.worker.next_actor(runtime);
@@ -286,7 +320,7 @@ impl Worker {
                 return found;
             }
         }
-        let own = self.handle.next.lock().take().map(Runnable::Actor).or_else(|| self.queue.pop());
+        let own = self.handle.next.take().map(Runnable::Actor).or_else(|| self.queue.pop());
         own.or_else(|| {
             (0..SPINS).find_map(|_| {
                 (0..16).for_each(|_| std::hint::spin_loop());
@@ -363,14 +397,14 @@ impl Worker {
     }
 
     fn release_next(&self) {
-        if let Some(actor) = self.handle.next.lock().take() {
+        if let Some(actor) = self.handle.next.take() {
             self.queue.push(Runnable::Actor(actor));
         }
     }
 
     /// Puts an actor that still has turns behind those that wait.
     pub(super) fn requeue(&self, runtime: &'static Runtime, actor: Arc<Actor>) {
-        let is_alone = self.queue.is_empty() && self.handle.next.lock().is_none();
+        let is_alone = self.queue.is_empty() && !self.handle.next.is_occupied();
         self.queue.push(Runnable::Actor(actor));
         if !is_alone {
             runtime.scheduler.notify();
@@ -380,7 +414,7 @@ impl Worker {
     /// Whether another actor waits for this worker.
     pub(super) fn has_waiting(&mut self, runtime: &Runtime) -> bool {
         self.handle.activity.fetch_add(2, Ordering::Relaxed);
-        !self.has_permit() || self.handle.next.lock().is_some() || runtime.scheduler.has_queued()
+        !self.has_permit() || self.handle.next.is_occupied() || runtime.scheduler.has_queued()
     }
 
     /// Waits for a permit, if the monitor has taken this thread's.
@@ -391,6 +425,30 @@ impl Worker {
             self.queue.push(Runnable::Suspended(self.handle.clone()));
             runtime.scheduler.notify();
             self.await_permit();
+        }
+    }
+
+    /// Slows a sender down while its receiver has a long `backlog`, so that mailboxes stay small.
+    /// It never waits for the receiver, which may be waiting for it.
+    #[inline]
+    pub(super) fn pace(&mut self, runtime: &'static Runtime, backlog: usize) {
+        if backlog > LONG_MAILBOX {
+            self.hurried += 1;
+            if self.hurried.is_multiple_of(PACE) {
+                self.pause(runtime);
+            }
+        }
+    }
+
+    #[cold]
+    fn pause(&self, runtime: &'static Runtime) {
+        let scheduler = &runtime.scheduler;
+        let others_wait = self.handle.next.is_occupied() || scheduler.has_queued();
+        if others_wait && scheduler.suspended.load(Ordering::Relaxed) < MAX_PAUSED {
+            scheduler.revoke(&self.handle);
+            self.give_way(runtime);
+        } else {
+            std::thread::sleep(PAUSE);
         }
     }
 

@@ -1,20 +1,25 @@
 //! Running an actor: moving it onto a worker, taking its turns, and moving it off again.
 
+use std::collections::VecDeque;
 use std::mem::swap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::{Actor, Envelope, Letter, Reference, Task};
+use frontend::{Symbol, sym};
+
+use super::{Actor, Letter, Reference, Reply, Task};
 use crate::exception::Outcome;
 use crate::execute::Window;
+use crate::future;
 use crate::kernel;
+use crate::shape::ShapeId;
 use crate::value::Value;
 use crate::vm::{Vm, global};
 
 /// How many turns an actor takes before it lets a waiting one run. More spread the cost of
 /// switching; fewer shorten the wait.
 const BATCH: u64 = 256;
-/// The most envelopes that an idle mailbox keeps room for.
+/// The most tasks that an idle mailbox keeps room for.
 const IDLE_MAILBOX: usize = 4;
 
 impl Vm {
@@ -24,35 +29,36 @@ impl Vm {
         let Some(mut vacant) = mailbox.state.take() else { return };
         swap(&mut self.actor, &mut vacant);
         self.exchange_state(&mut vacant.tasks);
-        let has_mail = !mailbox.envelopes.is_empty();
-        self.actor.young_tasks += mailbox.envelopes.len();
-        self.actor.tasks.extend(mailbox.envelopes.drain(..).map(Task::Posted));
+        self.actor.fetch(&mut mailbox);
         let has_releases = !mailbox.released.is_empty();
         drop(mailbox);
         self.actor.running = Some(actor);
         if has_releases {
             self.release_exports();
         }
+        let is_only_cleaning = self.actor.tasks.is_empty();
         self.take_turns();
-        self.evacuate(has_releases && !has_mail);
+        self.evacuate(is_only_cleaning);
         let Some(actor) = self.actor.running.take() else { return };
         actor.take_interrupt();
         self.exchange_state(&mut vacant.tasks);
         swap(&mut self.actor, &mut vacant);
         let mut mailbox = actor.mailbox.lock();
-        mailbox.scheduled = !(mailbox.envelopes.is_empty() && vacant.tasks.is_empty());
+        mailbox.taken = vacant.tasks.len();
+        mailbox.scheduled = mailbox.backlog() > 0;
         mailbox.state = Some(vacant);
         if mailbox.scheduled {
             drop(mailbox);
             self.worker.requeue(self.runtime, actor);
-        } else if mailbox.envelopes.capacity() > IDLE_MAILBOX {
-            mailbox.envelopes = Default::default();
+        } else if mailbox.tasks.capacity() > IDLE_MAILBOX {
+            mailbox.tasks = VecDeque::new();
         }
     }
 
     /// Swaps what the worker holds on an actor's behalf. An idle actor keeps no room for tasks:
     /// it borrows the worker's.
-    fn exchange_state(&mut self, spare_tasks: &mut std::collections::VecDeque<Task>) {
+    #[inline]
+    fn exchange_state(&mut self, spare_tasks: &mut VecDeque<Task>) {
         swap(&mut self.heap.old, &mut self.actor.old);
         swap(&mut self.globals, &mut self.actor.globals);
         if self.actor.tasks.is_empty() {
@@ -60,13 +66,10 @@ impl Vm {
         }
     }
 
-    /// Moves the mailbox's envelopes behind the waiting tasks.
-    pub(crate) fn fetch_mail(&mut self) {
-        let state = &mut *self.actor;
-        let Some(actor) = &state.running else { return };
-        let mut mailbox = actor.mailbox.lock();
-        state.young_tasks += mailbox.envelopes.len();
-        state.tasks.extend(mailbox.envelopes.drain(..).map(Task::Posted));
+    fn fetch_mail(&mut self) {
+        let Some(actor) = self.actor.running.take() else { return };
+        self.actor.fetch(&mut actor.mailbox.lock());
+        self.actor.running = Some(actor);
     }
 
     fn take_turns(&mut self) {
@@ -85,7 +88,7 @@ impl Vm {
                     break;
                 }
                 self.fetch_mail();
-            } else if self.actor.tasks.is_empty() && turns > 1 {
+            } else if self.actor.tasks.is_empty() && turns > 3 {
                 self.fetch_mail();
             }
         }
@@ -102,21 +105,27 @@ impl Vm {
         runtime.console.print_error(&self.report(window, place).render(runtime.console.colour));
     }
 
+    #[inline]
     fn take_turn(&mut self, task: Task, window: Window, sent_at: &mut Value) -> Outcome {
         match task {
-            Task::Posted(Envelope::Run(turn)) => turn(self, window),
-            Task::Posted(Envelope::Letter(target, letter)) => {
+            Task::Run(turn) => turn(self, window),
+            Task::Letter(target, letter) => {
                 *sent_at = letter.place;
                 self.open_letter(window, target, letter)
             }
-            Task::Near { receiver, selector: Some(selector), payload, place } => {
+            Task::Near { receiver, selector, payload, place, future } => {
                 *sent_at = place;
-                let window = window.spread(self, payload)?;
-                self.send(window, receiver, selector)
-            }
-            Task::Near { receiver, payload, place, .. } => {
-                *sent_at = place;
-                self.send(window.with([receiver]), payload, frontend::sym!("process"))
+                match selector {
+                    None => self.send(window.with([receiver]), payload, sym!("process")),
+                    Some(selector) if future != Value::NIL => window.call(
+                        self,
+                        kernel!("__answer"),
+                        [future, receiver, selector.into(), payload],
+                    ),
+                    Some(selector) => window
+                        .spread(self, payload)
+                        .and_then(|window| self.send(window, receiver, selector)),
+                }
             }
             Task::Call { callee, arguments } => {
                 self.apply(None, window.with(arguments), callee, None)
@@ -125,43 +134,99 @@ impl Vm {
         }
     }
 
-    fn open_letter(&mut self, window: Window, target: Arc<Reference>, letter: Letter) -> Outcome {
+    #[inline]
+    fn open_letter(
+        &mut self,
+        window: Window,
+        target: Arc<Reference>,
+        mut letter: Letter,
+    ) -> Outcome {
         let Some(receiver) = self.designated(&target) else {
             tracing::warn!(target: "at.eventloops.remoterefs", "a message arrived for an object that is offline");
             return Ok(Value::NIL);
         };
-        drop(target);
-        let is_plain =
-            self.globals[global::MIRROR] == Value::NIL && !receiver.shape().traits.mirage;
+        self.drop_reference(target);
+        let is_reply = matches!(letter.reply, Reply::Is);
+        let is_plain = is_reply
+            || (self.globals[global::MIRROR] == Value::NIL && !receiver.intercepts_messages());
         match letter.selector {
             Some(selector) if is_plain && !letter.packet.has_mirages() => {
-                let (roots, _) = self.unpack(letter.packet);
-                let window = window.with_all(self, &roots)?;
-                self.send(window, receiver, selector)
+                let window = self.unpack_arguments(window, &mut letter.packet)?;
+                match letter.reply {
+                    Reply::Wanted(future) => self.answer(window, receiver, selector, future),
+                    _ => self.send(window, receiver, selector),
+                }
             }
             _ => {
                 let parts = self.letter_parts(receiver, letter);
-                window.call(self, kernel!("__arrive"), [parts])
+                window.call(
+                    self,
+                    if is_reply { kernel!("__replyArrives") } else { kernel!("__arrive") },
+                    [parts],
+                )
             }
         }
     }
 
-    /// Unpacks a letter for the kernel, as `[receiver, selector, contents, mirages, place]`.
-    pub(crate) fn letter_parts(&mut self, receiver: Value, letter: Letter) -> Value {
-        let (roots, mirages) = self.unpack(letter.packet);
-        let (selector, contents) =
-            (letter.selector.map_or(Value::NIL, Value::from), self.heap.table(&roots));
-        self.heap.table(&[receiver, selector, contents, mirages, letter.place])
+    /// Runs a message from another actor, and settles that actor's `future` with the outcome.
+    fn answer(
+        &mut self,
+        window: Window,
+        receiver: Value,
+        selector: Symbol,
+        future: Arc<Reference>,
+    ) -> Outcome {
+        let (state, value) = match self.send(window, receiver, selector) {
+            Ok(value) => (future::RESOLVED, value),
+            Err(_) => {
+                let operands = [self.heap.far_reference(future), self.thrown, self.token];
+                return window.call(self, kernel!("__replyToFailure"), operands);
+            }
+        };
+        match self
+            .pack(&[state, value], Value::NIL, false)
+            .ok()
+            .filter(|_| self.globals[global::MIRROR] == Value::NIL)
+        {
+            Some(packet) => {
+                let letter = Letter {
+                    selector: Some(future::settle_selector()),
+                    packet,
+                    place: Value::NIL,
+                    reply: Reply::Is,
+                };
+                self.transmit(future, letter).map(|()| Value::NIL)
+            }
+            None => {
+                let future = self.heap.far_reference(future);
+                window.call(self, kernel!("__resolve"), [future, value])
+            }
+        }
     }
 
-    /// Takes the waiting messages out, in the form of [`Vm::letter_parts`], and
-    /// leaves a request to serve in the place of each.
+    /// Unpacks a letter for the kernel, as `[receiver, selector, contents, mirages, place, reply]`.
+    /// The reply is a future, `false` for a one-way message, or `nil`.
+    pub(crate) fn letter_parts(&mut self, receiver: Value, letter: Letter) -> Value {
+        let (contents, mirages) = self.unpack(letter.packet);
+        let reply = match letter.reply {
+            Reply::Wanted(future) => {
+                self.designated(&future).unwrap_or_else(|| self.heap.far_reference(future))
+            }
+            Reply::Refused => Value::FALSE,
+            Reply::None | Reply::Is => Value::NIL,
+        };
+        let selector = letter.selector.map_or(Value::NIL, Value::from);
+        self.heap.table(&[receiver, selector, contents, mirages, letter.place, reply])
+    }
+
+    /// Takes the waiting messages out, in the form of [`Vm::letter_parts`], and leaves a request
+    /// to serve in the place of each.
     pub(crate) fn take_letters(&mut self) -> Vec<Value> {
         self.fetch_mail();
         let mut letters = Vec::new();
         for index in 0..self.actor.tasks.len() {
             match std::mem::replace(&mut self.actor.tasks[index], Task::Serve) {
-                Task::Near { receiver, selector, payload, place } => {
+                Task::Near { receiver, selector, payload, place, future } => {
                     let contents =
                         if selector.is_some() { payload } else { self.heap.table(&[payload]) };
                     let selector = selector.map_or(Value::NIL, Value::from);
@@ -171,9 +236,10 @@ impl Vm {
                         contents,
                         Value::NIL,
                         place,
+                        future,
                     ]));
                 }
-                Task::Posted(Envelope::Letter(target, letter)) => {
+                Task::Letter(target, letter) if !matches!(letter.reply, Reply::Is) => {
                     letters.extend(
                         self.designated(&target)
                             .map(|receiver| self.letter_parts(receiver, letter)),
@@ -190,5 +256,13 @@ impl Vm {
         let Some(code) = self.runtime.init.get() else { return Ok(Value::NIL) };
         let root = self.root();
         window.with([]).enter(self, code, root, root)
+    }
+}
+
+impl Value {
+    /// Whether it must be shown a message as an object, as a mirage or a future must.
+    #[inline]
+    pub(crate) fn intercepts_messages(self) -> bool {
+        self.shape_id() == ShapeId::FUTURE || self.shape().traits.mirage
     }
 }

@@ -128,11 +128,14 @@ fn delegate_site(selector: Symbol) -> &'static Site {
 }
 
 fn assigning(shape: &'static Shape, name: Symbol) -> Option<Target> {
-    let slot = shape.slot(name).filter(|_| matches!(shape.kind, Kind::Scope(_)))?;
+    let slot = shape.slot(name).filter(|_| matches!(shape.kind, Kind::Scope(_) | Kind::Future))?;
     match slot.kind {
         SlotKind::Field if shape.is_object() && name == sym!("super") => Some(Target::AssignParent),
         SlotKind::Field => {
-            shape.layout?.field(name).inspect(|(_, constant)| constant.break_now());
+            shape
+                .layout
+                .and_then(|layout| layout.field(name))
+                .inspect(|(_, constant)| constant.break_now());
             Some(Target::Assign(slot.location))
         }
         SlotKind::CustomField => Some(Target::CustomAssign(slot.location)),

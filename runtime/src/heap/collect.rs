@@ -41,6 +41,11 @@ impl Tracer<'_> {
         }
     }
 
+    /// Keeps what `values` point to alive.
+    pub fn visit_all(&mut self, values: &mut [Value]) {
+        values.iter_mut().for_each(|value| self.visit(value));
+    }
+
     #[inline(always)]
     fn copy(&mut self, cell: Cell) -> Cell {
         let words = cell.words();

@@ -7,6 +7,11 @@ use crate::value::Value;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Handle(pub(crate) u32);
 
+impl Handle {
+    /// In place of a handle that has been released.
+    pub(crate) const NONE: Handle = Handle(u32::MAX);
+}
+
 /// The handles of one actor.
 #[derive(Default)]
 pub(crate) struct Handles {

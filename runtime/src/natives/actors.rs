@@ -3,14 +3,16 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use frontend::sym;
 use ir::Variant;
 
-use crate::actor::{Actor, ActorState, Envelope, Event, Letter, Packet, Reference, Task};
+use crate::actor::{Actor, ActorState, Event, Letter, Packet, Reference, Reply, Task};
 use crate::builtins::{self, Native, control, leaf};
 use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
 use crate::heap::cell::{Cell, EXPORTED};
 use crate::kernel;
+use crate::shape::ShapeId;
 use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::{Vm, global};
@@ -23,6 +25,8 @@ pub static FAR_REFERENCE: &[Native] =
 
 pub static FUNCTIONS: &[Native] = &[
     leaf("__isFar", 1, |_, a| Ok(a[0].as_far_reference().is_some().into())),
+    leaf("__isFuture", 1, |_, a| Ok((a[0].shape_id() == ShapeId::FUTURE).into())),
+    leaf("__newFuture", 0, |vm, _| Ok(vm.heap.future())),
     leaf("__sendQuickly", 6, send_quickly),
     // `(values, passed, askForAll)`: a packet, or a table of the objects that must be asked first.
     leaf("__pack", 3, |vm, a| {
@@ -38,12 +42,8 @@ pub static FUNCTIONS: &[Native] = &[
     // `(reference, packet, place)`: sends the message in the packet.
     leaf("__transmit", 3, |vm, a| {
         let (target, packet) = (reference(vm, a[0])?, take_packet(vm, a[1])?);
-        target.send(
-            vm.current_actor().id,
-            Letter { selector: None, packet, place: a[2] },
-            &vm.worker,
-        );
-        Ok(Value::NIL)
+        vm.transmit(target, Letter { selector: None, packet, place: a[2], reply: Reply::None })
+            .map(|()| Value::NIL)
     }),
     // `(holder, position, value)`: puts what a mirage resolved to in its place.
     leaf("__patch", 3, |vm, a| {
@@ -54,7 +54,16 @@ pub static FUNCTIONS: &[Native] = &[
         Ok(Value::NIL)
     }),
     leaf("__enqueue", 3, |vm, a| {
-        enqueue(vm, Task::Near { receiver: a[0], selector: None, payload: a[1], place: a[2] })
+        enqueue(
+            vm,
+            Task::Near {
+                receiver: a[0],
+                selector: None,
+                payload: a[1],
+                place: a[2],
+                future: Value::NIL,
+            },
+        )
     }),
     leaf("__later", 3, |vm, a| enqueue(vm, Task::Call { callee: a[0], arguments: [a[1], a[2]] })),
     leaf("__requestService", 0, |vm, _| enqueue(vm, Task::Serve)),
@@ -156,28 +165,43 @@ fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
 }
 
 /// `__sendQuickly(selector, arguments, annotations, receiver, sender, place)`: sends without a
-/// message object, and answers true, if no mirror and no annotation could tell the difference.
+/// message object, and answers `nil` or a future. It answers `false` instead if a mirror or an
+/// annotation could tell the difference.
 fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
     let &[selector, arguments, annotations, receiver, sender, place] = a else {
         return Ok(Value::FALSE);
     };
-    let is_mirage = |value: Value| value.shape().traits.mirage;
     if vm.globals[global::MIRROR] != Value::NIL
-        || annotations != crate::heap::empty_table()
-        || is_mirage(sender)
-        || is_mirage(receiver)
+        || sender.shape().traits.mirage
+        || receiver.intercepts_messages()
     {
         return Ok(Value::FALSE);
     }
+    let (wants_future, otherwise) = match annotations.as_tag() {
+        _ if annotations == crate::heap::empty_table() => {
+            (vm.globals[global::FUTURES_BY_DEFAULT] != Value::NIL, Reply::None)
+        }
+        Some(tag) if tag == Builtin::OneWayMessage.tag() => (false, Reply::Refused),
+        None if annotations
+            .shape()
+            .newest()
+            .is_some_and(|slot| slot.name == sym!("__makesFuture")) =>
+        {
+            (true, Reply::None)
+        }
+        _ => return Ok(Value::FALSE),
+    };
     let (selector, roots) = (selector.as_symbol(), vm.table(&arguments)?);
+    let future = if wants_future { vm.heap.future() } else { Value::NIL };
     match receiver.as_far_reference() {
         Some(target) => {
             let Ok(packet) = vm.pack(roots, Value::NIL, false) else { return Ok(Value::FALSE) };
-            target.send(vm.current_actor().id, Letter { selector, packet, place }, &vm.worker);
+            let reply = if wants_future { Reply::Wanted(vm.callback(future)) } else { otherwise };
+            vm.transmit(Arc::clone(&target), Letter { selector, packet, place, reply })?;
         }
-        None => vm.actor.push(Task::Near { receiver, selector, payload: arguments, place }),
+        None => vm.actor.push(Task::Near { receiver, selector, payload: arguments, place, future }),
     }
-    Ok(Value::TRUE)
+    Ok(future)
 }
 
 /// `__spawn(packet)`: a new actor. The packet holds its body's code and the variables that it uses.
@@ -190,10 +214,10 @@ fn spawn(vm: &mut Vm, a: &[Value]) -> Outcome {
     let start = move |vm: &mut Vm, window: Window| {
         vm.run_init(window)?;
         let (roots, mirages) = vm.unpack(packet);
-        let operands = [vm.heap.table(&roots), mirages, vm.heap.far_reference(own)];
+        let operands = [roots, mirages, vm.heap.far_reference(own)];
         window.call(vm, kernel!("__startActor"), operands)
     };
-    actor.post(Envelope::Run(Box::new(start)), Some(&vm.worker));
+    actor.post(Task::Run(Box::new(start)), Some(&vm.worker));
     vm.worker.limit_backlog(vm.runtime);
     Ok(vm.heap.far_reference(behaviour))
 }

@@ -49,6 +49,16 @@ pub static FUNCTIONS: &[Native] = &[
         }
         .into())
     }),
+    // A node of the same form with other parts.
+    leaf("__rebuild", 2, |vm, a| {
+        let (shape, parts) = (a[0].shape(), vm.table(&a[1])?);
+        let Kind::Syntax(form) = shape.kind else { return Err(vm.mismatch("code", a[0])) };
+        let arity = ir::Arity { required: form.parts().len() as u32, ..Default::default() };
+        if !arity.accepts(parts.len()) {
+            return Err(vm.wrong_arity("new", arity, parts.len()));
+        }
+        Ok(vm.heap.record(shape.id, &[&[Value::NIL, Value::NIL], parts].concat()))
+    }),
     leaf("__embedded", 1, |vm, a| Ok(vm.embedded(a[0].as_count() as u32))),
     leaf("__compile", 1, |vm, a| {
         Ok(intern_code(

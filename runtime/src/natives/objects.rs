@@ -135,6 +135,7 @@ fn kind_name(shape: &Shape) -> Symbol {
         Kind::Text => sym!("text"),
         Kind::Exception => sym!("exception"),
         Kind::FarReference => sym!("farReference"),
+        Kind::Future => sym!("future"),
         Kind::Internal => sym!("internal"),
         Kind::Closure(_) => sym!("closure"),
         Kind::Syntax(_) => sym!("syntax"),
