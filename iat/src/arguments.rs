@@ -72,6 +72,18 @@ pub struct Arguments {
     /// Use the interface that has this IP address
     #[arg(short = 'a', long = "ip", value_name = "ADDRESS", help_heading = "Network")]
     pub address: Option<IpAddr>,
+    /// Listen on this UDP port instead of any free one
+    #[arg(long, value_name = "PORT", help_heading = "Network")]
+    pub port: Option<u16>,
+    /// Connect to this virtual machine, where there is no multicast (repeatable)
+    #[arg(long, value_name = "HOST:PORT", value_parser = peer, help_heading = "Network")]
+    pub peer: Vec<String>,
+    /// Read the network's key from this file instead of AT_NETWORK_KEY or your own
+    #[arg(long, value_name = "FILE", help_heading = "Network")]
+    pub key_file: Option<PathBuf>,
+    /// Let anyone who knows the network's name join it and run code here
+    #[arg(long, conflicts_with = "key_file", help_heading = "Network")]
+    pub open: bool,
 
     /// When to compile to machine code
     #[arg(long, value_name = "WHEN", default_value = "on", help_heading = "Tuning")]
@@ -161,4 +173,11 @@ fn heap_size(text: &str) -> Result<usize, &'static str> {
         .and_then(|count: isize| count.checked_mul(1024isize.checked_pow(power)?));
     let bytes = bytes.ok_or("that is more than this machine can address")?.unsigned_abs();
     if bytes < MIN_HEAP { Err("the least is 1M") } else { Ok(bytes) }
+}
+
+fn peer(text: &str) -> Result<String, &'static str> {
+    match text.rsplit_once(':') {
+        Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => Ok(text.into()),
+        _ => Err("expected a host and a port, such as example.org:4000 or [::1]:4000"),
+    }
 }

@@ -7,6 +7,7 @@ mod arguments;
 mod editor;
 mod entry;
 mod logging;
+mod network;
 mod object_path;
 mod setup;
 mod shell;

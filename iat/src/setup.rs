@@ -20,9 +20,6 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
     for (name, folder) in &object_path.0 {
         tracing::info!(target: "at.init", "lobby.{name} is {}", folder.display());
     }
-    if arguments.network.is_some() || arguments.address.is_some() {
-        tracing::info!(target: "at.network", name = arguments.network, address = arguments.address.map(tracing::field::display));
-    }
     let compiler = jit::Options {
         eager: arguments.jit == Jit::Eager,
         dump_ir: arguments.dump_ir.clone(),
@@ -42,6 +39,7 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         folder: file.and_then(|file| Some(file.parent()?.to_owned())),
         home,
         init: arguments.init.as_deref().map(Runtime::read_source).transpose()?,
+        connector: Some(crate::network::transport(arguments)),
         on_exit: Some(Box::new(move |runtime| {
             editor::release_terminal();
             if stats {

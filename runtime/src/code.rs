@@ -46,6 +46,8 @@ pub struct Heat {
     pub(crate) count: AtomicU32,
     /// How often it was handed to the compiler.
     pub attempts: AtomicU8,
+    /// For the compiler: how much it inlined here last time.
+    pub inlined: AtomicU16,
 }
 
 /// What is made when a function first runs.

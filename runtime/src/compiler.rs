@@ -59,6 +59,11 @@ impl Heat {
             && self.count.swap(u32::MAX, Ordering::Relaxed) != u32::MAX
     }
 
+    /// Whether it has run at least `count` times.
+    pub fn reaches(&self, count: u32) -> bool {
+        self.count.load(Ordering::Relaxed) >= count || self.attempts.load(Ordering::Relaxed) > 0
+    }
+
     /// Starts counting towards another attempt.
     pub fn retry(&self) {
         self.attempts

@@ -28,7 +28,7 @@ pub(crate) mod field {
 
 const TRACE_DEPTH: u32 = 1;
 const TRACE_PLACES: u32 = 2;
-const TRACE_TEXT: u32 = 3;
+pub(crate) const TRACE_TEXT: u32 = 3;
 /// The most frames that a trace keeps, counted from the innermost.
 const MAX_TRACE: usize = 40;
 /// The fields of a trace without frames.

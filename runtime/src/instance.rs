@@ -15,6 +15,7 @@ use crate::console::Console;
 use crate::exception::Outcome;
 use crate::execute::Window;
 use crate::kernel;
+use crate::remote::{Network, Transport};
 use crate::report::Report;
 use crate::statistics::Statistics;
 use crate::value::Value;
@@ -22,6 +23,9 @@ use crate::vm::{Vm, global};
 
 /// An actor's memory limit when none is given.
 const DEFAULT_MAX_HEAP: usize = 8 << 30;
+
+/// See [`Options::connector`].
+pub type Connector = Box<dyn Fn(&'static Runtime) -> Box<dyn Transport> + Send + Sync>;
 
 /// How to set the runtime up. The default interprets, with a worker for each core.
 #[derive(Default)]
@@ -48,6 +52,8 @@ pub struct Options {
     pub init: Option<Source>,
     /// More built-ins.
     pub extensions: Vec<Extension>,
+    /// What makes the way to other VMs, when a program first goes online.
+    pub connector: Option<Connector>,
     /// Called just before the process exits.
     pub on_exit: Option<Box<dyn Fn(&Runtime) + Send + Sync>>,
 }
@@ -73,6 +79,7 @@ pub struct Runtime {
     pub(crate) scheduler: Scheduler,
     pub(crate) timers: Timers,
     pub(crate) directory: Directory,
+    pub(crate) network: OnceLock<Network>,
     pub(crate) init: OnceLock<&'static Code>,
     pub(crate) main: Arc<Actor>,
     pub(crate) main_failed: AtomicBool,
@@ -102,6 +109,7 @@ impl Runtime {
                 scheduler: Scheduler::new(options.workers.unwrap_or_else(cores).max(1)),
                 timers: Timers::default(),
                 directory: Directory::default(),
+                network: OnceLock::new(),
                 init: OnceLock::new(),
                 main: Actor::new(Box::default()),
                 main_failed: AtomicBool::new(false),
@@ -219,6 +227,11 @@ impl Runtime {
         self.main_failed.load(Ordering::Relaxed)
     }
 
+    /// The way to other VMs, once a program has gone online.
+    pub fn network(&self) -> Option<&Network> {
+        self.network.get()
+    }
+
     /// Ends the process.
     pub fn exit(&self, status: i32) -> ! {
         static EXITING: AtomicBool = AtomicBool::new(false);
@@ -226,6 +239,7 @@ impl Runtime {
             std::thread::park();
         }
         self.console.flush();
+        self.network().inspect(|network| network.flush());
         self.options.on_exit.as_ref().inspect(|on_exit| on_exit(self));
         self.console.flush();
         std::process::exit(status)

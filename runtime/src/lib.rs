@@ -17,6 +17,7 @@ mod modules;
 mod natives;
 mod object;
 mod print;
+pub mod remote;
 mod report;
 pub mod shape;
 mod statistics;
@@ -28,6 +29,6 @@ pub mod vm;
 
 pub use console::Console;
 pub use frontend::{Source, Symbol};
-pub use instance::{Options, Runtime, Waited};
+pub use instance::{Connector, Options, Runtime, Waited};
 pub use report::Report;
 pub use statistics::Statistics;

@@ -28,6 +28,21 @@ impl Value {
         self.cell().is_some_and(|cell| (ShapeId::TEXT..=ShapeId::TRACE).contains(&cell.shape_id()))
     }
 
+    /// The bytes of a text that has been flattened.
+    #[inline]
+    pub(crate) fn flat_bytes(&self) -> &[u8] {
+        let inner = |cell: Cell| {
+            cell.get(if cell.shape_id() == ShapeId::ROPE {
+                LEFT
+            } else {
+                crate::exception::TRACE_TEXT
+            })
+        };
+        self.bytes(ShapeId::TEXT)
+            .or_else(|| inner(self.cell()?).bytes(ShapeId::TEXT))
+            .unwrap_or_default()
+    }
+
     /// The integer, if this is one of any size.
     pub fn as_integer(self) -> Option<BigInt> {
         let big = || self.bytes(ShapeId::BIG_INTEGER).map(BigInt::from_signed_bytes_le);
@@ -43,20 +58,20 @@ impl Value {
 }
 
 impl Heap {
-    /// The one text of an ASCII character. No other text has a single byte, so compiled code
+    /// The one text of each ASCII character. No other text has a single byte, so compiled code
     /// compares with these by identity.
     #[inline]
-    pub(crate) fn character(&mut self, ascii: u8) -> Value {
+    pub(crate) fn characters(&mut self) -> &'static [Value; 128] {
         static ASCII: OnceLock<[Value; 128]> = OnceLock::new();
         let character =
             |code| share(self.bytes_from(ShapeId::TEXT, 1, 1, |own| own[0] = code as u8));
-        ASCII.get_or_init(|| std::array::from_fn(character))[ascii as usize]
+        ASCII.get_or_init(|| std::array::from_fn(character))
     }
 
     /// A text.
     pub fn text(&mut self, text: &str) -> Value {
         if let [ascii] = *text.as_bytes() {
-            return self.character(ascii);
+            return self.characters()[ascii as usize];
         }
         let characters = if text.is_ascii() { text.len() } else { text.chars().count() };
         self.bytes_from(ShapeId::TEXT, text.len(), characters, |own| {
@@ -76,10 +91,14 @@ impl Heap {
     }
 
     /// The flat form of `value`, if it is a text.
+    #[inline]
     pub(crate) fn flatten(&mut self, value: Value) -> Option<Value> {
+        if value.cell_of(ShapeId::TEXT).is_some() { Some(value) } else { self.flatten_other(value) }
+    }
+
+    fn flatten_other(&mut self, value: Value) -> Option<Value> {
         let cell = value.cell()?;
         match cell.shape_id() {
-            ShapeId::TEXT => Some(value),
             ShapeId::ROPE if cell.get(RIGHT) == Value::NIL => Some(cell.get(LEFT)),
             ShapeId::ROPE => Some(self.flatten_rope(cell)),
             ShapeId::TRACE => Some(crate::exception::trace_text(self, cell)),

@@ -140,6 +140,15 @@ impl Vm {
         native_stack_pointer() < self.poll.0.load(Ordering::Relaxed)
     }
 
+    /// Raises if calls have used up the native stack.
+    pub(crate) fn check_stack(&mut self) -> Result<(), Throw> {
+        if native_stack_pointer() < self.native_limit { Err(self.too_deep()) } else { Ok(()) }
+    }
+
+    fn too_deep(&mut self) -> Throw {
+        self.raise(Builtin::StackOverflow, "the recursion is too deep")
+    }
+
     /// Does what was requested: collects, gives way to other turns, or starts unwinding.
     ///
     /// # Safety
@@ -147,9 +156,9 @@ impl Vm {
     /// The stack below `top` must hold every value that is used afterwards, and only valid ones.
     #[cold]
     pub unsafe fn poll(&mut self, top: *mut Value) -> Result<(), Throw> {
-        // The margin covers the distance between a compiled function's check and this one.
-        if native_stack_pointer() < self.native_limit || top > self.stack_end {
-            return Err(self.raise(Builtin::StackOverflow, "the recursion is too deep"));
+        self.check_stack()?;
+        if top > self.stack_end {
+            return Err(self.too_deep());
         }
         self.poll.0.store(self.native_limit, Ordering::SeqCst);
         let stressed = self.stress_is_due();
@@ -197,14 +206,27 @@ impl Vm {
     /// As for [`Vm::poll`].
     unsafe fn collect(&mut self, top: *mut Value, full: bool) {
         let started = (top != self.stack).then(Instant::now);
-        if full || self.heap.wants_collection {
-            self.release_exports();
-        }
         // SAFETY: the caller promises that these words are valid values.
         let stack = unsafe {
             std::slice::from_raw_parts_mut(self.stack, top.offset_from_unsigned(self.stack))
         };
+        self.collect_with(stack, full);
+        if self.should_search_for_cycles() && self.free_cycles(stack) {
+            self.collect_with(stack, true);
+        }
+        if let Some(started) = started {
+            // Registers of waiting frames may lie above the top. They are dead now, but a later
+            // call with a higher window would show them to the collector.
+            // SAFETY: the margin has room for the widest frame.
+            unsafe { top.write_bytes(0, WIDEST_FRAME.load(Ordering::Relaxed)) };
+            self.runtime.statistics.count_collection(full, started.elapsed());
+        }
+    }
 
+    fn collect_with(&mut self, stack: &mut [Value], full: bool) {
+        if full || self.heap.wants_collection {
+            self.release_exports();
+        }
         self.heap.collect(full, self.stress.is_some(), |tracer| {
             for roots in
                 [stack, &mut self.globals, from_mut(&mut self.thrown), from_mut(&mut self.token)]
@@ -213,13 +235,6 @@ impl Vm {
             }
             self.actor.trace(tracer);
         });
-        if let Some(started) = started {
-            // Registers of waiting frames may lie above the top. They are dead now, but a later
-            // call with a higher window would show them to the collector.
-            // SAFETY: the margin has room for the widest frame.
-            unsafe { top.write_bytes(0, WIDEST_FRAME.load(Ordering::Relaxed)) };
-            self.runtime.statistics.count_collection(full, started.elapsed());
-        }
     }
 
     /// Collects between two turns of an actor that stays on this worker.

@@ -1,11 +1,12 @@
 //! Calls: inlined, direct, to a native, or left to the runtime.
 
 use std::ptr;
+use std::sync::atomic::Ordering;
 
 use frontend::Symbol;
-use ir::Origin;
 use ir::bytecode::{ARGUMENTS, Op};
 use ir::ssa::{self, Id, Instruction, Type};
+use ir::{Origin, Role};
 use runtime::builtins::{Callee, NativeBody};
 use runtime::code::{Body, Code, seen};
 use runtime::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF};
@@ -20,13 +21,14 @@ use crate::slow_paths::{self, Action, Generic, Leaf};
 
 /// Functions this light cost less inlined than called.
 const TRIVIAL_WEIGHT: usize = 5;
-/// The heaviest function that is inlined only to save its call.
-const MAX_WEIGHT: usize = 45;
+/// The heaviest function that is inlined only to save its call. Inside a loop, or when an argument
+/// need not be allocated, this and the budget double.
+const MAX_WEIGHT: usize = 60;
 /// The weight up to which one compilation inlines such functions.
-const BUDGET: usize = 250;
+const BUDGET: usize = 200;
 /// The weight up to which it inlines at all. Blocks and their takers go on until here, because
 /// calling one of them allocates the closure and every frame around it.
-const HARD_BUDGET: usize = 1200;
+const HARD_BUDGET: usize = 800;
 /// The most calls that are inlined into each other.
 const MAX_DEPTH: usize = 24;
 /// The most registers that their frames take together. The value stack's margin is larger.
@@ -191,21 +193,25 @@ impl Builder<'_> {
             && body.chunk.ops.len() < 20 * HARD_BUDGET
             && self.inlined + weight <= HARD_BUDGET
             && !self.graph[self.state.block].cold;
-        let saves_allocation = window.iter().any(|id| self.is_virtual(*id));
-        fits && if is_block || takes_block {
-            recursion <= if is_kernel { 4 } else { usize::from(weight <= MAX_WEIGHT / 3) * 2 }
-        } else if recursion > 0 {
-            (is_kernel && recursion < 3 && !loops)
-                || (recursion == 1
-                    && !loops
-                    && weight <= MAX_WEIGHT / 3
-                    && self.inlined <= BUDGET / 4)
-        } else {
-            (weight <= TRIVIAL_WEIGHT && !loops)
-                || (weight <= MAX_WEIGHT
-                    && (!loops || saves_allocation)
-                    && self.inlined + weight <= BUDGET * (1 + usize::from(saves_allocation)))
+        if !fits || is_block || takes_block {
+            return fits
+                && recursion
+                    <= if is_kernel { 4 } else { usize::from(weight <= MAX_WEIGHT / 3) * 2 };
         }
+        if recursion > 0 {
+            let is_unrolled =
+                recursion == 1 && weight <= MAX_WEIGHT / 3 && self.inlined <= BUDGET / 4;
+            return !loops && (is_unrolled || (is_kernel && recursion < 3));
+        }
+        // What it inlined when it was compiled on its own, it would inline here as well.
+        let total = weight + usize::from(code.heat.inlined.load(Ordering::Relaxed));
+        let saves_allocation = window.iter().any(|id| self.is_virtual(*id));
+        let zeal = 1 + usize::from(saves_allocation || self.loop_depth > 0);
+        (!loops && (total <= TRIVIAL_WEIGHT || (is_kernel && weight <= 2 * TRIVIAL_WEIGHT)))
+            || ((!loops || saves_allocation)
+                && (code.heat.reaches(self.warm) || code.function.role != Role::Call)
+                && total <= MAX_WEIGHT * zeal
+                && self.inlined + total <= BUDGET * zeal)
     }
 
     fn inline(&mut self, code: &'static Code, body: &'static Body, mut window: Vec<Id>) -> Flow {

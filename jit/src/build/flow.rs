@@ -240,7 +240,9 @@ impl Builder<'_> {
     fn iteration(&mut self, header: Pc, end: Pc, context: u64) -> Vec<State> {
         let outer = std::mem::replace(&mut self.activation_mut().context, context);
         _ = self.goto(header + 1);
+        self.loop_depth += 1;
         self.sweep(header + 1..end);
+        self.loop_depth -= 1;
         let activation = self.activation_mut();
         (activation.context, activation.pc) = (outer, header);
         activation.pending.remove(&header).unwrap_or_default()

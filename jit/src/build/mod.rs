@@ -47,6 +47,8 @@ const MAX_PASSES: usize = 60;
 /// grows with the one, and is copied at branches that grow with the other.
 const MAX_REGISTERS: usize = 4000;
 const MAX_INSTRUCTIONS: usize = 60_000;
+/// A function that has run less often than this is not inlined to save a call.
+const WARM: u32 = 40;
 /// How many guards may fail in one piece of code before it is dropped.
 const PATIENCE: u32 = 6;
 /// After this many recompilations for one site, it is compiled without speculation.
@@ -134,6 +136,10 @@ struct Builder<'a> {
     inlined: usize,
     /// How many imported methods are being followed.
     delegations: usize,
+    /// How many loops are around the current instruction.
+    loop_depth: usize,
+    /// How many runs show that a function is worth inlining.
+    warm: u32,
     /// How many calls and loops have been emitted.
     calls: usize,
     loops: usize,
@@ -169,12 +175,15 @@ pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, String> {
             miss,
             inlined,
             delegations: 0,
+            loop_depth: 0,
+            warm: if eager { 0 } else { WARM },
             calls,
             loops,
             unsettled,
         };
         builder.whole_function(request, body);
         if !builder.unsettled {
+            request.heat().inlined.store(builder.inlined as u16, Ordering::Relaxed);
             let Builder { mut graph, exits, assumptions, kept, .. } = builder;
             graph.remove_dead_code();
             kept.leak();

@@ -4,7 +4,8 @@ use std::sync::{Arc, Weak};
 
 use hashbrown::HashTable;
 
-use super::{Event, Reference};
+use super::reference::Home;
+use super::{ActorState, Event, Reference};
 use crate::heap::Handle;
 use crate::heap::cell::{Cell, EXPORTED};
 use crate::value::Value;
@@ -22,6 +23,24 @@ pub(crate) struct Exports(HashTable<Export>);
 
 fn spread(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+impl ActorState {
+    /// Makes `handle` designate nothing.
+    pub(super) fn abandon(&mut self, handle: Handle) {
+        if let Some(cell) = self.handles.get(handle).cell().filter(|cell| cell.has(EXPORTED))
+            && let Ok(entry) =
+                self.exports.0.find_entry(spread(cell.hash()), |export| export.handle == handle)
+        {
+            entry.remove();
+        }
+        self.handles.set(handle, Value::NIL);
+    }
+
+    pub(super) fn end_handle(&mut self, handle: Handle) {
+        self.abandon(handle);
+        self.handles.release(handle);
+    }
 }
 
 impl Vm {
@@ -54,7 +73,8 @@ impl Vm {
 
     /// Makes `reference`, which is this actor's, the one that designates `object`.
     pub(crate) fn register_export(&mut self, object: Cell, reference: &Arc<Reference>) {
-        let (hash, handle) = (self.heap.identity_hash(object), reference.handle);
+        let Home::Local(_, handle) = reference.home else { return };
+        let hash = self.heap.identity_hash(object);
         object.set_flags(EXPORTED, 0);
         self.actor.handles.set(handle, object.into());
         let export = Export { hash, handle, reference: Arc::downgrade(reference) };
@@ -63,35 +83,26 @@ impl Vm {
 
     /// The object behind `reference`, if it is this actor's and has not been taken offline.
     pub(crate) fn designated(&self, reference: &Reference) -> Option<Value> {
-        (Arc::ptr_eq(&reference.owner, self.current_actor()) && !reference.is_offline())
-            .then(|| self.held(reference.handle))
+        let Home::Local(owner, handle) = &reference.home else { return None };
+        (Arc::ptr_eq(owner, self.current_actor()) && !reference.is_offline())
+            .then(|| self.held(*handle))
     }
 
     /// Ends all far references to `object`. Passing it again makes new ones.
     pub(crate) fn take_offline(&mut self, object: Cell) {
-        if let Some(reference) = self.existing_export(object) {
-            self.forget_export(reference.handle);
-            self.actor.handles.set(reference.handle, Value::NIL);
+        if let Some(reference) = self.existing_export(object)
+            && let Home::Local(_, handle) = reference.home
+        {
+            self.actor.abandon(handle);
             reference.announce(Event::TakenOffline);
         }
         object.set_flags(0, EXPORTED);
-    }
-
-    fn forget_export(&mut self, handle: Handle) {
-        let Some(cell) = self.held(handle).cell().filter(|cell| cell.has(EXPORTED)) else { return };
-        let hash = spread(self.heap.identity_hash(cell));
-        if let Ok(entry) = self.actor.exports.0.find_entry(hash, |export| export.handle == handle) {
-            entry.remove();
-        }
     }
 
     /// Unroots the objects whose last far reference has died.
     pub(crate) fn release_exports(&mut self) {
         let Some(actor) = &self.actor.running else { return };
         let released = std::mem::take(&mut actor.mailbox.lock().released);
-        for handle in released {
-            self.forget_export(handle);
-            self.release(handle);
-        }
+        released.into_iter().for_each(|handle| self.actor.end_handle(handle));
     }
 }

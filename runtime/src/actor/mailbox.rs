@@ -39,6 +39,13 @@ pub struct Letter {
     pub reply: Reply,
 }
 
+impl Letter {
+    /// The words of memory that it takes.
+    pub(crate) fn weight(&self) -> usize {
+        size_of::<Letter>() / 8 + self.packet.size()
+    }
+}
+
 /// Whether a letter asks for a reply, or is one.
 #[derive(Clone)]
 pub enum Reply {
@@ -116,7 +123,31 @@ impl Actor {
             state: Some(state),
         };
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        Arc::new(Actor { id, mailbox: Mutex::new(mailbox), interrupted: AtomicBool::new(false) })
+        let actor = Arc::new(Actor {
+            id,
+            mailbox: Mutex::new(mailbox),
+            interrupted: AtomicBool::new(false),
+        });
+        super::cycles::register(&actor);
+        actor
+    }
+
+    /// Takes the state of an idle actor, which cannot run until that is returned.
+    pub(super) fn borrow_state(&self) -> Option<Box<ActorState>> {
+        let mut mailbox = self.mailbox.lock();
+        let mut state =
+            (!std::mem::replace(&mut mailbox.scheduled, true)).then(|| mailbox.state.take())??;
+        mailbox.released.drain(..).for_each(|handle| state.end_handle(handle));
+        Some(state)
+    }
+
+    pub(super) fn return_state(self: Arc<Actor>, state: Box<ActorState>) {
+        let mut mailbox = self.mailbox.lock();
+        (mailbox.state, mailbox.scheduled) = (Some(state), mailbox.backlog() > 0);
+        if mailbox.scheduled {
+            drop(mailbox);
+            crate::instance::current().scheduler.schedule(self, None);
+        }
     }
 
     /// Adds to the mailbox, and answers how many turns now wait. If that wakes the actor, it
@@ -182,6 +213,18 @@ impl Drop for Actor {
     }
 }
 
+impl Task {
+    fn each_value(&mut self, visit: impl FnMut(&mut Value)) {
+        match self {
+            Task::Near { receiver, payload, future, .. } => {
+                [receiver, payload, future].into_iter().for_each(visit)
+            }
+            Task::Call { callee, arguments: [a, b] } => [callee, a, b].into_iter().for_each(visit),
+            Task::Letter(..) | Task::Run(_) | Task::Serve => {}
+        }
+    }
+}
+
 impl Mailbox {
     pub fn backlog(&self) -> usize {
         self.tasks.len() + self.taken
@@ -212,6 +255,16 @@ impl ActorState {
         self.young_tasks += 1;
     }
 
+    /// The roots other than its handles.
+    pub(super) fn own_roots(&mut self) -> Vec<Value> {
+        let mut roots = self.globals.to_vec();
+        roots.extend(
+            self.embedded.iter_mut().flat_map(|embedded| embedded.values_mut()).map(|value| *value),
+        );
+        self.tasks.iter_mut().for_each(|task| task.each_value(|value| roots.push(*value)));
+        roots
+    }
+
     pub fn trace(&mut self, tracer: &mut Tracer) {
         self.handles.trace(tracer);
         self.embedded
@@ -220,16 +273,7 @@ impl ActorState {
             .for_each(|value| tracer.visit(value));
         let young = std::mem::take(&mut self.young_tasks);
         for task in self.tasks.iter_mut().rev().take(if tracer.full { usize::MAX } else { young }) {
-            match task {
-                Task::Near { receiver, payload, future, .. } => {
-                    [receiver, payload, future].into_iter().for_each(|value| tracer.visit(value));
-                }
-                Task::Call { callee, arguments } => {
-                    tracer.visit(callee);
-                    tracer.visit_all(arguments);
-                }
-                Task::Letter(..) | Task::Run(_) | Task::Serve => {}
-            }
+            task.each_value(|value| tracer.visit(value));
         }
     }
 }

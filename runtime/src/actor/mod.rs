@@ -2,8 +2,9 @@
 //!
 //! An actor is kept alive by far references to its objects, by its place in a run queue, and by
 //! its timers, publications and subscriptions, all of which are counted pointers. When the last
-//! goes, so does its heap.
+//! goes, so does its heap. Cycles are found by [`cycles`].
 
+mod cycles;
 mod directory;
 mod exports;
 mod mailbox;
@@ -18,8 +19,9 @@ pub(crate) use directory::Directory;
 pub use mailbox::{Actor, Letter, Reply};
 pub(crate) use mailbox::{ActorState, Task};
 pub use packet::Packet;
-pub(crate) use reference::Event;
-pub use reference::Reference;
+pub(crate) use packet::Part;
+pub(crate) use reference::MAX_HELD;
+pub use reference::{Event, Reference};
 pub use scheduler::Hold;
 pub(crate) use scheduler::{Scheduler, Worker};
 pub(crate) use timers::Timers;

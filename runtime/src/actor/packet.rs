@@ -18,7 +18,8 @@ use crate::exception::{Throw, field};
 use crate::execute::Window;
 use crate::future;
 use crate::heap::cell::{BYTES, Cell, SHARED};
-use crate::shape::{Kind, ShapeId, SlotKind};
+use crate::remote::Arrived;
+use crate::shape::{Kind, SUPER, ShapeId, SlotKind};
 use crate::value::{POINTER_TAG, Value};
 use crate::vm::Vm;
 
@@ -40,9 +41,60 @@ pub struct Packet {
     /// How many words at the end are pairs of a number and an embedded value.
     embedded: u16,
     has_mirages: bool,
+    /// In place of all that, values from another VM.
+    arrived: Option<Arc<Arrived>>,
+}
+
+/// What a word of a packet is.
+pub(crate) enum Part<'a> {
+    Immediate(Value),
+    /// The words of a cell, from its header on.
+    Cell(&'a [u64]),
+    Far(&'a Arc<Reference>),
 }
 
 impl Packet {
+    pub(crate) fn arrived(arrived: Arrived) -> Packet {
+        Packet {
+            has_mirages: arrived.has_mirages(),
+            arrived: Some(Arc::new(arrived)),
+            ..Packet::default()
+        }
+    }
+
+    pub(crate) fn roots(&self) -> &[u64] {
+        &self.words[..self.roots as usize]
+    }
+
+    /// What one of this packet's words stands for.
+    pub(crate) fn part(&self, word: u64) -> Part<'_> {
+        let index = (word & !(INTERNAL | FAR)) as usize >> 3;
+        match word & (INTERNAL | FAR | 7) {
+            flags if flags == INTERNAL | POINTER_TAG => {
+                Part::Cell(&self.words[index..index + self.extent(index).0])
+            }
+            flags if flags == FAR | POINTER_TAG => {
+                self.references[index].as_ref().map_or(Part::Immediate(Value::NIL), Part::Far)
+            }
+            _ => {
+                // SAFETY: any other word is an immediate or points to a shared cell, which is immortal.
+                let value = unsafe { Value::from_bits(word) };
+                // SAFETY: as above.
+                let words = |cell: Cell| unsafe {
+                    std::slice::from_raw_parts(cell.word(0).cast(), cell.words())
+                };
+                value.cell().map_or(Part::Immediate(value), |cell| Part::Cell(words(cell)))
+            }
+        }
+    }
+
+    /// The word for the embedded value with this number.
+    pub(crate) fn embedded(&self, id: u32) -> u64 {
+        let mut pairs = self.words[self.words.len() - self.embedded as usize..].chunks(2);
+        let own = pairs.find(|pair| pair[0] == u64::from(id)).map(|pair| pair[1]);
+        own.unwrap_or_else(|| crate::syntax::embedded_immediate(id).unwrap_or_default().bits())
+    }
+
     pub(crate) fn has_mirages(&self) -> bool {
         self.has_mirages
     }
@@ -259,8 +311,17 @@ impl Vm {
 
     #[inline]
     fn unpack_cells<'a>(&mut self, packet: &'a mut Packet) -> (&'a [Value], Value) {
+        let mirages = match packet.arrived.take() {
+            Some(arrived) => {
+                let (roots, cells) = arrived.build(self);
+                (packet.roots, packet.words) =
+                    (roots.len() as u32, roots.iter().map(|root| root.bits()).collect());
+                if packet.has_mirages { self.list_mirages(&cells) } else { Value::NIL }
+            }
+            None if packet.words.len() > packet.roots as usize => self.copy_cells(packet),
+            None => Value::NIL,
+        };
         let roots = packet.roots as usize;
-        let mirages = if packet.words.len() > roots { self.copy_cells(packet) } else { Value::NIL };
         for index in 0..roots {
             packet.words[index] = self.unpacked(packet, packet.words[index]).bits();
         }
@@ -270,7 +331,7 @@ impl Vm {
 
     fn copy_cells(&mut self, packet: &mut Packet) -> Value {
         let (roots, end) = (packet.roots as usize, packet.words.len() - packet.embedded as usize);
-        let (mut position, mut mirages) = (roots, Vec::new());
+        let (mut position, mut cells) = (roots, Vec::new());
         // Each header in the packet is replaced by its new cell.
         while position < end {
             let ((words, _), shape) =
@@ -280,13 +341,9 @@ impl Vm {
                 .zip(&packet.words[position + 1..position + words])
                 .for_each(|(index, word)| cell.set_raw(index, *word));
             packet.words[position] = Value::from(cell).bits();
-            mirages.extend(
-                (packet.has_mirages && shape.shape().traits.mirage).then_some(Value::from(cell)),
-            );
+            cells.extend(packet.has_mirages.then_some(Value::from(cell)));
             position += words;
         }
-        let mut holders: FxHashMap<Value, Vec<Value>> =
-            mirages.iter().map(|mirage| (*mirage, Vec::new())).collect();
         position = roots;
         while let Some(cell) = packet.words[..end]
             .get(position)
@@ -297,9 +354,6 @@ impl Vm {
             for index in 1..if cell.holds_bytes() { 0 } else { words } {
                 let value = self.unpacked(packet, cell.raw(index));
                 cell.initialize(index as u32, value);
-                if let Some(list) = packet.has_mirages.then(|| holders.get_mut(&value)).flatten() {
-                    list.extend([cell.into(), Value::count(index)]);
-                }
             }
             position += words;
         }
@@ -307,10 +361,26 @@ impl Vm {
             let value = self.unpacked(packet, packet.words[pair + 1]);
             self.actor.embedded.get_or_insert_default().insert(packet.words[pair] as u32, value);
         }
-        let inner_first =
-            mirages.iter().rev().flat_map(|mirage| [*mirage, self.heap.table(&holders[mirage])]);
-        let list: Vec<Value> = inner_first.collect();
-        if list.is_empty() { Value::NIL } else { self.heap.table(&list) }
+        if packet.has_mirages { self.list_mirages(&cells) } else { Value::NIL }
+    }
+
+    /// The mirages among `cells`, the inner ones first, in the form of [`Vm::unpack`].
+    fn list_mirages(&mut self, cells: &[Value]) -> Value {
+        let mirages = cells.iter().rev().filter(|cell| cell.shape().traits.mirage);
+        let mut holders: FxHashMap<Value, Vec<Value>> =
+            mirages.clone().map(|mirage| (*mirage, Vec::new())).collect();
+        // A lexical parent stays what it is, since code relies on that being a scope.
+        let first = |cell: Cell| if cell.shape().layout.is_some() { SUPER } else { 1 };
+        for cell in cells.iter().filter_map(|cell| cell.cell()).filter(|cell| !cell.holds_bytes()) {
+            for word in first(cell)..cell.words() as u32 {
+                holders
+                    .entry(cell.get(word))
+                    .and_modify(|list| list.extend([cell.into(), Value::count(word as usize)]));
+            }
+        }
+        let list: Vec<Value> =
+            mirages.flat_map(|mirage| [*mirage, self.heap.table(&holders[mirage])]).collect();
+        self.heap.table(&list)
     }
 
     #[inline]

@@ -9,17 +9,25 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use frontend::{Symbol, sym};
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 
 use super::{Actor, Letter, Packet, Reply, Task, Worker};
 use crate::exception::Throw;
 use crate::heap::Handle;
-use crate::tag::Tag;
+use crate::instance;
+use crate::remote::{Network, Proxy};
+use crate::tag::{Builtin, Tag};
 use crate::value::Value;
 use crate::vm::Vm;
 
+/// The most words of letters that may wait for one disconnected object, or for one VM.
+pub(crate) const MAX_HELD: usize = 32 << 20;
+/// The sender of letters that no actor here can retract.
+const NOBODY: u64 = u64::MAX;
+
 /// What can happen to a link.
-#[derive(Clone, Copy, PartialEq, Eq, Default)]
-pub(crate) enum Event {
+#[derive(Clone, Copy, PartialEq, Eq, Default, Debug, Serialize, Deserialize)]
+pub enum Event {
     /// Messages get through again.
     #[default]
     Reconnected,
@@ -29,55 +37,119 @@ pub(crate) enum Event {
     TakenOffline,
 }
 
+/// Where an object lives.
+pub(super) enum Home {
+    Local(Arc<Actor>, Handle),
+    Remote(Box<Proxy>),
+}
+
 /// See the module's description.
 pub struct Reference {
-    pub(super) owner: Arc<Actor>,
-    pub(super) handle: Handle,
+    pub(super) home: Home,
     /// The object's own type tags.
     pub tags: Cow<'static, [Tag]>,
-    /// Whether the last event was not a reconnection, so that a send must look at the link.
+    /// Whether the object's owner has cut the link, so that a send must look at it.
     interrupted: AtomicBool,
     link: Mutex<Option<Box<Link>>>,
 }
 
 #[derive(Default)]
 struct Link {
+    /// What the object's owner last did.
     last: Event,
-    /// The messages that wait, with the numbers of their senders.
+    /// Whether the object's VM is out of reach.
+    unreachable: bool,
+    /// The letters that wait because of `last`, with the numbers of their senders.
     held: Vec<(u64, Letter)>,
+    held_words: usize,
     observers: Vec<(u64, Event, Arc<Reference>)>,
 }
 
+impl Link {
+    /// The state that programs observe.
+    fn state(&self) -> Event {
+        if self.unreachable && self.last == Event::Reconnected {
+            Event::Disconnected
+        } else {
+            self.last
+        }
+    }
+
+    fn notify(&self, before: Event) {
+        let now = self.state();
+        let implied = (now == Event::TakenOffline && before == Event::Reconnected)
+            .then_some(Event::Disconnected);
+        for event in (now != before).then_some(now).into_iter().chain(implied) {
+            let observers = self.observers.iter().filter(|(_, awaited, _)| *awaited == event);
+            observers.for_each(|(.., observer)| {
+                observer.clone().call(sym!("notify"), Packet::default())
+            });
+        }
+    }
+}
+
+fn network() -> &'static Network {
+    instance::current().network().expect("remote references come from a network")
+}
+
 impl Reference {
-    pub(crate) fn new(owner: Arc<Actor>, handle: Handle, tags: &'static [Tag]) -> Arc<Reference> {
+    fn at(home: Home, tags: Cow<'static, [Tag]>) -> Arc<Reference> {
         Arc::new(Reference {
-            owner,
-            handle,
-            tags: tags.into(),
+            home,
+            tags,
             interrupted: AtomicBool::new(false),
             link: Mutex::default(),
         })
     }
 
-    pub(crate) fn description(&self) -> String {
-        format!("object {} of actor {}", self.handle.0, self.owner.id)
+    pub(crate) fn new(owner: Arc<Actor>, handle: Handle, tags: &'static [Tag]) -> Arc<Reference> {
+        Reference::at(Home::Local(owner, handle), tags.into())
     }
 
-    /// Sends a message from the runtime itself, whatever the state of the link.
+    pub(crate) fn remote(proxy: Proxy, tags: Vec<Tag>) -> Arc<Reference> {
+        Reference::at(Home::Remote(Box::new(proxy)), tags.into())
+    }
+
+    pub(crate) fn proxy(&self) -> Option<&Proxy> {
+        if let Home::Remote(proxy) = &self.home { Some(proxy) } else { None }
+    }
+
+    /// The actor of a local object.
+    pub(super) fn owner(&self) -> Option<&Arc<Actor>> {
+        if let Home::Local(owner, _) = &self.home { Some(owner) } else { None }
+    }
+
+    pub(crate) fn description(&self) -> String {
+        match &self.home {
+            Home::Local(owner, handle) => format!("object {} of actor {}", handle.0, owner.id),
+            // The whole identifier would give access to the object.
+            Home::Remote(proxy) => format!(
+                "object {:02x}{:02x} of VM {:08x}",
+                proxy.id[0],
+                proxy.id[1],
+                proxy.vm >> 96
+            ),
+        }
+    }
+
+    /// Sends a message from the runtime to a local object, whatever the state of the link.
     pub fn call(self: Arc<Reference>, selector: Symbol, packet: Packet) {
-        self.transmit(
+        _ = self.forward(
+            NOBODY,
             Letter { selector: Some(selector), packet, place: Value::NIL, reply: Reply::None },
             None,
         );
     }
 
-    /// Sends a message from Rust. Its arguments are made in the receiver's heap, in its turn.
+    /// Sends a message from Rust to a local object. Its arguments are made in the receiver's
+    /// heap, in its turn.
     pub fn deliver<const N: usize>(
         self: Arc<Reference>,
         selector: Symbol,
         arguments: impl FnOnce(&mut Vm) -> [Value; N] + Send + 'static,
     ) {
-        self.owner.clone().run(move |vm, window| match vm.designated(&self) {
+        let Some(owner) = self.owner().cloned() else { return };
+        owner.run(move |vm, window| match vm.designated(&self) {
             Some(receiver) => {
                 let window = window.with(arguments(vm));
                 vm.send(window, receiver, selector)
@@ -86,18 +158,63 @@ impl Reference {
         });
     }
 
-    /// Posts a letter, and answers how many turns its receiver has waiting.
+    /// Passes a letter on, and answers how many turns a local receiver has waiting.
     #[inline]
-    fn transmit(self: Arc<Reference>, letter: Letter, worker: Option<&Worker>) -> usize {
-        self.owner.clone().post(Task::Letter(self, letter), worker)
+    fn forward(
+        self: Arc<Reference>,
+        sender: u64,
+        letter: Letter,
+        worker: Option<&Worker>,
+    ) -> Result<usize, String> {
+        match &self.home {
+            Home::Local(owner, _) => Ok(owner.clone().post(Task::Letter(self, letter), worker)),
+            Home::Remote(proxy) => network().send(sender, &self, proxy, letter).map(|()| 0),
+        }
+    }
+
+    /// Like [`Reference::forward`], but holds the letter while the owner has cut the link.
+    #[inline]
+    fn send(
+        self: Arc<Reference>,
+        sender: u64,
+        letter: Letter,
+        worker: Option<&Worker>,
+    ) -> Result<usize, String> {
+        if self.interrupted.load(Ordering::Acquire)
+            && let Some(link) =
+                self.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
+        {
+            // Letters from other VMs are limited by the credit that they hold.
+            if sender != NOBODY && link.held_words + letter.weight() > MAX_HELD {
+                return Err(format!(
+                    "the outbox of this disconnected reference is full: it holds {} messages",
+                    link.held.len()
+                ));
+            }
+            link.held_words += letter.weight();
+            link.held.push((sender, letter));
+            return Ok(0);
+        }
+        self.forward(sender, letter, worker)
+    }
+
+    /// Takes a letter from another VM for this local object.
+    pub(crate) fn accept(self: Arc<Reference>, letter: Letter) {
+        _ = self.send(NOBODY, letter, None);
     }
 
     /// Takes back the waiting messages of the actor `sender`.
     pub(crate) fn retract(&self, sender: u64) -> Vec<Letter> {
         let mut link = self.link.lock();
-        let own =
-            link.iter_mut().flat_map(|link| link.held.extract_if(.., |(from, _)| *from == sender));
-        own.map(|(_, letter)| letter).collect()
+        let mut letters = self
+            .proxy()
+            .map(|proxy| network().retract(Some(sender), self, proxy.vm))
+            .unwrap_or_default();
+        if let Some(link) = link.as_mut() {
+            letters.extend(link.held.extract_if(.., |(from, _)| *from == sender));
+            link.held_words = link.held.iter().map(|(_, letter)| letter.weight()).sum();
+        }
+        letters.into_iter().map(|(_, letter)| letter).collect()
     }
 
     pub(crate) fn is_offline(&self) -> bool {
@@ -105,37 +222,58 @@ impl Reference {
             && self.link.lock().as_ref().is_some_and(|link| link.last == Event::TakenOffline)
     }
 
-    /// Changes the state of the link and tells its observers.
+    /// Records whether the VM of a remote object can be reached.
+    pub(crate) fn set_reachable(&self, reachable: bool) {
+        let mut link = self.link.lock();
+        if let Some(link) =
+            if reachable { link.as_mut() } else { Some(link.get_or_insert_default()) }
+        {
+            let before = link.state();
+            link.unreachable = !reachable;
+            link.notify(before);
+        }
+    }
+
+    /// Records what the object's owner has done to the link, and tells those who watch it.
     pub(crate) fn announce(self: &Arc<Reference>, event: Event) {
         let mut guard = self.link.lock();
         let link = guard.get_or_insert_default();
         if link.last == event || link.last == Event::TakenOffline {
             return;
         }
+        let before = link.state();
         link.last = event;
-        if event == Event::Reconnected {
-            link.held.drain(..).for_each(|(_, letter)| _ = self.clone().transmit(letter, None));
+        match (event, self.proxy()) {
+            (Event::Reconnected, _) => {
+                link.held_words = 0;
+                for (sender, letter) in link.held.drain(..) {
+                    if let Err(reason) = self.clone().forward(sender, letter, None) {
+                        network().warn(&format!(
+                            "a message that waited for a reconnection cannot be sent: {reason}"
+                        ));
+                    }
+                }
+            }
+            (_, Some(proxy)) => _ = link.held.splice(..0, network().retract(None, self, proxy.vm)),
+            _ => {}
         }
         self.interrupted.store(event != Event::Reconnected, Ordering::Release);
-        let implied = (event == Event::TakenOffline).then_some(Event::Disconnected);
-        for event in [event].into_iter().chain(implied) {
-            for (_, _, observer) in
-                link.observers.iter().filter(|(_, awaited, _)| *awaited == event)
-            {
-                observer.clone().call(sym!("notify"), Packet::default());
-            }
+        link.notify(before);
+        if let (Some(network), None) = (instance::current().network(), self.proxy()) {
+            network.announce(self, event);
         }
-        let finished = implied.map(|_| std::mem::take(&mut link.observers));
+        let finished = (event == Event::TakenOffline).then(|| std::mem::take(&mut link.observers));
         drop((guard, finished));
     }
 
     /// Sends `notify()` to `observer` at each `event`, and now if the link is down already.
     pub(crate) fn observe(&self, event: Event, observer: Arc<Reference>) -> u64 {
         static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
-        let mut link = self.link.lock();
+        let (id, mut link) = (NEXT_ID.fetch_add(1, Ordering::Relaxed), self.link.lock());
         let link = link.get_or_insert_default();
-        if event != Event::Reconnected && (link.last == event || link.last == Event::TakenOffline) {
+        if event != Event::Reconnected
+            && (link.state() == event || link.last == Event::TakenOffline)
+        {
             observer.clone().call(sym!("notify"), Packet::default());
         }
         if link.last != Event::TakenOffline {
@@ -153,15 +291,14 @@ impl Vm {
     /// Sends a letter from the running actor, or holds it while the link is down.
     #[inline]
     pub(crate) fn transmit(&mut self, target: Arc<Reference>, letter: Letter) -> Result<(), Throw> {
-        if target.interrupted.load(Ordering::Acquire)
-            && let Some(link) =
-                target.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
-        {
-            link.held.push((self.current_actor().id, letter));
-            return Ok(());
+        match target.send(self.current_actor().id, letter, Some(&self.worker)) {
+            Ok(backlog) => self.worker.pace(self.runtime, backlog),
+            Err(reason) => {
+                return Err(
+                    self.raise(Builtin::IOProblem, format!("cannot send this message: {reason}"))
+                );
+            }
         }
-        let backlog = target.transmit(letter, Some(&self.worker));
-        self.worker.pace(self.runtime, backlog);
         Ok(())
     }
 
@@ -169,17 +306,24 @@ impl Vm {
     #[inline]
     pub(crate) fn drop_reference(&mut self, mut reference: Arc<Reference>) {
         if Arc::strong_count(&reference) == 1
-            && let Some(last) = Arc::get_mut(&mut reference)
+            && let Some(Reference { home: Home::Local(_, handle), .. }) =
+                Arc::get_mut(&mut reference)
         {
-            self.release(std::mem::replace(&mut last.handle, Handle::NONE));
+            self.release(std::mem::replace(handle, Handle::NONE));
         }
     }
 }
 
 impl Drop for Reference {
     fn drop(&mut self) {
-        if self.handle != Handle::NONE && Arc::strong_count(&self.owner) > 1 {
-            self.owner.release(self.handle);
+        match &self.home {
+            Home::Local(owner, handle)
+                if *handle != Handle::NONE && Arc::strong_count(owner) > 1 =>
+            {
+                owner.release(*handle)
+            }
+            Home::Local(..) => {}
+            Home::Remote(proxy) => network().release(proxy),
         }
     }
 }

@@ -109,6 +109,8 @@ impl Vm {
                 window.enter(self, code, scope, receiver)
             }
             (Target::Delegate(selector, at, site), _) => {
+                // Imported methods can lead to each other in a circle, with no function entry on it.
+                self.check_stack()?;
                 self.deliver(Some(site), window, Delivery::Invoke, stored(at), receiver, selector)
             }
             (Target::AssignParent, &[parent]) => {

@@ -26,10 +26,12 @@ pub const WATCHED: u8 = 2;
 pub const SHARED: u8 = 4;
 /// The cell is an allocation of its own and never moves.
 pub const LARGE: u8 = 8;
-/// A large cell that the running collection has reached.
+/// Flips in the cells that a full collection reaches and leaves in place.
 pub const MARKED: u8 = 16;
 /// The cell has been passed by far reference, and not taken offline since.
 pub const EXPORTED: u8 = 32;
+/// The cell is in a page of an old space.
+pub const IN_PAGE: u8 = 64;
 
 /// The word that holds the length of a table, or the byte count of a text.
 pub const LENGTH: u32 = 1;
@@ -151,7 +153,17 @@ impl Cell {
 
     #[inline]
     pub(crate) fn has(self, flags: u8) -> bool {
-        (self.raw(0) >> 32) as u8 & flags != 0
+        self.flags() & flags != 0
+    }
+
+    #[inline]
+    pub(super) fn flags(self) -> u8 {
+        (self.raw(0) >> 32) as u8
+    }
+
+    /// Its identity hash, or zero if it has none yet.
+    pub(crate) fn hash(self) -> u32 {
+        (self.raw(0) >> 40) as u32
     }
 
     #[inline]

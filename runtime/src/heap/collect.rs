@@ -1,10 +1,10 @@
 //! The collector: copying, in two generations.
 //!
 //! A minor collection copies the live young cells to the old space. Its roots are the actor's, and
-//! the old cells that were stored into since the last one. A full collection copies the old cells
-//! too, and marks the large ones in place. Both go depth first, which keeps a structure together.
+//! the old cells that were stored into since the last one. A full collection copies or marks the
+//! old cells too, as [`space`](super::space) explains. Both go depth first, which keeps a structure together.
 
-use super::cell::{Cell, LARGE, MARKED, OLD, SHARED, WATCHED};
+use super::cell::{Cell, IN_PAGE, LARGE, MARKED, OLD, SHARED, WATCHED};
 use super::{FAR_REFERENCE_WEIGHT, Heap, MAX_NURSERY, MIN_NURSERY, OldSpace, release};
 use crate::shape::ShapeId;
 use crate::value::Value;
@@ -31,14 +31,28 @@ impl Tracer<'_> {
     #[inline(always)]
     pub fn visit(&mut self, value: &mut Value) {
         let Some(cell) = value.cell() else { return };
-        if cell.has(self.staying) {
-            if self.full && cell.has(LARGE) && !cell.has(MARKED) {
-                cell.set_flags(MARKED | WATCHED, 0);
-                self.pending.push(cell);
-            }
-        } else {
+        if !cell.has(self.staying) && !(cell.has(LARGE | IN_PAGE) && self.mark(cell)) {
             *value = forwarded(cell).unwrap_or_else(|| self.copy(cell)).into();
         }
+    }
+
+    /// Marks a large cell or one in a page, unless it has to move.
+    #[inline(always)]
+    fn mark(&mut self, cell: Cell) -> bool {
+        if cell.flags() & MARKED == self.old.mark {
+            return true;
+        }
+        if cell.has(IN_PAGE) {
+            // SAFETY: the page is one of this heap's, and nothing else refers to its header.
+            let page = unsafe { &mut *cell.page() };
+            if page.is_leaving {
+                return false;
+            }
+            page.live_words += cell.words() as u64;
+        }
+        cell.set_flags(self.old.mark | WATCHED, MARKED);
+        self.pending.push(cell);
+        true
     }
 
     /// Keeps what `values` point to alive.
@@ -49,7 +63,7 @@ impl Tracer<'_> {
     #[inline(always)]
     fn copy(&mut self, cell: Cell) -> Cell {
         let words = cell.words();
-        let copy = self.old.allocate(words);
+        let (copy, flags) = self.old.allocate(words);
         if words <= 8 {
             // A call of `memcpy` costs more than these few words, which volatile reads keep apart.
             for index in 0..words {
@@ -60,7 +74,7 @@ impl Tracer<'_> {
             // SAFETY: both cells have `words` words, in different blocks.
             unsafe { copy.word(0).copy_from_nonoverlapping(cell.word(0), words) };
         }
-        copy.set_flags(OLD | WATCHED, 0);
+        copy.set_flags(flags, MARKED | IN_PAGE);
         cell.set_raw(0, ShapeId::FORWARDED.0.into());
         cell.initialize(1, copy.into());
         self.copied += words;
@@ -100,8 +114,9 @@ impl Heap {
 
     /// Collects. `roots` must show the tracer every value that is used afterwards.
     pub(crate) fn collect(&mut self, full: bool, poison: bool, roots: impl FnOnce(&mut Tracer)) {
-        let from_space = if full { self.old.flip() } else { Vec::new() };
-        let staying = if full { SHARED | LARGE } else { OLD };
+        let mut from_space =
+            if full { self.old.flip(poison && fastrand::bool()) } else { Vec::new() };
+        let staying = if full { SHARED } else { OLD };
         let mut tracer =
             Tracer { old: &mut self.old, pending: &mut self.pending, staying, copied: 0, full };
         for cell in self.remembered.drain(..).filter(|_| !full) {
@@ -115,7 +130,12 @@ impl Heap {
         roots(&mut tracer);
         tracer.drain();
         let copied = tracer.copied;
-        self.sweep(full);
+        self.sweep_owners(full);
+        if full {
+            let dead = self.old.keep_marked(&mut from_space);
+            // The holes count half: they cannot be used, but will mostly go at the next collection.
+            self.old.live = self.old.words - dead / 2;
+        }
         let filled = !self.extensions.is_empty();
         if poison {
             let used = self.top.addr().wrapping_sub(self.nursery.start().addr()) / 8;
@@ -131,28 +151,21 @@ impl Heap {
         (self.outside, self.wants_collection) = (0, false);
     }
 
-    /// Frees what the dead cells own, and the dead large cells.
-    fn sweep(&mut self, full: bool) {
+    /// Frees what the dead cells own.
+    fn sweep_owners(&mut self, full: bool) {
         let old = &mut self.old;
         if full {
             self.young_owners.append(&mut old.owners);
-            old.large.retain(|block| block.first().has(MARKED));
-            for block in &old.large {
-                block.first().set_flags(0, MARKED);
-                old.words += block.words();
-            }
         }
         for cell in self.young_owners.drain(..) {
-            match forwarded(cell) {
-                Some(copy) => {
-                    old.owners.push(copy);
+            let is_marked = cell.has(IN_PAGE) && cell.flags() & MARKED == old.mark;
+            match forwarded(cell).or(is_marked.then_some(cell)) {
+                Some(survivor) => {
+                    old.owners.push(survivor);
                     old.words += FAR_REFERENCE_WEIGHT;
                 }
                 None => release(cell),
             }
-        }
-        if full {
-            old.live = old.words;
         }
     }
 

@@ -18,6 +18,7 @@ pub(crate) struct Handles {
     /// A free entry holds the position after the next free one, or zero, as an integer.
     values: Vec<Value>,
     free: usize,
+    used: u32,
     /// The entries that were set since the last collection, so that a minor one visits only those.
     young: Vec<u32>,
 }
@@ -34,8 +35,8 @@ impl Handles {
                 self.values.len() - 1
             }
         };
-        self.values[index] = value;
-        self.young.push(index as u32);
+        self.used += 1;
+        self.set(Handle(index as u32), value);
         Handle(index as u32)
     }
 
@@ -45,10 +46,23 @@ impl Handles {
 
     pub fn set(&mut self, handle: Handle, value: Value) {
         self.values[handle.0 as usize] = value;
-        self.young.push(handle.0);
+        if value.is_pointer() {
+            self.young.push(handle.0);
+        }
+    }
+
+    /// How many are in use.
+    pub fn len(&self) -> usize {
+        self.used as usize
+    }
+
+    /// Those that hold cells.
+    pub fn cells(&self) -> impl Iterator<Item = (Handle, Value)> {
+        (0..).map(Handle).zip(self.values.iter().copied()).filter(|(_, value)| value.is_pointer())
     }
 
     pub fn release(&mut self, handle: Handle) -> Value {
+        self.used -= 1;
         let next = Value::count(std::mem::replace(&mut self.free, handle.0 as usize + 1));
         std::mem::replace(&mut self.values[handle.0 as usize], next)
     }

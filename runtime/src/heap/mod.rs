@@ -1,7 +1,7 @@
 //! The heap of the running actor.
 //!
 //! New cells are bumped off a nursery that belongs to the worker thread. Those that survive are
-//! copied to the actor's own old space, which is compacted by copying when it has doubled. An
+//! copied to the actor's own old space, which is collected when it has doubled. An
 //! actor that leaves its worker is collected first, so an idle actor owns only its live cells.
 //!
 //! **Allocation never collects.** When the nursery is full it is extended, and a collection is
@@ -123,7 +123,7 @@ impl Heap {
         }
         let cell = self.old.allocate_large(words);
         cell.set_raw(0, shape.0.into());
-        cell.set_flags(OLD | LARGE, 0);
+        cell.set_flags(OLD | LARGE | self.old.mark, 0);
         // It is filled without a barrier, so the next collection scans all of it.
         self.remembered.push(cell);
         self.count_outside(words);
@@ -256,12 +256,12 @@ impl Heap {
 
     /// A number that stays the same for as long as `cell` lives.
     pub(crate) fn identity_hash(&mut self, cell: Cell) -> u32 {
-        if cell.raw(0) >> 40 == 0 && !cell.has(SHARED) {
+        if cell.hash() == 0 && !cell.has(SHARED) {
             // Counting gives distinct numbers for as long as the bits last.
             self.old.hashes = self.old.hashes % 0xff_ffff + 1;
             cell.set_raw(0, cell.raw(0) | u64::from(self.old.hashes) << 40);
         }
-        (cell.raw(0) >> 40) as u32
+        cell.hash()
     }
 }
 

@@ -12,6 +12,7 @@ use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
 use crate::heap::cell::{Cell, EXPORTED};
 use crate::kernel;
+use crate::remote::Network;
 use crate::shape::ShapeId;
 use crate::tag::Builtin;
 use crate::value::Value;
@@ -115,6 +116,24 @@ pub static FUNCTIONS: &[Native] = &[
     }),
     leaf("__withdraw", 1, |vm, a| {
         vm.runtime.directory.withdraw(a[0].as_count() as u64);
+        Ok(Value::NIL)
+    }),
+    leaf("__online", 0, |vm, _| {
+        let runtime = vm.runtime;
+        let connector = runtime
+            .options
+            .connector
+            .as_ref()
+            .ok_or("this program's host provides no network".to_owned());
+        let joined = connector.and_then(|connect| {
+            runtime.network.get_or_init(|| Network::new(connect(runtime))).go_online()
+        });
+        joined
+            .map(|()| Value::NIL)
+            .map_err(|reason| vm.raise(Builtin::IOProblem, format!("cannot go online: {reason}")))
+    }),
+    leaf("__offline", 0, |vm, _| {
+        vm.runtime.network().inspect(|network| network.go_offline());
         Ok(Value::NIL)
     }),
     leaf("__startTimer", 2, |vm, a| {

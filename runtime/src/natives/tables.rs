@@ -118,20 +118,21 @@ fn implode(vm: &mut Vm, table: Value, separator: &str) -> Outcome {
         characters += cell.get(CHARACTERS).as_count();
     }
     vm.check_text_size(length)?;
-    let mut bytes = Vec::with_capacity(length);
-    for (index, text) in texts.iter().enumerate() {
-        if index > 0 && !separator.is_empty() {
-            bytes.extend_from_slice(separator.as_bytes());
+    let fill = |mut free: &mut [u8]| {
+        let mut append = |piece: &[u8]| match (free.split_off_mut(..piece.len()), piece) {
+            (Some([own]), [byte]) => *own = *byte,
+            (Some(own), _) => own.copy_from_slice(piece),
+            _ => {}
+        };
+        for (index, text) in texts.iter().enumerate() {
+            if index > 0 && !separator.is_empty() {
+                append(separator.as_bytes());
+            }
+            append(text.flat_bytes());
         }
-        match vm.text(text)?.as_bytes() {
-            [byte] => bytes.push(*byte),
-            piece => bytes.extend_from_slice(piece),
-        }
-    }
-    if let [ascii] = bytes[..] {
-        return Ok(vm.heap.character(ascii));
-    }
-    Ok(vm.heap.bytes_from(ShapeId::TEXT, length, characters, |own| own.copy_from_slice(&bytes)))
+    };
+    let text = vm.heap.bytes_from(ShapeId::TEXT, length, characters, fill);
+    Ok(if let [ascii] = *text.flat_bytes() { vm.heap.characters()[ascii as usize] } else { text })
 }
 
 /// `__copy(from, fromIndex, to, toIndex, count)`. The two ranges may overlap.

@@ -22,7 +22,15 @@ pub static METHODS: &[Native] = &[
     leaf("<=>", 1, |vm, a| Ok((vm.text(&a[0])?.cmp(vm.text(&a[1])?) as i32).into())),
     leaf("explode", 0, |vm, a| {
         let text = vm.text(&a[0])?;
-        vm.table_size(text.chars().count() as u64)?;
+        let length = vm.table_size(text.chars().count() as u64)?;
+        if length == text.len() {
+            let ascii = vm.heap.characters();
+            return Ok(vm.heap.table_from(length, |own| {
+                own.iter_mut()
+                    .zip(text.bytes())
+                    .for_each(|(own, byte)| *own = ascii[byte as usize & 127])
+            }));
+        }
         let characters: Vec<Value> =
             text.chars().map(|c| vm.heap.text(c.encode_utf8(&mut [0; 4]))).collect();
         Ok(vm.heap.table(&characters))

@@ -1,0 +1,186 @@
+//! Freeing what only a cycle of far references keeps alive.
+//!
+//! Counted pointers free most actors and exports at once. They cannot free two actors that refer
+//! to each other, nor an exported object that holds the only reference to the actor that holds it.
+//! So when actors or exports have doubled, a worker borrows every idle actor and looks for those.
+//!
+//! A reference whose count is higher than the number of its cells in the borrowed heaps is held by
+//! something else: a running actor, a message, a timer or another VM. Marking starts from these,
+//! and crosses from heap to heap. Borrowed actors do not run, so what it misses is garbage for good.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::mailbox::ACTORS;
+use super::reference::Home;
+use super::{Actor, ActorState};
+use crate::heap::Handle;
+use crate::value::Value;
+use crate::vm::Vm;
+
+/// How many actors, or handles of one actor, there are before the first search.
+const FIRST_SEARCH: usize = 16 * 1024;
+/// A search that marks this many cells puts the next one off by one more actor or handle.
+const CELLS_PER_CREDIT: usize = 8;
+
+static ALL: Mutex<Vec<Weak<Actor>>> = Mutex::new(Vec::new());
+static NEXT_BY_ACTORS: AtomicUsize = AtomicUsize::new(FIRST_SEARCH);
+static NEXT_BY_HANDLES: AtomicUsize = AtomicUsize::new(FIRST_SEARCH);
+static SEARCHING: Mutex<()> = Mutex::new(());
+
+pub(super) fn register(actor: &Arc<Actor>) {
+    let mut all = ALL.lock();
+    if all.len() == all.capacity() {
+        all.retain(|actor| actor.strong_count() > 0);
+        let live = all.len();
+        all.reserve(live.max(1024));
+    }
+    all.push(Arc::downgrade(actor));
+}
+
+/// One heap of a search.
+struct Member<'a> {
+    state: &'a mut ActorState,
+    is_live: bool,
+}
+
+#[derive(Default)]
+struct Search<'a> {
+    members: Vec<Member<'a>>,
+    /// The position of each member, by its actor's number.
+    positions: FxHashMap<u64, u32>,
+    /// The handles whose references are held only in the members' heaps, and are not marked yet.
+    suspects: FxHashSet<(u32, u32)>,
+    visited: FxHashSet<Value>,
+    pending: Vec<Value>,
+}
+
+impl Search<'_> {
+    /// The member and handle that a far reference designates.
+    fn target(&self, value: Value) -> Option<(u32, u32)> {
+        let reference = value.as_far_reference()?;
+        let Home::Local(owner, handle) = &reference.home else { return None };
+        Some((*self.positions.get(&owner.id)?, handle.0))
+    }
+
+    fn find_suspects(&mut self) {
+        let mut counts: FxHashMap<(u32, u32), usize> = FxHashMap::default();
+        let cells = self
+            .members
+            .iter()
+            .flat_map(|member| member.state.old.owners())
+            .map(|cell| Value::from(*cell));
+        let mut suspects = FxHashSet::default();
+        for (cell, target) in cells.filter_map(|cell| Some((cell, self.target(cell)?))) {
+            let count = counts.entry(target).or_default();
+            *count += 1;
+            if cell
+                .as_far_reference()
+                .is_some_and(|reference| Arc::strong_count(&reference) == *count)
+            {
+                suspects.insert(target);
+            }
+        }
+        self.suspects = suspects;
+    }
+
+    fn reach(&mut self, position: u32, value: Value) {
+        self.pending.push(value);
+        let member = &mut self.members[position as usize];
+        if !std::mem::replace(&mut member.is_live, true) {
+            self.pending.extend(member.state.own_roots());
+        }
+    }
+
+    fn mark(&mut self) {
+        for position in 0..self.members.len() as u32 {
+            let handles = self.members[position as usize].state.handles.cells();
+            let held: Vec<Value> = handles
+                .filter(|(handle, _)| !self.suspects.contains(&(position, handle.0)))
+                .map(|(_, value)| value)
+                .collect();
+            held.into_iter().for_each(|value| self.reach(position, value));
+        }
+        while let Some(value) = self.pending.pop() {
+            let Some(cell) =
+                value.cell().filter(|cell| !cell.holds_bytes() && self.visited.insert(value))
+            else {
+                continue;
+            };
+            self.pending.extend(
+                (1..cell.words() as u32)
+                    .map(|word| cell.get(word))
+                    .filter(|word| word.is_pointer()),
+            );
+            if let Some((position, handle)) =
+                self.target(value).filter(|target| self.suspects.remove(target))
+            {
+                self.reach(
+                    position,
+                    self.members[position as usize].state.handles.get(Handle(handle)),
+                );
+            }
+        }
+    }
+
+    fn sweep(&mut self) {
+        for &(position, handle) in &self.suspects {
+            self.members[position as usize].state.abandon(Handle(handle));
+        }
+        for member in self.members.iter_mut().filter(|member| !member.is_live) {
+            let state = &mut *member.state;
+            (state.globals, state.embedded, state.exports) = Default::default();
+            state.old = Default::default();
+        }
+    }
+}
+
+impl Vm {
+    /// Whether actors, or this actor's handles, have multiplied since the last search.
+    #[inline]
+    pub(crate) fn should_search_for_cycles(&self) -> bool {
+        ACTORS.load(Ordering::Relaxed) > NEXT_BY_ACTORS.load(Ordering::Relaxed)
+            || self.actor.handles.len() > NEXT_BY_HANDLES.load(Ordering::Relaxed)
+    }
+
+    /// Frees the cycles among the idle actors and the running one, which has just been collected
+    /// and has the values `stack`. Answers false if another worker is at it.
+    pub(crate) fn free_cycles(&mut self, stack: &[Value]) -> bool {
+        let Some(_only) = SEARCHING.try_lock() else { return false };
+        let (own, main) = (self.current_actor().id, self.runtime.main.id);
+        let actors: Vec<Arc<Actor>> = ALL.lock().iter().filter_map(Weak::upgrade).collect();
+        let mut borrowed: Vec<_> =
+            actors.into_iter().filter_map(|actor| Some((actor.borrow_state()?, actor))).collect();
+        std::mem::swap(&mut self.heap.old, &mut self.actor.old);
+        self.actor.globals = self.globals;
+        let mut search = Search::default();
+        let others = borrowed.iter_mut().map(|(state, actor)| (actor.id, &mut **state));
+        for (position, (id, state)) in
+            (0..).zip([(own, &mut *self.actor)].into_iter().chain(others))
+        {
+            search.members.push(Member { state, is_live: false });
+            search.positions.insert(id, position);
+            if id == own || id == main {
+                search.reach(position, Value::NIL);
+            }
+        }
+        search.pending.extend(stack.iter().chain([&self.thrown, &self.token]));
+        search.find_suspects();
+        search.mark();
+        search.sweep();
+        let credit = FIRST_SEARCH + search.visited.len() / CELLS_PER_CREDIT;
+        let dead = search.members.iter().filter(|member| !member.is_live).count();
+        let own_handles = search.members[0].state.handles.len()
+            - search.suspects.iter().filter(|(position, _)| *position == 0).count();
+        let actors = ACTORS.load(Ordering::Relaxed);
+        NEXT_BY_ACTORS.store(2 * actors.saturating_sub(dead) + credit, Ordering::Relaxed);
+        NEXT_BY_HANDLES.store(2 * own_handles + credit, Ordering::Relaxed);
+        drop(search);
+        std::mem::swap(&mut self.heap.old, &mut self.actor.old);
+        borrowed.into_iter().for_each(|(state, actor)| actor.return_state(state));
+        true
+    }
+}

@@ -1,0 +1,200 @@
+//! Who holds references to which objects.
+//!
+//! An owner counts the copies of an identifier that each VM has been given, and frees the export
+//! when every count is zero. A holder counts the copies that it has received, and releases them
+//! all when its last reference dies. A VM that passes another's identifier on tells the owner
+//! first. That `Grant` can be overtaken by the new holder's `Release`, so a count can be negative
+//! for a while; but it cannot be overtaken by the granter's own, which keeps the export alive.
+
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
+use std::sync::{Arc, Weak};
+
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::Network;
+use super::wire::{Message, ObjectId, VmId};
+use crate::actor::Reference;
+use crate::tag::Tag;
+
+/// Where a remote object lives.
+pub(crate) struct Proxy {
+    pub vm: VmId,
+    pub id: ObjectId,
+    copies: AtomicU32,
+    in_session: AtomicBool,
+}
+
+impl Proxy {
+    pub(super) fn copies(&self) -> u32 {
+        self.copies.load(Ordering::Relaxed)
+    }
+
+    /// Whether the session in which it was received still lasts.
+    pub(super) fn in_session(&self) -> bool {
+        self.in_session.load(Ordering::Relaxed)
+    }
+}
+
+struct Export {
+    reference: Arc<Reference>,
+    /// None of these is zero.
+    counts: SmallVec<[(VmId, i64); 1]>,
+}
+
+#[derive(Default)]
+struct Exports {
+    by_id: FxHashMap<ObjectId, Export>,
+    by_address: FxHashMap<usize, ObjectId>,
+}
+
+/// See the module's description. No reference dies while one of its locks is held.
+#[derive(Default)]
+pub(super) struct Ledger {
+    exports: Mutex<Exports>,
+    proxies: Mutex<FxHashMap<(VmId, ObjectId), Weak<Reference>>>,
+}
+
+fn address(reference: &Reference) -> usize {
+    std::ptr::from_ref(reference).addr()
+}
+
+impl Exports {
+    /// Changes a count, and answers the export if that has freed it.
+    fn count(
+        &mut self,
+        id: ObjectId,
+        holder: VmId,
+        change: impl FnOnce(i64) -> i64,
+    ) -> Option<Export> {
+        let counts = &mut self.by_id.get_mut(&id)?.counts;
+        let before = counts
+            .iter()
+            .position(|(own, _)| *own == holder)
+            .map_or(0, |at| counts.swap_remove(at).1);
+        counts.extend(Some((holder, change(before))).filter(|(_, count)| *count != 0));
+        let freed = counts.is_empty().then(|| self.by_id.remove(&id))??;
+        self.by_address.remove(&address(&freed.reference));
+        Some(freed)
+    }
+}
+
+/// The references in a message that is being written. Dropping it takes their counts back.
+pub(super) struct Shared<'a> {
+    network: &'a Network,
+    with: VmId,
+    ids: SmallVec<[(VmId, ObjectId); 2]>,
+}
+
+impl Shared<'_> {
+    pub fn new(network: &Network, with: VmId) -> Shared<'_> {
+        Shared { network, with, ids: SmallVec::new() }
+    }
+
+    /// The owner and identifier of `reference`.
+    pub fn add(&mut self, reference: &Arc<Reference>) -> (VmId, ObjectId) {
+        let pair = reference.proxy().map(|proxy| (proxy.vm, proxy.id)).unwrap_or_else(|| {
+            let mut exports = self.network.ledger.exports.lock();
+            let id = *exports.by_address.entry(address(reference)).or_insert_with(rand::random);
+            exports.by_id.entry(id).or_insert_with(|| Export {
+                reference: reference.clone(),
+                counts: SmallVec::new(),
+            });
+            exports.count(id, self.with, |count| count + 1);
+            (self.network.id, id)
+        });
+        self.ids.push(pair);
+        pair
+    }
+
+    /// The message has been queued. The caller still holds the references.
+    pub fn commit(mut self) {
+        for (owner, id) in std::mem::take(&mut self.ids) {
+            if owner != self.network.id && owner != self.with {
+                self.network.tell(owner, &Message::Grant { id, to: self.with });
+            }
+        }
+    }
+}
+
+impl Drop for Shared<'_> {
+    fn drop(&mut self) {
+        for (_, id) in self.ids.iter().filter(|(owner, _)| *owner == self.network.id) {
+            self.network.ledger.count(*id, self.with, -1);
+        }
+    }
+}
+
+impl Ledger {
+    pub fn count(&self, id: ObjectId, holder: VmId, change: i64) {
+        let freed = self.exports.lock().count(id, holder, |count| count + change);
+        drop(freed);
+    }
+
+    pub fn exported(&self) -> usize {
+        self.exports.lock().by_id.len()
+    }
+
+    pub fn exported_as(&self, id: ObjectId) -> Option<Arc<Reference>> {
+        self.exports.lock().by_id.get(&id).map(|export| export.reference.clone())
+    }
+
+    pub fn holders(&self, reference: &Reference) -> Option<(ObjectId, Vec<VmId>)> {
+        let exports = self.exports.lock();
+        let id = *exports.by_address.get(&address(reference))?;
+        Some((id, exports.by_id.get(&id)?.counts.iter().map(|(holder, _)| *holder).collect()))
+    }
+
+    /// Counts one received copy of a remote object's identifier. Says whether it is the first.
+    pub fn import(&self, vm: VmId, id: ObjectId, tags: Vec<Tag>) -> (Arc<Reference>, bool) {
+        let mut proxies = self.proxies.lock();
+        let entry = proxies.entry((vm, id)).or_default();
+        if let Some(known) = entry.upgrade() {
+            known.proxy().inspect(|proxy| _ = proxy.copies.fetch_add(1, Ordering::Relaxed));
+            return (known, false);
+        }
+        let reference = Reference::remote(
+            Proxy { vm, id, copies: AtomicU32::new(1), in_session: AtomicBool::new(true) },
+            tags,
+        );
+        *entry = Arc::downgrade(&reference);
+        (reference, true)
+    }
+
+    pub fn proxy(&self, vm: VmId, id: ObjectId) -> Option<Arc<Reference>> {
+        self.proxies.lock().get(&(vm, id))?.upgrade()
+    }
+
+    pub fn proxies_of(&self, vm: VmId) -> Vec<Arc<Reference>> {
+        self.proxies
+            .lock()
+            .iter()
+            .filter(|((owner, _), _)| *owner == vm)
+            .filter_map(|(_, proxy)| proxy.upgrade())
+            .collect()
+    }
+
+    pub fn drop_proxy(&self, proxy: &Proxy) {
+        let mut proxies = self.proxies.lock();
+        // Another copy may have arrived since, and made a new reference.
+        if proxies.get(&(proxy.vm, proxy.id)).is_some_and(|entry| entry.strong_count() == 0) {
+            proxies.remove(&(proxy.vm, proxy.id));
+        }
+    }
+
+    /// Forgets what `vm` holds and owns.
+    pub fn forget(&self, vm: VmId) {
+        let owned = self.proxies_of(vm);
+        owned
+            .iter()
+            .filter_map(|reference| reference.proxy())
+            .for_each(|proxy| proxy.in_session.store(false, Ordering::Relaxed));
+        self.proxies.lock().retain(|(owner, _), _| *owner != vm);
+        let mut exports = self.exports.lock();
+        let ids: Vec<ObjectId> = exports.by_id.keys().copied().collect();
+        let freed: Vec<Export> =
+            ids.into_iter().filter_map(|id| exports.count(id, vm, |_| 0)).collect();
+        drop((exports, freed));
+    }
+}

@@ -1,0 +1,372 @@
+//! Far references and discovery between VMs, on top of a [`Transport`] that moves bytes.
+//!
+//! The transport delivers each VM's messages exactly once and in order for as long as their
+//! session lasts. This layer gives objects identifiers, counts who holds them, keeps the letters
+//! for a VM that is out of reach, and copies publications to every VM that it meets.
+//! `docs/protocol.md` describes its messages.
+
+mod code;
+mod decode;
+mod encode;
+mod ledger;
+pub mod wire;
+
+use std::any::Any;
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use frontend::Symbol;
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+pub(crate) use decode::Arrived;
+pub(crate) use ledger::Proxy;
+use ledger::{Ledger, Shared};
+use wire::{Graph, Message, ObjectId, VmId};
+
+use crate::actor::{Event, Hold, Letter, MAX_HELD, Packet, Reference, Reply};
+use crate::instance;
+use crate::tag::Tag;
+use crate::value::Value;
+
+/// How long an exiting VM waits for the connected ones to acknowledge what it has sent.
+const FLUSH_TIME: Duration = Duration::from_secs(5);
+
+/// What carries messages between VMs. It reports to [`Network`]'s public methods, one at a time.
+pub trait Transport: Send + Sync {
+    /// This VM's identity, which no other has ever had.
+    fn id(&self) -> VmId;
+    /// Joins the network, or says why it cannot.
+    fn online(&self) -> Result<(), String>;
+    /// Leaves it for now. Sessions survive.
+    fn offline(&self);
+    /// Queues a message, or says why not.
+    fn send(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String>;
+    /// Queues a message even if the outbox is full.
+    fn send_always(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String>;
+    /// Seeks a session with `peer`. False if that VM is known to be gone.
+    fn expect(&self, peer: VmId) -> bool;
+    /// Closes the connection over which something undecodable came.
+    fn reject(&self, peer: VmId, reason: &str);
+    /// Leaves for good, after waiting up to `timeout` for acknowledgements. Answers how many
+    /// messages were never acknowledged.
+    fn flush(&self, timeout: Duration) -> usize;
+    /// How many messages it holds.
+    fn buffered(&self) -> usize;
+}
+
+#[derive(Default)]
+struct Peer {
+    connected: bool,
+    /// Whether it has been sent this VM's publications.
+    greeted: bool,
+    /// The letters that wait for it, with their senders. They can still be retracted.
+    held: VecDeque<(u64, Arc<Reference>, Letter)>,
+    held_words: usize,
+}
+
+/// See the module's description.
+///
+/// Locks are taken in the order: a reference's link or the directory, the peers, the ledger.
+pub struct Network {
+    transport: Box<dyn Transport>,
+    id: VmId,
+    peers: Mutex<FxHashMap<VmId, Peer>>,
+    ledger: Ledger,
+    /// Keeps the process alive while it is online.
+    online: Mutex<Option<Hold>>,
+}
+
+/// How many VMs are known and connected, and how many messages wait for them.
+#[derive(Default)]
+pub struct Census {
+    /// The VMs that have a session with this one.
+    pub peers: usize,
+    /// Those that are connected.
+    pub connected: usize,
+    /// The messages that have not been acknowledged.
+    pub buffered: usize,
+    /// The objects that other VMs hold references to.
+    pub exports: usize,
+}
+
+impl Network {
+    pub(crate) fn new(transport: Box<dyn Transport>) -> Network {
+        let (peers, ledger, online) = Default::default();
+        Network { id: transport.id(), transport, peers, ledger, online }
+    }
+
+    pub(crate) fn go_online(&self) -> Result<(), String> {
+        let mut online = self.online.lock();
+        self.transport.online().map(|()| _ = online.get_or_insert_with(Hold::acquire))
+    }
+
+    pub(crate) fn go_offline(&self) {
+        let mut online = self.online.lock();
+        self.transport.offline();
+        *online = None;
+    }
+
+    /// Sends what can be sent before the process exits, and says what is lost.
+    pub(crate) fn flush(&self) {
+        let lost = self.transport.flush(FLUSH_TIME)
+            + self.peers.lock().values().map(|peer| peer.held.len()).sum::<usize>();
+        if lost > 0 {
+            tracing::warn!(target: "at.network", "{lost} messages to other VMs were not delivered before the exit");
+        }
+    }
+
+    /// The present numbers.
+    pub fn census(&self) -> Census {
+        let peers = self.peers.lock();
+        let (connected, held) = (
+            peers.values().filter(|peer| peer.connected).count(),
+            peers.values().map(|peer| peer.held.len()).sum::<usize>(),
+        );
+        Census {
+            peers: peers.len(),
+            connected,
+            buffered: held + self.transport.buffered(),
+            exports: self.ledger.exported(),
+        }
+    }
+
+    fn tell(&self, peer: VmId, message: &Message) {
+        // It fails only if the peer is gone, and then there is nothing to keep in step.
+        _ = self.transport.send_always(peer, message.to_bytes());
+    }
+
+    /// Sends a letter for the remote object `target`, or holds it while its VM is out of reach.
+    pub(crate) fn send(
+        &self,
+        sender: u64,
+        target: &Arc<Reference>,
+        proxy: &Proxy,
+        letter: Letter,
+    ) -> Result<(), String> {
+        let mut peers = self.peers.lock();
+        let peer = peers.entry(proxy.vm).or_default();
+        if peer.connected {
+            return self.put_on_wire(proxy, &letter, Transport::send);
+        }
+        if peer.held_words + letter.weight() > MAX_HELD {
+            return Err(format!(
+                "the outbox for a disconnected VM is full: it holds {} messages",
+                peer.held.len()
+            ));
+        }
+        peer.held_words += letter.weight();
+        peer.held.push_back((sender, target.clone(), letter));
+        Ok(())
+    }
+
+    fn put_on_wire(
+        &self,
+        proxy: &Proxy,
+        letter: &Letter,
+        send: fn(&(dyn Transport + 'static), VmId, Vec<u8>) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let mut shared = Shared::new(self, proxy.vm);
+        let reply = match &letter.reply {
+            Reply::None => wire::Reply::None,
+            Reply::Refused => wire::Reply::Refused,
+            Reply::Wanted(future) => wire::Reply::Wanted(shared.add(future).1),
+            Reply::Is => wire::Reply::Is,
+        };
+        let (selector, graph) = (
+            letter.selector.map(|name| name.as_str().into()),
+            encode::encode(&letter.packet, &[], &mut shared)?,
+        );
+        send(
+            &*self.transport,
+            proxy.vm,
+            Message::Letter { target: proxy.id, selector, reply, graph }.to_bytes(),
+        )?;
+        shared.commit();
+        Ok(())
+    }
+
+    /// Takes back the letters that wait for `target`: those of one sender, or else all.
+    pub(crate) fn retract(
+        &self,
+        sender: Option<u64>,
+        target: &Reference,
+        vm: VmId,
+    ) -> Vec<(u64, Letter)> {
+        let mut peers = self.peers.lock();
+        let Some(peer) = peers.get_mut(&vm) else { return Vec::new() };
+        let is_wanted = |(from, to, _): &(u64, Arc<Reference>, Letter)| {
+            sender.is_none_or(|own| own == *from) && std::ptr::eq(&**to, target)
+        };
+        let (taken, kept): (VecDeque<_>, _) =
+            std::mem::take(&mut peer.held).into_iter().partition(is_wanted);
+        peer.held = kept;
+        peer.held_words -= taken.iter().map(|(.., letter)| letter.weight()).sum::<usize>();
+        taken.into_iter().map(|(from, _, letter)| (from, letter)).collect()
+    }
+
+    /// Tells the VMs that hold `reference`, which is local, what has happened to it.
+    pub(crate) fn announce(&self, reference: &Reference, event: Event) {
+        if let Some((id, holders)) = self.ledger.holders(reference) {
+            holders.into_iter().for_each(|peer| self.tell(peer, &Message::Link { id, event }));
+        }
+    }
+
+    fn greeted_peers(&self) -> Vec<VmId> {
+        self.peers.lock().iter().filter(|(_, peer)| peer.greeted).map(|(id, _)| *id).collect()
+    }
+
+    /// Copies a publication to `peer`, or to all peers. The directory's lock is held.
+    pub(crate) fn publish(&self, peer: Option<VmId>, number: u64, topic: Tag, service: &Packet) {
+        for peer in peer.map_or_else(|| self.greeted_peers(), |peer| vec![peer]) {
+            let mut shared = Shared::new(self, peer);
+            let message = encode::encode(service, &[topic], &mut shared)
+                .map(|graph| Message::Publish { number, graph });
+            match message.and_then(|message| self.transport.send_always(peer, message.to_bytes())) {
+                Ok(()) => shared.commit(),
+                Err(reason) => self.warn(&format!(
+                    "an export as {} cannot be sent to another VM: {reason}",
+                    topic.name()
+                )),
+            }
+        }
+    }
+
+    pub(crate) fn withdraw(&self, number: u64) {
+        self.greeted_peers()
+            .into_iter()
+            .for_each(|peer| self.tell(peer, &Message::Withdraw { number }));
+    }
+
+    /// Shows the user one line.
+    pub fn warn(&self, text: &str) {
+        instance::current().console.print_error(&format!("warning: {text}"));
+    }
+
+    /// The session with `vm` has started or resumed.
+    pub fn connected(&self, vm: VmId) {
+        let mut peers = self.peers.lock();
+        let peer = peers.entry(vm).or_default();
+        let held = std::mem::take(&mut peer.held);
+        (peer.connected, peer.held_words) = (true, 0);
+        for (_, target, letter) in &held {
+            if let Some(Err(reason)) =
+                target.proxy().map(|proxy| self.put_on_wire(proxy, letter, Transport::send_always))
+            {
+                self.warn(&format!(
+                    "a message that waited for another VM cannot be sent: {reason}"
+                ));
+            }
+        }
+        drop((peers, held));
+        self.ledger.proxies_of(vm).iter().for_each(|reference| reference.set_reachable(true));
+        let is_new =
+            || !std::mem::replace(&mut self.peers.lock().entry(vm).or_default().greeted, true);
+        instance::current().directory.meet(vm, is_new);
+    }
+
+    /// `vm` is out of reach.
+    pub fn disconnected(&self, vm: VmId) {
+        self.peers.lock().entry(vm).or_default().connected = false;
+        instance::current().directory.part(vm, false);
+        self.ledger.proxies_of(vm).iter().for_each(|reference| reference.set_reachable(false));
+    }
+
+    /// The session with `vm` has ended for good.
+    pub fn gone(&self, vm: VmId) {
+        self.ledger
+            .proxies_of(vm)
+            .iter()
+            .for_each(|reference| reference.announce(Event::TakenOffline));
+        let peer = self.peers.lock().remove(&vm);
+        drop(peer);
+        instance::current().directory.part(vm, true);
+        self.ledger.forget(vm);
+    }
+
+    /// The next message from `vm`. `credit` is dropped when its receiver starts on it.
+    pub fn received(&self, vm: VmId, bytes: &[u8], credit: Box<dyn Any + Send + Sync>) {
+        match Message::from_bytes(bytes) {
+            Ok(Message::Letter { target, selector, reply, graph }) => {
+                self.deliver(vm, target, selector, reply, graph, credit)
+            }
+            Ok(Message::Release { id, copies }) => self.ledger.count(id, vm, -i64::from(copies)),
+            Ok(Message::Grant { id, to }) => self.ledger.count(id, to, 1),
+            Ok(Message::Link { id, event }) => {
+                self.ledger.proxy(vm, id).iter().for_each(|reference| reference.announce(event))
+            }
+            Ok(Message::Publish { number, graph }) => {
+                let arrived = Arrived::new(self, vm, graph, None);
+                instance::current().directory.publish_remote(
+                    vm,
+                    number,
+                    arrived.last_tag(),
+                    Packet::arrived(arrived),
+                );
+            }
+            Ok(Message::Withdraw { number }) => {
+                instance::current().directory.withdraw_remote(vm, number)
+            }
+            Err(reason) => self.transport.reject(vm, &reason),
+        }
+    }
+
+    fn deliver(
+        &self,
+        vm: VmId,
+        id: ObjectId,
+        selector: Option<String>,
+        reply: wire::Reply,
+        graph: Graph,
+        credit: Box<dyn Any + Send + Sync>,
+    ) {
+        let reply = match reply {
+            wire::Reply::None => Reply::None,
+            wire::Reply::Refused => Reply::Refused,
+            wire::Reply::Wanted(future) => Reply::Wanted(self.reference(
+                vm,
+                future,
+                crate::shape::ShapeId::FUTURE.shape().traits.tags.to_vec(),
+            )),
+            wire::Reply::Is => Reply::Is,
+        };
+        let packet = Packet::arrived(Arrived::new(self, vm, graph, Some(credit)));
+        let letter = Letter {
+            selector: selector.as_deref().map(Symbol::new),
+            packet,
+            place: Value::NIL,
+            reply,
+        };
+        match self.ledger.exported_as(id).filter(|target| !target.is_offline()) {
+            Some(target) => target.accept(letter),
+            None => {
+                tracing::warn!(target: "at.eventloops.remoterefs", "a message arrived for an object that is offline");
+                self.tell(vm, &Message::Link { id, event: Event::TakenOffline });
+            }
+        }
+    }
+
+    /// The reference for one copy of an identifier that has arrived.
+    fn reference(&self, vm: VmId, id: ObjectId, tags: Vec<Tag>) -> Arc<Reference> {
+        if let Some(own) = (vm == self.id).then(|| self.ledger.exported_as(id)).flatten() {
+            return own;
+        }
+        let (reference, is_new) = self.ledger.import(vm, id, tags);
+        if is_new && !self.peers.lock().get(&vm).is_some_and(|peer| peer.connected) {
+            match vm != self.id && self.transport.expect(vm) {
+                true => reference.set_reachable(false),
+                false => reference.announce(Event::TakenOffline),
+            }
+        }
+        reference
+    }
+
+    /// The last reference to a remote object has died.
+    pub(crate) fn release(&self, proxy: &Proxy) {
+        self.ledger.drop_proxy(proxy);
+        if proxy.vm != self.id && proxy.in_session() {
+            self.tell(proxy.vm, &Message::Release { id: proxy.id, copies: proxy.copies() });
+        }
+    }
+}
