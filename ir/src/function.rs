@@ -221,7 +221,7 @@ impl Function {
         }
         *self.captures.get_or_init(|| {
             let mut names = self.listed_variables();
-            if names.is_empty() {
+            if self.parameters.children().is_empty() {
                 names = frontend::free_variables(&self.body);
                 names.retain(|name| !globals.is_builtin(*name) && *name != sym!("super"));
             }
@@ -247,7 +247,9 @@ impl Function {
             let listed = self.listed_variables();
             let (outer, leading) = match self.role {
                 Role::Module => (Link::Root, vec![sym!("~")]),
-                Role::Isolate if listed.is_empty() => (self.captured_link(globals), listed),
+                Role::Isolate if self.parameters.children().is_empty() => {
+                    (self.captured_link(globals), listed)
+                }
                 Role::Isolate => (Link::Root, listed),
                 _ => (self.outer, listed),
             };

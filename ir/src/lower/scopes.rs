@@ -147,7 +147,7 @@ impl Lowering<'_> {
             self.name(register, name, Access::Read);
         }
         match function.role {
-            Role::Isolate if listed.is_empty() => self.capture(to),
+            Role::Isolate if function.parameters.children().is_empty() => self.capture(to),
             Role::Isolate => self.constant(to, Constant::Root),
             _ => self.copy(to, SCOPE),
         }

@@ -239,7 +239,13 @@ impl Vm {
                         future,
                     ]));
                 }
-                Task::Letter(target, letter) if !matches!(letter.reply, Reply::Is) => {
+                // A letter for a mirage or a future has yet to go through its mirror's `receive`.
+                Task::Letter(target, letter)
+                    if !matches!(letter.reply, Reply::Is)
+                        && !self
+                            .designated(&target)
+                            .is_some_and(|own| own.intercepts_messages()) =>
+                {
                     letters.extend(
                         self.designated(&target)
                             .map(|receiver| self.letter_parts(receiver, letter)),

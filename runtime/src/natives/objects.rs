@@ -36,6 +36,7 @@ pub static FUNCTIONS: &[Native] = &[
         Ok(a[1])
     }),
     leaf("__parentOf", 1, |_, a| Ok(a[0].parent())),
+    leaf("__enclosing", 1, |vm, a| vm.scope(a[0]).map(|scope| vm.onward(Search::Name, scope))),
     leaf("__extends", 1, |_, a| Ok(a[0].shape().traits.extends.into())),
     leaf("__isByCopy", 1, |_, a| Ok(a[0].shape().traits.by_copy.into())),
     leaf("__sameFamily", 2, |_, a| Ok(same_family(a[0].shape(), a[1].shape()).into())),
