@@ -245,9 +245,10 @@ impl Vm {
 
     /// Empties the nursery before an actor leaves this worker.
     pub(crate) fn evacuate(&mut self, thoroughly: bool) {
+        // These are roots, so the next actor's collector must not find this one's cells in them.
+        (self.thrown, self.token) = (Value::NIL, Value::NIL);
         let full = thoroughly || self.heap.needs_full_collection(false);
         if full || !self.heap.is_untouched() {
-            (self.thrown, self.token) = (Value::NIL, Value::NIL);
             // SAFETY: between turns nothing is on the stack.
             unsafe { self.collect(self.stack, full) };
         }
