@@ -57,11 +57,13 @@ impl Symbol {
     }
 
     /// The entry, whose address identifies the symbol.
+    #[inline]
     pub fn entry(self) -> &'static Entry {
         self.0
     }
 
     /// The inverse of [`Symbol::entry`].
+    #[inline]
     pub fn from_entry(entry: &'static Entry) -> Symbol {
         Symbol(entry)
     }
@@ -77,6 +79,7 @@ macro_rules! sym {
 }
 
 impl PartialEq for Symbol {
+    #[inline]
     fn eq(&self, other: &Symbol) -> bool {
         ptr::eq(self.0, other.0)
     }

@@ -42,6 +42,7 @@ fn answer(outcome: Outcome) -> Value {
     outcome.unwrap_or(Value::THROWN)
 }
 
+#[inline(never)]
 pub unsafe extern "C" fn generic(
     vm: &mut Vm,
     base: *mut Value,
@@ -70,6 +71,35 @@ pub unsafe extern "C" fn generic(
         Action::Apply(name) => vm.apply(Some(site), window, first, name),
         Action::Builtin(callee, name) => vm.call_builtin(window, callee, name, receiver),
     }))
+}
+
+/// Like [`generic`], for a send that has seen too many receivers.
+pub unsafe extern "C" fn megamorphic(
+    vm: &mut Vm,
+    base: *mut Value,
+    count: usize,
+    send: &Generic,
+) -> Value {
+    // SAFETY: the module's contract.
+    let (receiver, window) = unsafe { (*base.add(1), Window::new(base, count)) };
+    if let Action::Send(delivery, selector) = send.action
+        && let Some(outcome) =
+            vm.deliver_recent(window, delivery == Delivery::Field, receiver, selector)
+    {
+        return answer(outcome);
+    }
+    // SAFETY: the module's contract.
+    unsafe { generic(vm, base, count, send) }
+}
+
+/// Whether the first of two values compares with the second by identity.
+pub unsafe extern "C" fn compares_by_identity(
+    _: &mut Vm,
+    values: &[Value; 2],
+    _: usize,
+    _: usize,
+) -> Value {
+    values[0].compares_by_identity(values[1]).into()
 }
 
 pub type Leaf = fn(&mut Vm, &[Value]) -> Outcome;

@@ -63,7 +63,7 @@ pub struct Body {
 }
 
 /// How many routes a site remembers before it counts as megamorphic.
-pub const MAX_ROUTES: usize = 8;
+pub const MAX_ROUTES: usize = 16;
 
 /// The inline cache and type feedback of one instruction.
 ///
@@ -105,6 +105,8 @@ pub mod seen {
     pub const MANY_ROUTES: u16 = 1 << 8;
     /// It has called more closures than it remembers, or something that is no closure.
     pub const MANY_CALLEES: u16 = 1 << 9;
+    /// It has called something that is no closure.
+    pub const OTHER_CALLEES: u16 = 1 << 12;
     /// An unwinding passed through.
     pub const THROW: u16 = 1 << 10;
     /// A variable has had more than one value, or one that code cannot hold.

@@ -83,6 +83,24 @@ impl Value {
         names
     }
 
+    /// Whether `self == other` is sure to mean identity, and `!=` its opposite.
+    #[inline]
+    pub fn compares_by_identity(self, other: Value) -> bool {
+        let mut object = self;
+        loop {
+            let shape = object.shape();
+            match shape.kind {
+                Kind::Scope(_) if !shape.has_plain_equality => return false,
+                Kind::Scope(_) if !shape.traits.orphan => object = object.parent(),
+                _ if object != self && !matches!(shape.kind, Kind::Scope(_)) => return false,
+                Kind::Number | Kind::Fraction | Kind::Text | Kind::Tag | Kind::FarReference => {
+                    return (ShapeId::NIL..=ShapeId::SYMBOL).contains(&other.shape_id());
+                }
+                _ => return true,
+            }
+        }
+    }
+
     /// Its own type tags.
     pub fn with_tags<T>(self, read: impl FnOnce(&[Tag]) -> T) -> T {
         if let Some(reference) = self.as_far_reference() {

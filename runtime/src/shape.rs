@@ -193,6 +193,10 @@ pub struct Shape {
     pub layout: Option<&'static Layout>,
     /// Whether it has a field that a `Field` object implements.
     pub has_custom_fields: bool,
+    /// Whether it has no `==` or `!=` of its own.
+    pub has_plain_equality: bool,
+    /// The code of a closure. Compiled code calls through this.
+    pub code: Option<&'static Code>,
     /// That no object has had this shape and then got another.
     pub stable: Assumption,
     newest: Option<(Slot, &'static Shape)>,
@@ -266,6 +270,8 @@ impl Shape {
             traits,
             layout,
             has_custom_fields,
+            has_plain_equality: !traits.mirage,
+            code: if let Kind::Closure(code) = kind { Some(code) } else { None },
             stable,
             newest,
             transitions,
@@ -417,6 +423,7 @@ impl Shape {
             overflow,
             layout: self.layout,
             has_custom_fields: self.has_custom_fields || kind == SlotKind::CustomField,
+            has_plain_equality: self.has_plain_equality && name != sym!("==") && name != sym!("!="),
             newest: Some((Slot { name, kind, location, declaration }, self)),
             ..Shape::blank(self.kind, self.words, self.traits)
         };

@@ -175,6 +175,16 @@ impl Vm {
             }));
         }
         self.check_text_size(length)?;
+        // A short piece joins the rope's short end, so that a rope is not mostly links.
+        let end = left
+            .cell_of(ShapeId::ROPE)
+            .and_then(|rope| Some((rope.get(LEFT), rope.get(RIGHT).cell_of(ShapeId::TEXT)?)));
+        let (left, right) = match (end, right.cell()) {
+            (Some((start, end)), Some(piece)) if end.length() + piece.length() < MIN_ROPE => {
+                (start, self.concatenate(end, piece)?)
+            }
+            _ => (left, right),
+        };
         Ok(self
             .heap
             .record(ShapeId::ROPE, &[Value::count(length), Value::count(characters), left, right]))

@@ -64,6 +64,8 @@ pub enum Condition {
     Shape(Id, u32),
     /// The same, for a value that is known to be a pointer.
     CellShape(Id, u32),
+    /// A value is a pointer.
+    Pointer(Id),
     /// A value is a fraction that fits the word.
     CompactFraction(Id),
     /// An object's declaration at this position has run.
@@ -114,6 +116,8 @@ pub enum UnaryOp {
     UnboxCompactFraction,
     /// A boolean as a value word.
     BoxBoolean,
+    /// The address of a cell's code if it is a closure, and otherwise zero.
+    CodeOf,
     /// The other boolean.
     Not,
     /// The absolute value of a fraction.
@@ -147,6 +151,8 @@ pub enum Callee {
     Fixed(usize),
     /// The function whose address is stored at this address.
     Cell(usize),
+    /// The code that this value is the address of. It is passed as the last word.
+    Code(Id),
 }
 
 /// One instruction.
@@ -238,6 +244,7 @@ impl Condition {
             | Condition::Overflowed(a)
             | Condition::Shape(a, _)
             | Condition::CellShape(a, _)
+            | Condition::Pointer(a)
             | Condition::CompactFraction(a)
             | Condition::Declared(a, _) => visit(a),
             Condition::Same(a, b)
@@ -309,9 +316,10 @@ impl Graph {
                 condition.operands(&mut visit);
                 self[*exit].iter().copied().for_each(visit);
             }
-            Instruction::CallLeaf { arguments: values, .. }
-            | Instruction::Call { window: values, .. } => {
-                values.iter().copied().for_each(visit);
+            Instruction::CallLeaf { arguments, .. } => arguments.iter().copied().for_each(visit),
+            Instruction::Call { callee, window, .. } => {
+                let code = if let Callee::Code(code) = callee { Some(code) } else { None };
+                window.iter().chain(code).copied().for_each(visit);
             }
             Instruction::Poll { exit } => self[*exit].iter().copied().for_each(visit),
         }

@@ -99,6 +99,15 @@ impl Builder<'_> {
             };
             this.finish(result)
         })?;
+        let is_varied = site.routes().nth(3).is_some() || site.seen() & seen::MANY_ROUTES != 0;
+        if matches!(operator, Operator::Equal | Operator::NotEqual)
+            && shapes.0.is_none()
+            && is_varied
+        {
+            self.choose(vec![()], self.failures() > 0, |this, ()| {
+                this.by_identity(left, right, operator == Operator::Equal)
+            })?;
+        }
         self.send(
             Some(site),
             Delivery::Invoke,
@@ -107,6 +116,20 @@ impl Builder<'_> {
             operator.selector(),
             &Arguments::List(vec![right]),
         )
+    }
+
+    /// Equality for receivers of many shapes, most of which will not have redefined it.
+    fn by_identity(&mut self, left: Id, right: Id, sense: bool) -> Flow {
+        let (address, arguments) = (
+            crate::slow_paths::compares_by_identity as *const () as usize,
+            vec![self.boxed(left), self.boxed(right)],
+        );
+        let answer = self.emit(Instruction::CallLeaf { address, data: 0, arguments }, Type::Value);
+        let is_identity = self.is(answer, Value::TRUE);
+        self.check(is_identity, true, "a value has its own equality")?;
+        let same = self.identity(left, right);
+        let truth = self.truth(same, sense);
+        self.finish(truth)
     }
 
     fn on_integers(&mut self, operator: Operator, left: Id, right: Id) -> Flow<Id> {
@@ -185,7 +208,7 @@ impl Builder<'_> {
         Ok(self.fraction(op, a, b))
     }
 
-    fn fraction(&mut self, op: FractionOp, a: Id, b: Id) -> Id {
+    pub(super) fn fraction(&mut self, op: FractionOp, a: Id, b: Id) -> Id {
         // Dividing by a power of two is multiplying by its exact inverse.
         let divisor = self
             .graph
@@ -214,7 +237,9 @@ impl Builder<'_> {
             true,
             "a fraction is too big for a small integer",
         )?;
-        Ok(self.unary(UnaryOp::FractionToInteger, fraction, Type::Integer))
+        let whole = self.unary(UnaryOp::FractionToInteger, fraction, Type::Integer);
+        self.narrow(whole, (-(1 << 60), 1 << 60));
+        Ok(whole)
     }
 
     /// Checks that the integer `index` is in the bounds of `table`. Answers the word that it means

@@ -103,8 +103,26 @@ impl Builder<'_> {
                 this.invoke(code, scope, receiver, arguments)
             },
         )?;
+        if let (None, Some(arguments)) = (known, arguments.list()) {
+            let open = site.seen() & seen::OTHER_CALLEES != 0 || self.is_distrusted();
+            self.choose(vec![()], open, |this, ()| this.call_any_closure(callee, arguments))?;
+        }
         let nil = self.constant(Value::NIL);
         self.generic(Action::Apply(name), callee, nil, arguments)
+    }
+
+    fn call_any_closure(&mut self, callee: Id, arguments: &[Id]) -> Flow {
+        let (callee, why) = (self.boxed(callee), "a callee is not a closure");
+        self.check(ssa::Condition::Pointer(callee), true, why)?;
+        let (code, none) = (
+            self.emit(Instruction::Unary(ssa::UnaryOp::CodeOf, callee), Type::Raw),
+            self.bits(0, Type::Raw),
+        );
+        self.check(ssa::Condition::Same(code, none), false, why)?;
+        self.commit();
+        let context =
+            [CLOSURE_SCOPE, CLOSURE_SELF].map(|word| self.load(callee, word, Class::Fixed));
+        self.call(ssa::Callee::Code(code), 0, &[&context, arguments].concat())
     }
 
     pub(super) fn builtin(
@@ -209,6 +227,7 @@ impl Builder<'_> {
         let zeal = 1 + usize::from(saves_allocation || self.loop_depth > 0);
         (!loops && (total <= TRIVIAL_WEIGHT || (is_kernel && weight <= 2 * TRIVIAL_WEIGHT)))
             || ((!loops || saves_allocation)
+                && !self.crowded
                 && (code.heat.reaches(self.warm) || code.function.role != Role::Call)
                 && total <= MAX_WEIGHT * zeal
                 && self.inlined + total <= BUDGET * zeal)
@@ -249,8 +268,17 @@ impl Builder<'_> {
             Arguments::Spread(table) => (true, std::slice::from_ref(table)),
         };
         let data = self.describe(action, spread);
+        let is_megamorphic = matches!(action, Action::Send(..))
+            && first == receiver
+            && !spread
+            && self.site().seen() & seen::MANY_ROUTES != 0;
+        let address = if is_megamorphic {
+            slow_paths::megamorphic as *const ()
+        } else {
+            slow_paths::generic as *const ()
+        };
         self.call(
-            ssa::Callee::Fixed(slow_paths::generic as *const () as usize),
+            ssa::Callee::Fixed(address as usize),
             data,
             &[&[first, receiver], arguments].concat(),
         )

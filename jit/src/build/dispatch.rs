@@ -18,6 +18,9 @@ use super::cells::Class;
 use super::{Builder, Ended, Flow};
 use crate::slow_paths::Action;
 
+/// At a site with more routes, only trivial methods are inlined.
+const MAX_INLINED_ROUTES: usize = 4;
+
 /// A use of something that a search finds.
 struct Use<'a> {
     name: Symbol,
@@ -87,20 +90,28 @@ impl Builder<'_> {
             .filter(|route| is_likely(route.shapes[0]) && route.target.is_direct());
         let has_others =
             site.into_iter().flat_map(Site::routes).any(|route| !route.target.is_direct());
-        self.choose(
-            routes.collect(),
-            is_varied || has_others || self.is_distrusted(),
-            |this, route| {
-                let mut holder = start;
-                for (n, shape) in route.shapes.iter().enumerate() {
-                    this.check_shape(holder, *shape)?;
-                    if n + 1 < route.shapes.len() {
-                        holder = this.onward(search, holder, shape.shape());
-                    }
+        let (routes, open): (Vec<_>, _) =
+            (routes.collect(), is_varied || has_others || self.is_distrusted());
+        if routes.len() > 2
+            && !open
+            && routes.iter().all(|route| route.shapes[0] > ShapeId::FRACTION)
+        {
+            self.check(Condition::Pointer(start), true, "a value has a new shape")?;
+        }
+        let crowded = std::mem::replace(&mut self.crowded, routes.len() > MAX_INLINED_ROUTES);
+        self.crowded |= crowded;
+        let flow = self.choose(routes, open, |this, route| {
+            let mut holder = start;
+            for (n, shape) in route.shapes.iter().enumerate() {
+                this.check_shape(holder, *shape)?;
+                if n + 1 < route.shapes.len() {
+                    holder = this.onward(search, holder, shape.shape());
                 }
-                found(this, holder, route.target)
-            },
-        )
+            }
+            found(this, holder, route.target)
+        });
+        self.crowded = crowded;
+        flow
     }
 
     pub(super) fn send(

@@ -165,10 +165,17 @@ impl Builder<'_> {
 
     fn resolved(&self, condition: Condition) -> Condition {
         match condition {
+            Condition::Shape(id, shape)
+                if shape > ShapeId::FRACTION.0
+                    && self.decide(Condition::Pointer(id)) == Some(true) =>
+            {
+                Condition::CellShape(self.resolve(id), shape)
+            }
             Condition::Shape(id, shape) => Condition::Shape(self.resolve(id), shape),
             Condition::CellShape(id, shape) => Condition::CellShape(self.resolve(id), shape),
             Condition::Declared(id, position) => Condition::Declared(self.resolve(id), position),
             Condition::CompactFraction(id) => Condition::CompactFraction(self.resolve(id)),
+            Condition::Pointer(id) => Condition::Pointer(self.resolve(id)),
             _ => condition,
         }
     }
@@ -193,6 +200,10 @@ impl Builder<'_> {
             Condition::Declared(id, position) => {
                 self.shape_of(id).map(|own| own.shape().progress > position)
             }
+            Condition::Pointer(id) => self
+                .shape_of(id)
+                .filter(|own| *own != ShapeId::FRACTION)
+                .map(|own| own > ShapeId::FRACTION),
             Condition::Integers(comparison, a, b) => {
                 let ((a_low, a_high), (b_low, b_high)) = (self.range_of(a), self.range_of(b));
                 let (always, never) = match comparison {

@@ -6,7 +6,9 @@
 use frontend::{Symbol, sym};
 use ir::Variant;
 use ir::bytecode::Delivery;
-use ir::ssa::{Comparison, Condition, Id, Instruction, IntegerOp, Place, Type, UnaryOp};
+use ir::ssa::{
+    Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Place, Type, UnaryOp,
+};
 use runtime::builtins::{self, Callee, Native, NativeBody};
 use runtime::code::seen;
 use runtime::exception::EMPTY_TRACE;
@@ -117,6 +119,30 @@ impl Builder<'_> {
                 "floor" | "ceiling" | "round" | "intValue" | "longValue",
                 _,
             ) => receiver,
+            (Some(ShapeId::INTEGER), "<=>", &[other])
+                if self.shape_of(other) == Some(ShapeId::INTEGER) || self.failures() == 0 =>
+            {
+                self.check_shape(other, ShapeId::INTEGER)?;
+                for (order, smaller, larger) in [(-1, receiver, other), (1, other, receiver)] {
+                    self.branch_off(
+                        Condition::Integers(Comparison::Less, smaller, larger),
+                        |this| this.answer(order),
+                    )?;
+                }
+                self.constant(0)
+            }
+            (Some(ShapeId::FRACTION), "round", _) if may_guard => {
+                let (x, half) =
+                    (self.unboxed_fraction(receiver), self.bits(0.5_f64.to_bits(), Type::Fraction));
+                let floor = self.unary(UnaryOp::Floor, x, Type::Fraction);
+                let (below, rest) =
+                    (self.whole(floor)?, self.fraction(FractionOp::Subtract, x, floor));
+                self.branch_off(Condition::Fractions(Comparison::Less, rest, half), |this| {
+                    this.finish(below)
+                })?;
+                let one = self.constant(1);
+                self.integer(IntegerOp::Add, below, one)?
+            }
             (Some(ShapeId::INTEGER), "abs", _) if may_guard => return self.absolute(receiver),
             (Some(ShapeId::FRACTION), "floor" | "ceiling", _) if may_guard => {
                 let (x, op) = (
@@ -159,21 +185,23 @@ impl Builder<'_> {
         self.finish(result)
     }
 
+    /// Runs `action` where `condition` holds, and goes on where it does not.
+    fn branch_off(&mut self, condition: Condition, action: impl FnOnce(&mut Self) -> Flow) -> Flow {
+        let [yes, no] = self.fork(condition);
+        if let Some(state) = yes {
+            self.state = state;
+            _ = action(self);
+        }
+        no.map(|state| self.state = state).ok_or(Ended)
+    }
+
     fn absolute(&mut self, integer: Id) -> Flow {
         let zero = self.constant(0);
-        let sides = self.fork(Condition::Integers(Comparison::Less, integer, zero));
-        for (state, is_negative) in
-            sides.into_iter().zip([true, false]).filter_map(|(state, sign)| Some((state?, sign)))
-        {
-            self.state = state;
-            let size = if is_negative {
-                self.integer(IntegerOp::Subtract, zero, integer)
-            } else {
-                Ok(integer)
-            };
-            _ = size.and_then(|size| self.finish(size));
-        }
-        Err(Ended)
+        self.branch_off(Condition::Integers(Comparison::LessOrEqual, zero, integer), |this| {
+            this.finish(integer)
+        })?;
+        let size = self.integer(IntegerOp::Subtract, zero, integer)?;
+        self.finish(size)
     }
 
     /// There is one text for each character of ASCII, so comparing with such a literal is identity.
@@ -189,13 +217,7 @@ impl Builder<'_> {
         if is_decisive {
             return self.answer_test(same, sense);
         }
-        let [identical, distinct] = self.fork(same);
-        if let Some(state) = identical {
-            self.state = state;
-            _ = self.answer(sense);
-        }
-        self.state = distinct.ok_or(Ended)?;
-        Ok(())
+        self.branch_off(same, |this| this.answer(sense))
     }
 
     /// A root function or primitive.

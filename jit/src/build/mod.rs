@@ -138,6 +138,8 @@ struct Builder<'a> {
     delegations: usize,
     /// How many loops are around the current instruction.
     loop_depth: usize,
+    /// Whether this is one of many alternatives of a site.
+    crowded: bool,
     /// How many runs show that a function is worth inlining.
     warm: u32,
     /// How many calls and loops have been emitted.
@@ -176,6 +178,7 @@ pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, String> {
             inlined,
             delegations: 0,
             loop_depth: 0,
+            crowded: false,
             warm: if eager { 0 } else { WARM },
             calls,
             loops,

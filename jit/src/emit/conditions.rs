@@ -28,6 +28,15 @@ impl Emitter<'_, '_> {
         self.builder.ins().load(types::I32, trusted(), cell, -(POINTER_TAG as i32))
     }
 
+    pub(super) fn shape_address(&mut self, cell: Value) -> Value {
+        let (number, table, three) =
+            (self.shape_of(cell), self.word(SHAPES.as_ptr().expose_provenance()), self.word(3));
+        let number = self.builder.ins().uextend(WORD, number);
+        let offset = self.builder.ins().ishl(number, three);
+        let entry = self.builder.ins().iadd(table, offset);
+        self.builder.ins().load(WORD, trusted(), entry, 0)
+    }
+
     /// The condition as a boolean, if it takes no branch.
     fn straight(&mut self, condition: Condition) -> Option<Value> {
         Some(match condition {
@@ -60,6 +69,11 @@ impl Emitter<'_, '_> {
                 let from_zero = self.offset(index, -2);
                 self.builder.ins().icmp(IntCC::UnsignedLessThan, from_zero, length)
             }
+            Condition::Pointer(id) => {
+                let value = self.get(id);
+                let mismatch = self.is_not_pointer(value);
+                self.compare(IntCC::Equal, mismatch, 0)
+            }
             Condition::CompactFraction(id) => {
                 let value = self.get(id);
                 let mismatch = self.is_not_compact_fraction(value);
@@ -83,15 +97,7 @@ impl Emitter<'_, '_> {
             }
             Condition::Declared(id, position) => {
                 let object = self.get(id);
-                let (number, table, three) = (
-                    self.shape_of(object),
-                    self.word(SHAPES.as_ptr().expose_provenance()),
-                    self.word(3),
-                );
-                let number = self.builder.ins().uextend(WORD, number);
-                let offset = self.builder.ins().ishl(number, three);
-                let entry = self.builder.ins().iadd(table, offset);
-                let shape = self.builder.ins().load(WORD, trusted(), entry, 0);
+                let shape = self.shape_address(object);
                 let progress = self.builder.ins().load(
                     types::I32,
                     trusted(),

@@ -374,15 +374,20 @@ impl Emitter<'_, '_> {
     fn call(&mut self, id: Id, callee: Callee, data: usize, window: &[Id]) -> Value {
         let roots = self.roots.remove(&id).unwrap_or_default();
         self.spill(roots.iter().chain(window));
+        let data = if let Callee::Code(code) = callee { self.get(code) } else { self.word(data) };
         let address = match callee {
             Callee::Fixed(address) => self.word(address),
             Callee::Cell(cell) => {
                 let cell = self.word(cell);
                 self.builder.ins().atomic_load(WORD, trusted(), cell)
             }
+            Callee::Code(_) => {
+                let cell = self.offset(data, offset_of!(runtime::code::Code, entry) as i64);
+                self.builder.ins().atomic_load(WORD, trusted(), cell)
+            }
         };
         let base = self.offset(self.frame, 8 * roots.len() as i64);
-        let [count, data] = [window.len() - ARGUMENTS as usize, data].map(|bits| self.word(bits));
+        let count = self.word(window.len() - ARGUMENTS as usize);
         let result = self.call_entry(address, base, count, data);
         self.reload(&roots);
         self.stored = roots;

@@ -99,6 +99,15 @@ impl Emitter<'_, '_> {
                 let bit = self.builder.ins().ishl(truth, shift);
                 self.offset(bit, runtime::value::Value::FALSE.bits() as i64)
             }
+            UnaryOp::CodeOf => {
+                let shape = self.shape_address(value);
+                self.builder.ins().load(
+                    WORD,
+                    trusted(),
+                    shape,
+                    std::mem::offset_of!(runtime::shape::Shape, code) as i32,
+                )
+            }
             UnaryOp::Not => self.compare(cranelift::prelude::IntCC::Equal, value, 0),
             UnaryOp::Absolute => self.builder.ins().fabs(value),
             UnaryOp::SquareRoot => self.builder.ins().sqrt(value),

@@ -74,8 +74,18 @@ pub(super) struct WorkerHandle {
     pub next: Slot,
     /// Changed only under the pool's lock.
     pub has_permit: AtomicBool,
+    /// Set along with a permit, and cleared by the thread. It may lose the permit before it wakes.
+    woken: AtomicBool,
     /// Counts up when it starts and when it stops running an actor, so it is odd in between.
     pub activity: AtomicU64,
+}
+
+impl WorkerHandle {
+    fn wake(&self) {
+        self.has_permit.store(true, Ordering::Release);
+        self.woken.store(true, Ordering::Release);
+        self.thread.unpark();
+    }
 }
 
 /// The scheduling state of one thread.
@@ -167,8 +177,7 @@ impl Scheduler {
             return;
         }
         if let Some(sleeper) = pool.sleepers.pop() {
-            sleeper.has_permit.store(true, Ordering::Release);
-            sleeper.thread.unpark();
+            sleeper.wake();
         } else if let Err(error) =
             std::thread::Builder::new().name("worker".into()).stack_size(THREAD_STACK).spawn(work)
         {
@@ -263,6 +272,7 @@ fn work() {
             stealer,
             next: Slot::default(),
             has_permit,
+            woken: AtomicBool::new(false),
             activity: AtomicU64::new(0),
         });
         runtime.scheduler.workers.write().push(handle.clone());
@@ -363,8 +373,7 @@ impl Worker {
         self.handle.has_permit.store(false, Ordering::Release);
         // Its slice starts anew.
         other.activity.fetch_add(2, Ordering::Relaxed);
-        other.has_permit.store(true, Ordering::Release);
-        other.thread.unpark();
+        other.wake();
         self.park(scheduler, pool);
     }
 
@@ -391,7 +400,7 @@ impl Worker {
     }
 
     fn await_permit(&self) {
-        while !self.has_permit() {
+        while !self.handle.woken.swap(false, Ordering::Acquire) {
             std::thread::park();
         }
     }
@@ -419,7 +428,7 @@ impl Worker {
 
     /// Waits for a permit, if the monitor has taken this thread's.
     pub fn give_way(&self, runtime: &'static Runtime) {
-        if !self.has_permit() {
+        while !self.has_permit() {
             self.release_next();
             runtime.scheduler.suspended.fetch_add(1, Ordering::Relaxed);
             self.queue.push(Runnable::Suspended(self.handle.clone()));

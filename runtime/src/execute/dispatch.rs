@@ -62,6 +62,25 @@ impl Vm {
         )
     }
 
+    /// What [`Vm::deliver`] does for a receiver that this worker has recently found a method or a
+    /// field in. It is the short path of megamorphic sends.
+    #[inline(always)]
+    pub fn deliver_recent(
+        &mut self,
+        window: Window,
+        reads: bool,
+        receiver: Value,
+        name: Symbol,
+    ) -> Option<Outcome> {
+        match self.find_recent(Search::Message, receiver, name)? {
+            (holder, Target::Method(code)) => Some(window.enter(self, code, holder, receiver)),
+            (holder, Target::Field(at)) if reads => {
+                Some(holder.cell()?.read(at)).filter(|value| *value != Value::HOLE).map(Ok)
+            }
+            _ => None,
+        }
+    }
+
     /// Like [`Vm::deliver`], but without asking the mirror of `start`.
     pub(crate) fn deliver_unmirrored(
         &mut self,
@@ -191,7 +210,7 @@ impl Vm {
             site.inspect(|site| site.note_callee(cell.shape_id()));
             return window.enter(self, code, cell.get(CLOSURE_SCOPE), cell.get(CLOSURE_SELF));
         }
-        site.inspect(|site| site.note(seen::MANY_CALLEES));
+        site.inspect(|site| site.note(seen::MANY_CALLEES | seen::OTHER_CALLEES));
         self.apply_other(window, callee, name)
     }
 

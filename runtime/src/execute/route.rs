@@ -185,6 +185,11 @@ static ROUTES: LazyLock<RwLock<FxHashMap<Key, Vec<&'static Route>>>> =
 /// A worker's most recent route for each first shape and name.
 pub(crate) struct RouteCache(Box<[Option<&'static Route>; CACHE_ENTRIES]>);
 
+#[inline(always)]
+fn cache_index(shape: ShapeId, name: Symbol) -> usize {
+    (shape.0 as usize * 31 + (Value::from(name).bits() >> 13) as usize) % CACHE_ENTRIES
+}
+
 impl Default for RouteCache {
     fn default() -> RouteCache {
         RouteCache(Box::new([None; CACHE_ENTRIES]))
@@ -230,9 +235,26 @@ impl Vm {
                 }
             }
         }
-        self.find_elsewhere(site, search, start, name)
+        self.find_recent(search, start, name)
+            .filter(|_| site.is_none_or(|site| site.seen() & seen::MANY_ROUTES != 0))
+            .unwrap_or_else(|| self.find_elsewhere(site, search, start, name))
     }
 
+    /// Searches only this worker's cache.
+    #[inline(always)]
+    pub(super) fn find_recent(
+        &self,
+        search: Search,
+        start: Value,
+        name: Symbol,
+    ) -> Option<(Value, Target)> {
+        let route = self.routes.0[cache_index(start.shape_id(), name)]?;
+        let holder =
+            (route.name == name && route.search == search).then(|| self.follow(route, start))??;
+        Some((holder, route.target))
+    }
+
+    #[inline(never)]
     fn find_elsewhere(
         &mut self,
         site: Option<&Site>,
@@ -241,8 +263,7 @@ impl Vm {
         name: Symbol,
     ) -> (Value, Target) {
         let shape = start.shape_id();
-        let index =
-            (shape.0 as usize * 31 + (Value::from(name).bits() >> 13) as usize) % CACHE_ENTRIES;
+        let index = cache_index(shape, name);
         let matches = |route: &'static Route| {
             let holder = (route.name == name && route.search == search)
                 .then(|| self.follow(route, start))??;

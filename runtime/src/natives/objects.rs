@@ -1,15 +1,20 @@
 //! Making objects and reaching their slots. The kernel builds the meta-object protocol on these.
 
+use std::cell::RefCell;
+use std::collections::hash_map::Entry;
+use std::rc::Rc;
+
 use frontend::{Symbol, sym};
 use ir::Variant;
 use ir::bytecode::Delivery;
+use rustc_hash::FxHashMap;
 
 use crate::builtins::{self, Native, control, leaf};
 use crate::exception::{Outcome, Throw};
 use crate::execute::{Search, Target, Window};
 use crate::heap::cell::CLOSURE_SCOPE;
 use crate::kernel;
-use crate::shape::{Kind, Location, Shape, SlotKind, Traits};
+use crate::shape::{Kind, Location, Shape, ShapeId, SlotKind, Traits};
 use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -85,6 +90,7 @@ pub static FUNCTIONS: &[Native] = &[
         Ok(a[2])
     }),
     leaf("__addSlot", 5, add_slot),
+    leaf("__importPlainly", 3, |vm, a| Ok(import_plainly(vm, a[0], a[1], a[2]).is_some().into())),
     leaf("__removeSlot", 2, |vm, a| match (a[0].as_scope(), a[0].slot(vm.symbol(a[1])?)) {
         (Some(cell), Some((slot, value))) if slot.name != sym!("super") => {
             vm.remove_slot(cell, slot);
@@ -285,4 +291,52 @@ fn add_slot(vm: &mut Vm, a: &[Value]) -> Outcome {
     };
     let name = vm.symbol(a[1])?;
     vm.add_slot(a[0], name, kind, a[4]).map(|()| Value::NIL)
+}
+
+/// Imports into an object, if no slot is special or conflicts. What that comes to depends only on
+/// shapes, so each worker remembers it.
+fn import_plainly(vm: &mut Vm, scope: Value, source: Value, excluded: Value) -> Option<()> {
+    /// The shapes that the importer goes through, each with the field that its new slot copies.
+    type Steps = Rc<[(&'static Shape, Option<Location>)]>;
+    thread_local! {
+        static KNOWN: RefCell<FxHashMap<(ShapeId, ShapeId), Steps>> = RefCell::default();
+    }
+    let (importer, from, excluded) = (scope.cell()?, source.cell()?, excluded.as_table()?);
+    let plan = || {
+        let is_plain =
+            |shape: &Shape| shape.is_object() && !shape.traits.mirage && !shape.is_root();
+        let names = source.slot_names();
+        let is_known = |name: &Value| name.as_symbol().is_some_and(|name| names.contains(&name));
+        let is_possible =
+            is_plain(importer.shape()) && is_plain(from.shape()) && from.shape().traits.orphan;
+        (is_possible && excluded.iter().all(is_known) && Shape::has_room()).then_some(())?;
+        let wanted = names.iter().filter(|name| {
+            !matches!(name.as_str(), "super" | "~") && !excluded.contains(&(**name).into())
+        });
+        let mut shape = importer.shape();
+        let step = |name: &Symbol| {
+            let (slot, _) = source.slot(*name)?;
+            let (kind, field) = match slot.kind {
+                SlotKind::Field => (SlotKind::Field, Some(slot.location)),
+                SlotKind::Method(_) | SlotKind::External(_) | SlotKind::Delegate(_) => {
+                    (SlotKind::Delegate(*name), None)
+                }
+                _ => return None,
+            };
+            shape = shape.with(*name, kind, false)?;
+            Some((shape, field))
+        };
+        wanted.map(step).collect::<Option<Steps>>()
+    };
+    let steps = KNOWN.with_borrow_mut(|known| {
+        match known.entry((importer.shape_id(), from.shape_id())) {
+            _ if !excluded.is_empty() => plan(),
+            Entry::Occupied(steps) => Some(steps.get().clone()),
+            Entry::Vacant(free) => Some(free.insert(plan()?).clone()),
+        }
+    })?;
+    steps.iter().for_each(|(shape, field)| {
+        vm.heap.grow(importer, shape, field.map_or(source, |at| from.read(at)))
+    });
+    Some(())
 }
