@@ -234,6 +234,7 @@ impl Vm {
                 tracer.visit_all(roots);
             }
             self.actor.trace(tracer);
+            self.actor.weak.iter_mut().for_each(|weak| weak.sweep(tracer));
         });
     }
 

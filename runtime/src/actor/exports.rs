@@ -61,8 +61,20 @@ impl Vm {
         object.has(EXPORTED).then(|| self.existing_export(object)).flatten().unwrap_or_else(|| {
             let reference = self.callback(object.into());
             self.register_export(object, &reference);
+            if !reference.tags.is_empty() {
+                self.export_tags(object.into(), &reference);
+            }
             reference
         })
+    }
+
+    /// Lets `reference` answer the objects that `object` was given as type tags.
+    fn export_tags(&mut self, object: Value, reference: &Reference) {
+        if let Some((_, tags)) = object.slot(frontend::sym!("__tags"))
+            && let Ok(packet) = self.pack(tags.as_table().unwrap_or_default(), Value::NIL, false)
+        {
+            reference.set_tag_objects(packet);
+        }
     }
 
     /// A reference to `value` for the runtime's own use, which programs cannot disconnect.
@@ -82,7 +94,7 @@ impl Vm {
     }
 
     /// The object behind `reference`, if it is this actor's and has not been taken offline.
-    pub(crate) fn designated(&self, reference: &Reference) -> Option<Value> {
+    pub fn designated(&self, reference: &Reference) -> Option<Value> {
         let Home::Local(owner, handle) = &reference.home else { return None };
         (Arc::ptr_eq(owner, self.current_actor()) && !reference.is_offline())
             .then(|| self.held(*handle))

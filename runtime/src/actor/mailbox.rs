@@ -12,7 +12,7 @@ use super::exports::Exports;
 use super::{Packet, Reference, Worker};
 use crate::exception::Outcome;
 use crate::execute::Window;
-use crate::heap::{Handle, Handles, OldSpace, Tracer};
+use crate::heap::{Handle, Handles, OldSpace, Tracer, WeakTable};
 use crate::syntax::Embedded;
 use crate::value::Value;
 use crate::vm::{Vm, global};
@@ -104,6 +104,7 @@ pub(crate) struct ActorState {
     pub old: OldSpace,
     pub globals: [Value; global::COUNT],
     pub handles: Handles,
+    pub weak: Option<Box<WeakTable>>,
     pub exports: Exports,
     pub embedded: Option<Box<Embedded>>,
     pub(super) tasks: VecDeque<Task>,
@@ -263,6 +264,17 @@ impl ActorState {
         );
         self.tasks.iter_mut().for_each(|task| task.each_value(|value| roots.push(*value)));
         roots
+    }
+
+    /// How many turns are in hand.
+    pub fn waiting_turns(&self) -> usize {
+        self.tasks.len()
+    }
+
+    /// Moves the letters in hand behind the other turns.
+    pub fn postpone_letters(&mut self) {
+        self.tasks.make_contiguous().sort_by_key(|task| matches!(task, Task::Letter(..)));
+        self.young_tasks = self.tasks.len();
     }
 
     pub fn trace(&mut self, tracer: &mut Tracer) {

@@ -63,6 +63,8 @@ struct Link {
     held: Vec<(u64, Letter)>,
     held_words: usize,
     observers: Vec<(u64, Event, Arc<Reference>)>,
+    /// The object's type tags, if some are objects. That is rare, so they are kept out of line.
+    tag_objects: Option<Packet>,
 }
 
 impl Link {
@@ -215,6 +217,14 @@ impl Reference {
             link.held_words = link.held.iter().map(|(_, letter)| letter.weight()).sum();
         }
         letters.into_iter().map(|(_, letter)| letter).collect()
+    }
+
+    pub(crate) fn tag_objects(&self) -> Option<Packet> {
+        self.link.lock().as_ref()?.tag_objects.clone()
+    }
+
+    pub(super) fn set_tag_objects(&self, packet: Packet) {
+        self.link.lock().get_or_insert_default().tag_objects = Some(packet);
     }
 
     pub(crate) fn is_offline(&self) -> bool {

@@ -60,6 +60,19 @@ impl Tracer<'_> {
         values.iter_mut().for_each(|value| self.visit(value));
     }
 
+    /// Whether what `value` points to survives, once all has been traced. If so, it is updated.
+    pub(super) fn has_reached(&self, value: &mut Value) -> bool {
+        match value.cell() {
+            None => true,
+            Some(cell) if cell.has(self.staying) => true,
+            Some(cell) if let Some(copy) = forwarded(cell) => {
+                *value = copy.into();
+                true
+            }
+            Some(cell) => cell.has(LARGE | IN_PAGE) && cell.flags() & MARKED == self.old.mark,
+        }
+    }
+
     #[inline(always)]
     fn copy(&mut self, cell: Cell) -> Cell {
         let words = cell.words();
@@ -84,7 +97,7 @@ impl Tracer<'_> {
         copy
     }
 
-    fn drain(&mut self) {
+    pub(super) fn drain(&mut self) {
         while let Some(cell) = self.pending.pop() {
             for index in 1..if cell.holds_bytes() { 0 } else { cell.words() } {
                 // SAFETY: the word is a value of a live cell, which only this loop refers to.

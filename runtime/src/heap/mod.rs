@@ -13,6 +13,7 @@ pub mod cell;
 mod collect;
 mod handles;
 mod space;
+mod weak;
 
 use std::any::Any;
 use std::ptr::NonNull;
@@ -24,6 +25,7 @@ pub use handles::Handle;
 pub(crate) use handles::Handles;
 use space::Block;
 pub(crate) use space::OldSpace;
+pub(crate) use weak::WeakTable;
 
 use crate::actor::Reference;
 use crate::shape::ShapeId;
@@ -144,6 +146,12 @@ impl Heap {
         if self.outside > self.nursery_words {
             self.request_collection();
         }
+    }
+
+    /// Like [`Heap::count_outside`], for memory that may die only with an old cell.
+    pub fn count_foreign(&mut self, words: usize) {
+        self.old.words += words;
+        self.count_outside(words);
     }
 
     /// The words that the actor's heap takes, garbage included.

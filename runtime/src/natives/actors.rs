@@ -66,6 +66,11 @@ pub static FUNCTIONS: &[Native] = &[
             },
         )
     }),
+    leaf("__waitingTurns", 0, |vm, _| Ok(Value::count(vm.actor.waiting_turns()))),
+    leaf("__postponeLetters", 0, |vm, _| {
+        vm.actor.postpone_letters();
+        Ok(Value::NIL)
+    }),
     leaf("__later", 3, |vm, a| enqueue(vm, Task::Call { callee: a[0], arguments: [a[1], a[2]] })),
     leaf("__requestService", 0, |vm, _| enqueue(vm, Task::Serve)),
     leaf("__takeLetters", 0, |vm, _| {
@@ -82,6 +87,9 @@ pub static FUNCTIONS: &[Native] = &[
             }
             None => Ok(a[0]),
         }
+    }),
+    leaf("__farTags", 1, |vm, a| {
+        Ok(reference(vm, a[0])?.tag_objects().map_or(Value::NIL, |packet| vm.unpack(packet).0))
     }),
     leaf("__takeOffline", 1, |vm, a| {
         exported(vm, a[0]).map(|object| vm.take_offline(object)).map(|()| Value::NIL)

@@ -1,0 +1,54 @@
+//! Values that an actor can find by a number for as long as something else keeps them alive.
+
+use hashbrown::HashTable;
+
+use super::Tracer;
+use crate::value::Value;
+use crate::vm::Vm;
+
+type Entry = (u32, Value);
+
+/// The weakly held values of one actor.
+#[derive(Default)]
+pub(crate) struct WeakTable {
+    /// Those added since the last collection, so that a minor one visits only these.
+    young: HashTable<Entry>,
+    old: HashTable<Entry>,
+}
+
+fn spread(key: u32) -> u64 {
+    u64::from(key).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+fn insert(table: &mut HashTable<Entry>, entry: Entry) {
+    table.insert_unique(spread(entry.0), entry, |(key, _)| spread(*key));
+}
+
+impl WeakTable {
+    /// Forgets the dead. `tracer` must have been shown every root.
+    pub fn sweep(&mut self, tracer: &mut Tracer) {
+        tracer.drain();
+        if tracer.full {
+            self.old.retain(|(_, value)| tracer.has_reached(value));
+        }
+        for (key, mut value) in self.young.drain() {
+            if tracer.has_reached(&mut value) {
+                insert(&mut self.old, (key, value));
+            }
+        }
+    }
+}
+
+impl Vm {
+    /// Files `value` under `key` without keeping it alive.
+    pub fn hold_weakly(&mut self, key: u32, value: Value) {
+        insert(&mut self.actor.weak.get_or_insert_default().young, (key, value));
+    }
+
+    /// The running actor's values that were filed under `key` and have not been collected.
+    pub fn weakly_held(&self, key: u32) -> impl Iterator<Item = Value> {
+        let tables = self.actor.weak.iter().flat_map(|weak| [&weak.young, &weak.old]);
+        let entries = tables.flat_map(move |table| table.iter_hash(spread(key)));
+        entries.filter(move |(own, _)| *own == key).map(|(_, value)| *value)
+    }
+}
