@@ -21,6 +21,8 @@ const ENVIRONMENT: &str = "\
 Environment:
   AT_OBJECTPATH  The object path, when -o is absent
   AT_HOME        A folder whose sub-folders join the object path
+  JAVA_HOME      The JDK for jlobby, instead of the java on the PATH
+  CLASSPATH      More folders and jars for jlobby
   NO_COLOR       Turns colour off
 
 In the shell, :help lists the commands.";
@@ -49,6 +51,9 @@ pub struct Arguments {
     /// Bind names in the lobby to folders
     #[arg(short, long = "objectpath", value_name = "NAME=FOLDER:...", value_parser = ObjectPath::parse)]
     pub object_path: Option<ObjectPath>,
+    /// Search these folders and jars for Java classes, before those of CLASSPATH
+    #[arg(long = "classpath", value_name = "PATH:...")]
+    pub class_path: Option<OsString>,
     /// Read plain lines, without editing or history
     #[arg(short = 'j', long = "nojline")]
     pub no_editor: bool,

@@ -26,16 +26,17 @@ impl ObjectPath {
         parsed.map_err(|problem| format!("AT_OBJECTPATH: {problem}"))
     }
 
-    /// Appends the sub-folders of `home` under their own names.
-    pub fn add_home(&mut self, home: &Path) -> Result<(), String> {
+    /// The sub-folders of `home` under their own names.
+    pub fn of_home(home: &Path) -> Result<ObjectPath, String> {
         let entries = home
             .read_dir()
             .map_err(|error| format!("AT_HOME: cannot read {}: {error}", home.display()))?;
         let named = entries
             .flatten()
             .filter_map(|entry| Some((entry.file_name().into_string().ok()?, entry.path())));
-        self.0.extend(named.filter(|(name, path)| !name.starts_with('.') && path.is_dir()));
-        Ok(())
+        Ok(ObjectPath(
+            named.filter(|(name, path)| !name.starts_with('.') && path.is_dir()).collect(),
+        ))
     }
 }
 

@@ -12,12 +12,10 @@ use crate::object_path::{self, ObjectPath};
 /// The options that `arguments` ask for. An error is a usage error.
 pub fn options(arguments: &Arguments) -> Result<Options, String> {
     let home = object_path::home()?;
-    let mut object_path =
+    let object_path =
         arguments.object_path.clone().map_or_else(ObjectPath::from_environment, Ok)?;
-    if let Some(home) = &home {
-        object_path.add_home(home)?;
-    }
-    for (name, folder) in &object_path.0 {
+    let fallback_path = home.as_deref().map(ObjectPath::of_home).transpose()?.unwrap_or_default();
+    for (name, folder) in object_path.0.iter().chain(&fallback_path.0) {
         tracing::info!(target: "at.init", "lobby.{name} is {}", folder.display());
     }
     let compiler = jit::Options {
@@ -36,17 +34,18 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         max_heap: arguments.max_heap,
         arguments: arguments.argv(),
         object_path: object_path.0,
+        fallback_path: fallback_path.0,
         folder: file.and_then(|file| Some(file.parent()?.to_owned())),
         home,
         init: arguments.init.as_deref().map(Runtime::read_source).transpose()?,
         connector: Some(crate::network::transport(arguments)),
+        extensions: vec![java::extension(arguments.class_path.clone())],
         on_exit: Some(Box::new(move |runtime| {
             editor::release_terminal();
             if stats {
                 print_statistics(runtime);
             }
         })),
-        ..Options::default()
     })
 }
 

@@ -1,7 +1,8 @@
 //! Runs the examples in `README.md` and `docs/`.
 //!
 //! Each block fenced as `at` is a complete program. A line that ends in `// => TEXT` states that the
-//! program prints the line `TEXT`. It must print those lines, in that order, and no others.
+//! program prints the line `TEXT`. It must print those lines, in that order, and no others. One
+//! that uses `jlobby` is skipped without a JDK.
 
 mod process;
 
@@ -11,7 +12,7 @@ use std::path::Path;
 use frontend::Source;
 use libtest_mimic::{Arguments, Failed, Trial};
 
-use crate::process::{Run, iat};
+use crate::process::{Run, iat, jdk};
 
 /// `iat` prints a program's value. Each example gets this one, so that the line can be told apart.
 const VALUE: &str = "\"the example has been evaluated\"";
@@ -29,10 +30,12 @@ fn main() {
     for page in pages {
         let name = page.strip_prefix(root).expect("it is below the root").display();
         for (line, program) in examples(&fs::read_to_string(&page).expect("the page can be read")) {
+            let is_skipped = program.contains("jlobby") && jdk::is_missing();
             for jit in ["off", "eager"] {
                 let program = program.clone();
-                trials
-                    .push(Trial::test(format!("{name}:{line}::{jit}"), move || run(&program, jit)));
+                let trial =
+                    Trial::test(format!("{name}:{line}::{jit}"), move || run(&program, jit));
+                trials.push(trial.with_ignored_flag(is_skipped));
             }
         }
     }

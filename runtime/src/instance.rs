@@ -42,8 +42,10 @@ pub struct Options {
     pub max_heap: Option<usize>,
     /// The value of `system.argv`.
     pub arguments: Vec<String>,
-    /// The names in the lobby and their folders. The embedded library comes first under `at`.
+    /// The names in the lobby and their folders. Under `at`, the embedded library follows them.
     pub object_path: Vec<(String, PathBuf)>,
+    /// More of them, which are searched after the embedded library.
+    pub fallback_path: Vec<(String, PathBuf)>,
     /// The folder that `~` stands for outside modules. The default is the working directory.
     pub folder: Option<PathBuf>,
     /// The value of `AT_HOME`.

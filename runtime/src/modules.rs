@@ -78,6 +78,13 @@ impl Runtime {
         Ok(Code::of(Function::script(Symbol::new("the top level"), program, outer, role)))
     }
 
+    /// The code of a module that an extension embeds. It has the rights of the kernel.
+    pub fn kernel_module(&self, name: &str, text: &str) -> &'static Code {
+        let source = Source::new(&format!("{}{name}", Origin::KERNEL_PREFIX), text);
+        self.script(source, Role::Module)
+            .unwrap_or_else(|error| panic!("{}", frontend::Diagnostic::from(error).render(false)))
+    }
+
     /// The code of the module at `path`. All actors share it, until the file changes.
     pub(crate) fn module(&self, path: &str) -> Result<&'static Code, LoadError> {
         type Loaded = FxHashMap<String, (Option<SystemTime>, &'static Code)>;

@@ -123,6 +123,14 @@ fn the_folders_in_at_home_join_the_object_path_and_its_prelude_is_not_run() {
 }
 
 #[test]
+fn the_object_path_replaces_library_modules_and_at_home_does_not() {
+    let folder = Folder::new().with("home/at/lang/multivalues.at", "1");
+    let program = ["-qe", "/.at.lang.futures; 1 == /.at.lang.multivalues"];
+    Run::of(folder.iat().args(["-o", "at=home/at"]).args(program)).prints(&["true"]);
+    Run::of(folder.iat().env("AT_HOME", "home").args(program)).prints(&["false"]);
+}
+
+#[test]
 fn malformed_variables_are_refused() {
     let folder = Folder::new();
     Run::of(folder.iat().env("AT_HOME", "absent")).is_refused("AT_HOME: `absent` is not a folder");

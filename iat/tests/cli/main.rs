@@ -1,6 +1,7 @@
 //! The `iat` command as its users meet it.
 
 mod flags;
+mod java;
 mod piped;
 #[path = "../process/mod.rs"]
 mod process;

@@ -1,5 +1,7 @@
 //! Running the `iat` under test.
 
+pub mod jdk;
+
 use std::path::Path;
 use std::time::Duration;
 
@@ -8,7 +10,8 @@ pub const IAT: &str = env!("CARGO_BIN_EXE_iat");
 /// Ends a run that hangs. It is far above any test's need, even in a debug build on a busy machine.
 pub const TIME_LIMIT: Duration = Duration::from_secs(120);
 /// The variables that change what `iat` does, and that no test inherits.
-pub const SETTINGS: [&str; 3] = ["AT_HOME", "AT_OBJECTPATH", "NO_COLOR"];
+pub const SETTINGS: [&str; 5] =
+    ["AT_HOME", "AT_OBJECTPATH", "CLASSPATH", "JAVA_TOOL_OPTIONS", "NO_COLOR"];
 
 /// What a finished run left behind.
 #[derive(Debug)]

@@ -188,11 +188,16 @@ fn load(vm: &mut Vm, window: Window) -> Outcome {
         LoadError::Unreadable(message) => vm.raise(Builtin::IOProblem, message),
         LoadError::Syntax(error) => vm.syntax_error(error),
     })?;
-    let scope = vm.module_scope(code, namespace);
-    window.with([]).enter(vm, code, scope, scope)
+    vm.run_module(window, code, namespace)
 }
 
 impl Vm {
+    /// Evaluates the file `code` in a scope of its own, with `namespace` as its `~`.
+    pub fn run_module(&mut self, window: Window, code: &'static Code, namespace: Value) -> Outcome {
+        let scope = self.module_scope(code, namespace);
+        window.with([]).enter(self, code, scope, scope)
+    }
+
     /// The object that the file `code` runs in, with `namespace` as its `~`.
     pub(crate) fn module_scope(&mut self, code: &'static Code, namespace: Value) -> Value {
         let scope =

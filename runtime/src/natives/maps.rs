@@ -150,7 +150,7 @@ impl Vm {
     /// A non-negative integer that natively equal values share. The hasher is seeded at random,
     /// so that input cannot be chosen to collide.
     #[inline]
-    fn hash(&mut self, value: Value) -> Value {
+    pub fn hash(&mut self, value: Value) -> Value {
         static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
         let hash = match (value.cell(), value.as_fraction()) {
             (_, Some(x)) => HASHER.hash_one((x + 0.0).to_bits()),
@@ -167,7 +167,7 @@ impl Vm {
 
     /// Whether two values are the same object, or equal numbers, texts, tags or far references.
     #[inline]
-    pub(crate) fn natively_equal(&mut self, left: Value, right: Value) -> bool {
+    pub fn natively_equal(&mut self, left: Value, right: Value) -> bool {
         left == right
             || match (left.shape().kind, right.shape().kind) {
                 (Kind::Text, Kind::Text) => self.texts_equal(left, right),

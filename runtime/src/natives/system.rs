@@ -49,10 +49,12 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__objectPath", 1, |vm, a| {
         let name = vm.symbol(a[0])?.as_str();
         let embedded = (name == "at").then(|| format!("{}at", ir::Origin::LIBRARY_PREFIX));
-        let given = vm.runtime.options.object_path.iter().filter(|(own, _)| own == name);
-        let folders = embedded
-            .into_iter()
-            .chain(given.map(|(_, folder)| folder.to_string_lossy().into_owned()));
+        let options = &vm.runtime.options;
+        let [first, last] = [&options.object_path, &options.fallback_path].map(|path| {
+            let named = path.iter().filter(|(own, _)| own == name);
+            named.map(|(_, folder)| folder.to_string_lossy().into_owned())
+        });
+        let folders = first.chain(embedded).chain(last);
         let folders: Vec<Value> = folders.map(|folder| vm.heap.text(&folder)).collect();
         Ok(vm.heap.table(&folders))
     }),
