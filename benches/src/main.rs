@@ -26,7 +26,7 @@ use crate::program::{Program, Suite};
 #[derive(Parser)]
 struct Options {
     /// Run only the programs whose `suite/name` contains one of these, and the measures named:
-    /// startup, idle_actors, workers, scaling, cyclic_garbage
+    /// startup, idle_actors, workers, scaling, garbage
     names: Vec<String>,
     /// Measure this binary instead of building iat in release mode
     #[arg(long, value_name = "PATH")]

@@ -21,7 +21,7 @@ pub const PROBES: [Probe; 5] = [
     Probe { name: "startup", measure: startup },
     Probe { name: "idle_actors", measure: idle_actors },
     Probe { name: "workers", measure: workers },
-    Probe { name: "cyclic_garbage", measure: cyclic_garbage },
+    Probe { name: "garbage", measure: garbage },
     Probe { name: "scaling", measure: scaling },
 ];
 
@@ -104,13 +104,16 @@ fn workers(session: &mut Session, _: &[Program]) -> Result<Vec<Figure>> {
     Ok(vec![contrast(session, subject, entrants, session.runs, time_ratio)?])
 }
 
-fn cyclic_garbage(session: &mut Session, _: &[Program]) -> Result<Vec<Figure>> {
-    let program = Program::load(Suite::Memory, "cyclic_garbage")?;
-    let entrants = tenfold(session, &program, session.scaled(program.default_size))?;
-    let subject = "cyclic garbage: peak memory for ten times the work".into();
-    Ok(vec![contrast(session, subject, entrants, 1, |large, small| {
-        (format!("{:.2}", large.peak_bytes / small.peak_bytes), memory_readings(large, small))
-    })?])
+fn garbage(session: &mut Session, _: &[Program]) -> Result<Vec<Figure>> {
+    let measure = |name: &str| {
+        let program = Program::load(Suite::Memory, name)?;
+        let entrants = tenfold(session, &program, session.scaled(program.default_size))?;
+        let subject = format!("{name}: peak memory for ten times the work");
+        contrast(session, subject, entrants, 1, |large, small| {
+            (format!("{:.2}", large.peak_bytes / small.peak_bytes), memory_readings(large, small))
+        })
+    };
+    ["cyclic_garbage", "dropped_actors", "dropped_futures"].into_iter().map(measure).collect()
 }
 
 /// From a third of the default size: long enough to hide start-up, and the larger heaps still fit.

@@ -83,9 +83,11 @@ fn compile(request: Request, options: &Options) {
         if options.dump_ir.as_deref() == Some(request.code.function.name.as_str()) {
             eprintln!("IR of {name}:\n{}", unit.graph);
         }
-        let (entry, size) = MACHINE.as_ref().map_err(String::clone)?.lock().define(&unit)?;
-        if options.perf_map {
-            statistics::add_to_perf_map(entry as usize, size, &name);
+        let symbol = options.perf_map.then(|| statistics::perf_symbol(&name));
+        let (entry, size) =
+            MACHINE.as_ref().map_err(String::clone)?.lock().define(&unit, symbol.as_deref())?;
+        if let Some(symbol) = symbol {
+            statistics::add_to_perf_map(entry as usize, size, &symbol);
         }
         // SAFETY: the code was built for this request, and its module is never freed.
         unsafe { compiled.install(entry, &unit.assumptions) };

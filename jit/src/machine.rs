@@ -9,7 +9,7 @@ use cranelift::prelude::{
     settings, types,
 };
 use cranelift_jit::{JITBuilder, JITModule};
-use cranelift_module::Module;
+use cranelift_module::{Linkage, Module};
 use runtime::code::Entry;
 use target_lexicon::{Architecture, Endianness, PointerWidth, Triple};
 
@@ -83,13 +83,15 @@ impl Machine {
 
     fn function(
         &mut self,
+        name: Option<&str>,
         signature: Signature,
         fill: impl FnOnce(&mut FunctionBuilder),
     ) -> Result<(usize, usize), String> {
-        let id = self
-            .module
-            .declare_anonymous_function(&signature)
-            .map_err(|error| error.to_string())?;
+        let id = match name {
+            Some(name) => self.module.declare_function(name, Linkage::Local, &signature),
+            None => self.module.declare_anonymous_function(&signature),
+        }
+        .map_err(|error| error.to_string())?;
         self.module.clear_context(&mut self.context);
         self.context.func.signature = signature;
         let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
@@ -104,7 +106,7 @@ impl Machine {
 
     fn cold_call(&mut self, target: usize) -> Result<usize, String> {
         let native = signature(self.module.isa().default_call_conv(), 3, 0);
-        let wrapper = self.function(signature(CallConv::PreserveAll, 3, 0), |builder| {
+        let wrapper = self.function(None, signature(CallConv::PreserveAll, 3, 0), |builder| {
             let block = builder.create_block();
             builder.append_block_params_for_function_params(block);
             builder.switch_to_block(block);
@@ -117,10 +119,11 @@ impl Machine {
         wrapper.map(|(address, _)| address)
     }
 
-    /// Makes the machine code of `unit`, and answers its entry and size.
-    pub fn define(&mut self, unit: &Unit) -> Result<(Entry, usize), String> {
+    /// Makes the machine code of `unit`, and answers its entry and size. Under `perf record`, Cranelift
+    /// writes a map of its own, in which the code goes by `name`. No two names may be the same.
+    pub fn define(&mut self, unit: &Unit, name: Option<&str>) -> Result<(Entry, usize), String> {
         let (convention, cold_calls) = (self.module.isa().default_call_conv(), self.cold_calls);
-        let (address, size) = self.function(signature(convention, 4, 1), |builder| {
+        let (address, size) = self.function(name, signature(convention, 4, 1), |builder| {
             emit::emit(builder, unit, convention, cold_calls)
         })?;
         // SAFETY: the function has the signature of an `Entry` in the platform's C convention.

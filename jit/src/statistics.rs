@@ -100,10 +100,17 @@ pub fn statistics() -> String {
     text
 }
 
+/// A name on one line that no other piece of machine code has.
+pub(crate) fn perf_symbol(name: &str) -> String {
+    static COUNT: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(1);
+    let number = COUNT.fetch_add(1, std::sync::atomic::Ordering::Relaxed);
+    format!("{} #{number}", name.replace(['\n', '\r'], " "))
+}
+
 /// Names a piece of machine code where `perf` looks for such names.
 pub(crate) fn add_to_perf_map(address: usize, size: usize, name: &str) {
     let path = format!("/tmp/perf-{}.map", std::process::id());
-    let line = format!("{address:x} {size:x} {}\n", name.replace(['\n', '\r'], " "));
+    let line = format!("{address:x} {size:x} {name}\n");
     let file = std::fs::File::options().create(true).append(true).open(&path);
     if let Err(error) = file.and_then(|mut file| file.write_all(line.as_bytes())) {
         eprintln!("warning: cannot write {path}: {error}");

@@ -57,8 +57,11 @@ pub struct Options {
     /// What makes the way to other VMs, when a program first goes online.
     pub connector: Option<Connector>,
     /// Called just before the process exits.
-    pub on_exit: Option<Box<dyn Fn(&Runtime) + Send + Sync>>,
+    pub on_exit: Option<ExitHook>,
 }
+
+/// See [`Options::on_exit`].
+pub type ExitHook = Box<dyn Fn(&Runtime) + Send + Sync>;
 
 /// Why a wait ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

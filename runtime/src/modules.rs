@@ -16,6 +16,18 @@ use crate::instance::Runtime;
 
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/atlib");
 
+/// The library's files and folders by path. `Dir` itself searches them all, part by part.
+static LIBRARY_INDEX: LazyLock<FxHashMap<String, &DirEntry>> = LazyLock::new(|| {
+    let (mut index, mut folders) = (FxHashMap::default(), vec![&LIBRARY]);
+    while let Some(folder) = folders.pop() {
+        for entry in folder.entries() {
+            folders.extend(entry.as_dir());
+            index.insert(entry.path().to_string_lossy().into_owned(), entry);
+        }
+    }
+    index
+});
+
 /// What a name in a folder stands for.
 pub(crate) enum Entry {
     Folder(String),
@@ -32,7 +44,10 @@ pub(crate) enum LoadError {
 pub(crate) fn locate(folder: &str, name: &str) -> Option<Entry> {
     if let Some(inside) = folder.strip_prefix(Origin::LIBRARY_PREFIX) {
         let path = format!("{inside}/{name}");
-        return match LIBRARY.get_entry(&path).or_else(|| LIBRARY.get_entry(format!("{path}.at")))? {
+        return match LIBRARY_INDEX
+            .get(&path)
+            .or_else(|| LIBRARY_INDEX.get(&format!("{path}.at")))?
+        {
             DirEntry::Dir(_) => Some(Entry::Folder(format!("{folder}/{name}"))),
             DirEntry::File(_) => Some(Entry::File(format!("{folder}/{name}.at"))),
         };
@@ -89,8 +104,9 @@ impl Runtime {
     pub(crate) fn module(&self, path: &str) -> Result<&'static Code, LoadError> {
         type Loaded = FxHashMap<String, (Option<SystemTime>, &'static Code)>;
         static LOADED: LazyLock<Mutex<Loaded>> = LazyLock::new(Mutex::default);
-        let embedded =
-            path.strip_prefix(Origin::LIBRARY_PREFIX).and_then(|inside| LIBRARY.get_file(inside));
+        let embedded = path
+            .strip_prefix(Origin::LIBRARY_PREFIX)
+            .and_then(|inside| LIBRARY_INDEX.get(inside)?.as_file());
         let modified =
             embedded.is_none().then(|| std::fs::metadata(path).ok()?.modified().ok()).flatten();
         let mut loaded = LOADED.lock();

@@ -22,6 +22,9 @@ const CALL_STACK: usize = 96 << 20;
 const VALUE_STACK: usize = 4 << 20;
 /// Words beyond its end: room for one frame of any size, or the frames of a deoptimization.
 const VALUE_STACK_MARGIN: usize = 256 << 10;
+/// What each stack grows by when it overflows, so that the deepest handlers have room to run.
+const CALL_RESERVE: usize = 1 << 20;
+const VALUE_RESERVE: usize = 32 << 10;
 /// Allocations of fewer words are not checked against the memory limit. The next poll finds them.
 const UNCHECKED_WORDS: usize = 1 << 16;
 
@@ -84,6 +87,8 @@ pub struct Vm {
     stack: *mut Value,
     /// The lowest address that calls may take the native stack to.
     native_limit: usize,
+    /// Whether both limits include their reserve.
+    uses_reserve: bool,
     /// How many polls pass between two collections under stress, and how many remain.
     stress: Option<(u32, u32)>,
 }
@@ -107,7 +112,9 @@ impl Vm {
         let anchor = Anchor { poll: Poll::default(), vm: std::mem::MaybeUninit::uninit() };
         let Anchor { poll, vm } = Box::leak(Box::new(anchor));
         let poll = &*poll;
-        let stack = Box::leak(Box::<[Value]>::new_uninit_slice(VALUE_STACK + VALUE_STACK_MARGIN));
+        let stack = Box::leak(Box::<[Value]>::new_uninit_slice(
+            VALUE_STACK + VALUE_RESERVE + VALUE_STACK_MARGIN,
+        ));
         let stack: *mut Value = stack.as_mut_ptr().cast();
         poll.request();
         vm.write(Vm {
@@ -124,6 +131,7 @@ impl Vm {
             poll,
             stack,
             native_limit: native_stack_pointer() - CALL_STACK,
+            uses_reserve: false,
             stress: runtime.options.gc_stress.then_some((1, 1)),
         })
     }
@@ -146,7 +154,26 @@ impl Vm {
     }
 
     fn too_deep(&mut self) -> Throw {
+        if !std::mem::replace(&mut self.uses_reserve, true) {
+            self.native_limit -= CALL_RESERVE;
+            self.stack_end = self.stack_end.wrapping_add(VALUE_RESERVE);
+            self.poll.request();
+        }
         self.raise(Builtin::StackOverflow, "the recursion is too deep")
+    }
+
+    /// Takes the reserve back if both stacks are well clear of it, and otherwise asks for a poll.
+    fn restore_reserve(&mut self, top: *mut Value) {
+        self.uses_reserve = native_stack_pointer() < self.native_limit + 2 * CALL_RESERVE
+            || top.wrapping_add(2 * VALUE_RESERVE) > self.stack_end;
+        if self.uses_reserve {
+            self.poll.request();
+        } else {
+            self.native_limit += CALL_RESERVE;
+            self.stack_end = self.stack_end.wrapping_sub(VALUE_RESERVE);
+            // The word holds the old limit, or a request that must not be lost.
+            self.poll.0.fetch_max(self.native_limit, Ordering::SeqCst);
+        }
     }
 
     /// Does what was requested: collects, gives way to other turns, or starts unwinding.
@@ -161,6 +188,9 @@ impl Vm {
             return Err(self.too_deep());
         }
         self.poll.0.store(self.native_limit, Ordering::SeqCst);
+        if self.uses_reserve {
+            self.restore_reserve(top);
+        }
         let stressed = self.stress_is_due();
         if self.heap.wants_collection || stressed {
             let full = self.heap.needs_full_collection(true)

@@ -13,7 +13,7 @@ use runtime::builtins::{self, Callee, Native, NativeBody};
 use runtime::code::seen;
 use runtime::exception::EMPTY_TRACE;
 use runtime::heap::MAX_TEXT;
-use runtime::heap::cell::{CHARACTERS, CLOSURE_SCOPE};
+use runtime::heap::cell::{CHARACTERS, CLOSURE_SCOPE, LENGTH};
 use runtime::shape::{Kind, SUPER, Shape, ShapeId};
 use runtime::value::Value;
 use runtime::vm::global;
@@ -103,7 +103,7 @@ impl Builder<'_> {
                 length
             }
             (Some(ShapeId::TEXT | ShapeId::ROPE), "==" | "!=", &[other]) => {
-                return self.compare_texts(receiver, other, native.name == "==");
+                return self.compare_texts(native, receiver, other);
             }
             (Some(ShapeId::INTEGER | ShapeId::FRACTION), "==" | "!=", &[other]) => {
                 let is_number =
@@ -205,7 +205,8 @@ impl Builder<'_> {
     }
 
     /// There is one text for each character of ASCII, so comparing with such a literal is identity.
-    fn compare_texts(&mut self, left: Id, right: Id, sense: bool) -> Flow {
+    fn compare_texts(&mut self, native: &Native, left: Id, right: Id) -> Flow {
+        let sense = native.name == "==";
         let is_character = |id: Id| {
             self.value_of(id)
                 .and_then(|text| text.cell_of(ShapeId::TEXT))
@@ -217,7 +218,24 @@ impl Builder<'_> {
         if is_decisive {
             return self.answer_test(same, sense);
         }
-        self.branch_off(same, |this| this.answer(sense))
+        self.branch_off(same, |this| this.answer(sense))?;
+        let NativeBody::Leaf(body) = native.body else { return Ok(()) };
+        let bytes_of = |this: &mut Self, text| {
+            this.load_place(Place::Word(text, LENGTH), Class::Fixed, Type::Integer)
+        };
+        let (bytes, one) = (bytes_of(self, left), self.constant(1));
+        self.branch_off(Condition::Integers(Comparison::Equal, bytes, one), |this| {
+            this.answer(!sense)
+        })?;
+        let right = self.boxed(right);
+        self.branch_off(Condition::Shape(right, ShapeId::TEXT.0), |this| {
+            let is_as_long = Condition::Integers(Comparison::Equal, bytes, bytes_of(this, right));
+            this.branch_off(is_as_long, |this| {
+                let result = this.leaf(body, &[left, right], effect(native, true))?;
+                this.finish(result)
+            })?;
+            this.answer(!sense)
+        })
     }
 
     /// A root function or primitive.

@@ -61,10 +61,9 @@ pub unsafe extern "C" fn interpret(
     // SAFETY: the caller lends its `Vm`.
     let vm = unsafe { &mut *vm };
     let (body, arity) = (code.body(&mut vm.heap), code.function.arity);
+    let needs_binding = count != arity.required as usize || !arity.is_fixed();
     // SAFETY: the caller's promise.
-    if (count != arity.required as usize || !arity.is_fixed())
-        && unsafe { vm.bind(base, count, code) }.is_err()
-    {
+    if needs_binding && unsafe { vm.bind(base, count, code) }.is_err() {
         return Value::THROWN;
     }
     let top = base.wrapping_add(body.chunk.registers);

@@ -31,7 +31,8 @@ impl Tracer<'_> {
     #[inline(always)]
     pub fn visit(&mut self, value: &mut Value) {
         let Some(cell) = value.cell() else { return };
-        if !cell.has(self.staying) && !(cell.has(LARGE | IN_PAGE) && self.mark(cell)) {
+        let stays = cell.has(self.staying) || (cell.has(LARGE | IN_PAGE) && self.mark(cell));
+        if !stays {
             *value = forwarded(cell).unwrap_or_else(|| self.copy(cell)).into();
         }
     }
@@ -109,9 +110,11 @@ impl Tracer<'_> {
 
 #[inline(always)]
 fn forwarded(cell: Cell) -> Option<Cell> {
+    if cell.shape_id() != ShapeId::FORWARDED {
+        return None;
+    }
     // SAFETY: the second word of a forwarded cell is the value that points to its copy.
-    (cell.shape_id() == ShapeId::FORWARDED)
-        .then(|| unsafe { Value::from_bits(cell.raw(1)) }.cell())?
+    unsafe { Value::from_bits(cell.raw(1)) }.cell()
 }
 
 impl Heap {

@@ -145,7 +145,9 @@ pub static FUNCTIONS: &[Native] = &[
         Ok(Value::NIL)
     }),
     leaf("__startTimer", 2, |vm, a| {
-        let delay = Duration::from_secs_f64(vm.numeric(a[0])?.max(0.0).min(MAX_DELAY) / 1000.0);
+        // NaN is no duration, so it means no delay.
+        let seconds = vm.numeric(a[0])?.clamp(0.0, MAX_DELAY) / 1000.0;
+        let delay = Duration::try_from_secs_f64(seconds).unwrap_or_default();
         match vm.runtime.timers.start(delay, vm.callback(a[1])) {
             Ok(key) => Ok(vm.heap.foreign(key)),
             Err(error) => {
