@@ -69,12 +69,8 @@ impl Transport for Quic {
     }
 
     fn flush(&self, timeout: Duration) -> usize {
-        let buffered = self.buffered();
+        let buffered = self.0.statistics().buffered_messages;
         if self.0.flush(timeout) { 0 } else { buffered }
-    }
-
-    fn buffered(&self) -> usize {
-        self.0.statistics().buffered_messages
     }
 }
 

@@ -52,8 +52,6 @@ pub trait Transport: Send + Sync {
     /// Leaves for good, after waiting up to `timeout` for acknowledgements. Answers how many
     /// messages were never acknowledged.
     fn flush(&self, timeout: Duration) -> usize;
-    /// How many messages it holds.
-    fn buffered(&self) -> usize;
 }
 
 #[derive(Default)]
@@ -76,19 +74,6 @@ pub struct Network {
     ledger: Ledger,
     /// Keeps the process alive while it is online.
     online: Mutex<Option<Hold>>,
-}
-
-/// How many VMs are known and connected, and how many messages wait for them.
-#[derive(Default)]
-pub struct Census {
-    /// The VMs that have a session with this one.
-    pub peers: usize,
-    /// Those that are connected.
-    pub connected: usize,
-    /// The messages that have not been acknowledged.
-    pub buffered: usize,
-    /// The objects that other VMs hold references to.
-    pub exports: usize,
 }
 
 impl Network {
@@ -117,19 +102,9 @@ impl Network {
         }
     }
 
-    /// The present numbers.
-    pub fn census(&self) -> Census {
-        let peers = self.peers.lock();
-        let (connected, held) = (
-            peers.values().filter(|peer| peer.connected).count(),
-            peers.values().map(|peer| peer.held.len()).sum::<usize>(),
-        );
-        Census {
-            peers: peers.len(),
-            connected,
-            buffered: held + self.transport.buffered(),
-            exports: self.ledger.exported(),
-        }
+    /// How many objects other VMs hold references to.
+    pub fn exported(&self) -> usize {
+        self.ledger.exported()
     }
 
     fn tell(&self, peer: VmId, message: &Message) {
