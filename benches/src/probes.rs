@@ -17,11 +17,12 @@ pub struct Probe {
     pub measure: fn(&mut Session, &[Program]) -> Result<Vec<Figure>>,
 }
 
-pub const PROBES: [Probe; 5] = [
+pub const PROBES: [Probe; 6] = [
     Probe { name: "startup", measure: startup },
     Probe { name: "idle_actors", measure: idle_actors },
     Probe { name: "workers", measure: workers },
     Probe { name: "garbage", measure: garbage },
+    Probe { name: "network", measure: crate::network::measure },
     Probe { name: "scaling", measure: scaling },
 ];
 
