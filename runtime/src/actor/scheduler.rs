@@ -26,6 +26,9 @@ use crate::vm::{Poll, THREAD_STACK, Vm};
 const FAIRNESS: u32 = 61;
 /// How often a worker looks for work again before it sleeps. Waking it costs about as much.
 const SPINS: u32 = 200;
+/// The same once there is a network. The next work then often comes from the I/O thread, which a
+/// spinning worker would keep off its core, so the worker yields between looks.
+const YIELDS: u32 = 32;
 /// How many actors may wait in a worker's queue before one that makes more lets them run.
 const MAX_BACKLOG: usize = 2048;
 
@@ -331,11 +334,15 @@ impl Worker {
             }
         }
         let own = self.handle.next.take().map(Runnable::Actor).or_else(|| self.queue.pop());
-        own.or_else(|| {
-            (0..SPINS).find_map(|_| {
+        own.or_else(|| match runtime.network() {
+            None => (0..SPINS).find_map(|_| {
                 (0..16).for_each(|_| std::hint::spin_loop());
                 self.steal(scheduler)
-            })
+            }),
+            Some(_) => (0..YIELDS).find_map(|_| {
+                std::thread::yield_now();
+                self.steal(scheduler)
+            }),
         })
     }
 
