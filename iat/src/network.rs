@@ -53,7 +53,7 @@ impl Transport for Quic {
     }
 
     fn send(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String> {
-        self.0.send(PeerId(peer), 0, bytes).map_err(|error| error.to_string())
+        self.0.send(PeerId(peer), bytes).map_err(|error| error.to_string())
     }
 
     fn send_always(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String> {

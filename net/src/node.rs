@@ -13,7 +13,7 @@ use tracing::info;
 use crate::dial::{self, Endpoint};
 use crate::hub::{Hub, State};
 use crate::key::Key;
-use crate::session::{Close, Phase};
+use crate::session::{Class, Close, Phase};
 use crate::{Config, Error, Events, LOG, PeerId, Security, SendError, Statistics};
 use crate::{discovery, link, socket, tls, upkeep};
 
@@ -107,23 +107,21 @@ impl Node {
         self.io.lock().as_ref().map(|io| io.endpoint.address)
     }
 
-    /// Queues a message for another VM, to be delivered exactly once and after all earlier ones on
-    /// any channel. It waits while the peer is disconnected or not yet met.
-    ///
-    /// `channel` is only a label for [`retract`](Node::retract), and is not sent.
-    pub fn send(&self, peer: PeerId, channel: u64, bytes: Vec<u8>) -> Result<(), SendError> {
-        self.enqueue(peer, Some(channel), bytes)
+    /// Queues a message for another VM, to be delivered exactly once and after all earlier ones.
+    /// It waits while the peer is disconnected or not yet met.
+    pub fn send(&self, peer: PeerId, bytes: Vec<u8>) -> Result<(), SendError> {
+        self.enqueue(peer, Class::Ordinary, bytes)
     }
 
     /// Like [`send`](Node::send), for small bookkeeping messages: it is never refused for a full
-    /// outbox, and cannot be retracted.
+    /// outbox.
     pub fn send_control(&self, peer: PeerId, bytes: Vec<u8>) -> Result<(), SendError> {
-        self.enqueue(peer, None, bytes)
+        self.enqueue(peer, Class::Control, bytes)
     }
 
-    fn enqueue(&self, peer: PeerId, channel: Option<u64>, bytes: Vec<u8>) -> Result<(), SendError> {
+    fn enqueue(&self, peer: PeerId, class: Class, bytes: Vec<u8>) -> Result<(), SendError> {
         let mut state = self.hub.lock();
-        state.sessions.send(peer, channel, bytes)?;
+        state.sessions.send(peer, class, bytes)?;
         state.wake(peer);
         Ok(())
     }
@@ -132,11 +130,6 @@ impl Node {
     /// reported `connected` or `gone`. False if it is gone already.
     pub fn expect(&self, peer: PeerId) -> bool {
         self.hub.lock().sessions.expect(peer)
-    }
-
-    /// Takes back, in order, the messages of `channel` that were never put on the wire.
-    pub fn retract(&self, peer: PeerId, channel: u64) -> Vec<Vec<u8>> {
-        self.hub.lock().sessions.retract(peer, channel)
     }
 
     /// Whether messages to `peer` flow now. The matching event may still be on its way.

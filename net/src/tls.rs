@@ -24,7 +24,7 @@ use crate::{Config, PROTOCOL_VERSION};
 /// What precedes the 32 secret bytes of an Ed25519 key in PKCS #8 (RFC 8410).
 const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
 
-/// Bytes in flight on one connection: a gigabit at 30 ms. Messages in it cannot be retracted.
+/// Bytes in flight on one connection: a gigabit at 30 ms.
 const WINDOW: u32 = 4 << 20;
 
 /// The round trip assumed until one is measured. It sets how soon a lost first packet is repeated.

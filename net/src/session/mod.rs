@@ -55,6 +55,14 @@ pub(crate) struct Charge {
     cost: usize,
 }
 
+/// Whether the outbox limit applies to a message.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Class {
+    Ordinary,
+    /// Small bookkeeping, which is exempt.
+    Control,
+}
+
 /// A snapshot of what a node holds. Bytes include a fixed overhead for each message.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Statistics {
@@ -75,7 +83,7 @@ pub struct Statistics {
 pub(crate) struct Capacity {
     pub outbox: usize,
     pub receive_budget: usize,
-    /// How much one `transmit` hands over. More saves calls; less keeps messages retractable.
+    /// How much one `transmit` hands over. More saves calls; less holds the lock more briefly.
     pub batch: usize,
 }
 
@@ -174,13 +182,8 @@ impl Sessions {
         possible
     }
 
-    /// Queues a message. One without a channel is exempt from the outbox limit.
-    pub fn send(
-        &mut self,
-        peer: PeerId,
-        channel: Option<u64>,
-        bytes: Vec<u8>,
-    ) -> Result<(), SendError> {
+    /// Queues a message.
+    pub fn send(&mut self, peer: PeerId, class: Class, bytes: Vec<u8>) -> Result<(), SendError> {
         if bytes.len() > limits::MAX_MESSAGE {
             return Err(SendError::TooLarge { size: bytes.len(), limit: limits::MAX_MESSAGE });
         }
@@ -189,15 +192,11 @@ impl Sessions {
         }
         let limit = self.capacity.outbox;
         let outbox = &mut self.session(peer).outbox;
-        if channel.is_some() && outbox.buffered() + cost(&bytes) > limit {
+        if class == Class::Ordinary && outbox.buffered() + cost(&bytes) > limit {
             return Err(SendError::OutboxFull { buffered: outbox.buffered(), limit });
         }
-        outbox.push(channel, bytes);
+        outbox.push(bytes);
         Ok(())
-    }
-
-    pub fn retract(&mut self, peer: PeerId, channel: u64) -> Vec<Vec<u8>> {
-        self.sessions.get_mut(&peer).map_or_else(Vec::new, |s| s.outbox.retract(channel))
     }
 
     /// Returns a message's charge. True if the peer should hear of it without delay.

@@ -4,7 +4,7 @@
 //!  acknowledged         next
 //!       v                v
 //!       | sent on this   | to be sent again |  never sent, so unnumbered
-//!       | link           | on this link     |  and retractable
+//!       | link           | on this link     |
 //!       '------------- numbered ------------'--------- waiting ----------'
 //! ```
 
@@ -18,8 +18,7 @@ use crate::frame::{Frame, Malformed, Progress};
 #[derive(Default)]
 pub(super) struct Outbox {
     numbered: VecDeque<Bytes>,
-    /// Each with its channel; control messages have none.
-    waiting: VecDeque<(Option<u64>, Vec<u8>)>,
+    waiting: VecDeque<Vec<u8>>,
     acknowledged: u64,
     next: u64,
     /// The cost of every message ever numbered, to compare with the peer's `allowance`.
@@ -43,22 +42,9 @@ impl Outbox {
         self.next > self.acknowledged
     }
 
-    pub fn push(&mut self, channel: Option<u64>, bytes: Vec<u8>) {
+    pub fn push(&mut self, bytes: Vec<u8>) {
         self.buffered += cost(&bytes);
-        self.waiting.push_back((channel, bytes));
-    }
-
-    pub fn retract(&mut self, channel: u64) -> Vec<Vec<u8>> {
-        let mut taken = Vec::new();
-        self.waiting.retain_mut(|(its_channel, bytes)| {
-            let stays = *its_channel != Some(channel);
-            if !stays {
-                self.buffered -= cost(bytes);
-                taken.push(std::mem::take(bytes));
-            }
-            stays
-        });
-        taken
+        self.waiting.push_back(bytes);
     }
 
     /// Appends messages that cost about `room` in all, as far as the peer allows.
@@ -69,7 +55,7 @@ impl Outbox {
                 if self.spent >= self.allowance {
                     return;
                 }
-                let Some((_, bytes)) = self.waiting.pop_front() else { return };
+                let Some(bytes) = self.waiting.pop_front() else { return };
                 self.spent += cost(&bytes) as u64;
                 self.numbered.push_back(bytes.into());
             }

@@ -59,7 +59,7 @@ fn a_malformed_frame_closes_only_its_connection() {
             assert_eq!(close.error_code, (Close::Malformed as u32).into());
         });
     }
-    b.send(a.id(), 0, vec![1]).unwrap();
+    b.send(a.id(), vec![1]).unwrap();
     assert_eq!(a.messages(1), [[1]]);
     a.expect_changes(b.id(), &[Connected]);
 }

@@ -13,7 +13,7 @@ fn twenty_vms_all_discover_each_other() {
     for from in &vms {
         from.wait_until(|log| log.changes.len() >= 19);
         for to in vms.iter().filter(|to| to.id() != from.id()) {
-            from.send(to.id(), 0, vec![]).unwrap();
+            from.send(to.id(), vec![]).unwrap();
         }
     }
     for vm in &vms {
@@ -28,7 +28,7 @@ fn peers_introduce_the_peers_that_they_know() {
     let first = Vm::start_with_peers(&config, &[]);
     let by_name = Vm::start_with_peers(&config, &[format!("localhost:{}", first.port())]);
     let by_address = Vm::start_with_peers(&config, &[first.host_and_port()]);
-    by_name.send(by_address.id(), 0, vec![1]).unwrap();
+    by_name.send(by_address.id(), vec![1]).unwrap();
     assert_eq!(by_address.messages(1), [[1]]);
 }
 
@@ -51,7 +51,7 @@ fn vms_meet_over_ipv6() {
         return eprintln!("skipped: this machine has no IPv6");
     }
     let (a, b) = Vm::pair(&Config { address: Some(Ipv6Addr::LOCALHOST.into()), ..network() });
-    a.send(b.id(), 0, vec![6]).unwrap();
+    a.send(b.id(), vec![6]).unwrap();
     assert_eq!(b.messages(1), [[6]]);
 }
 
@@ -60,8 +60,8 @@ fn the_wrong_key_gets_nothing_but_one_line() {
     let config = network();
     let member = Vm::start(&config);
     let outsider = Vm::start(&Config { security: new_key(), ..config.clone() });
-    outsider.send(member.id(), 0, vec![1]).unwrap();
-    member.send(outsider.id(), 0, vec![1]).unwrap();
+    outsider.send(member.id(), vec![1]).unwrap();
+    member.send(outsider.id(), vec![1]).unwrap();
     assert!(member.warnings(1)[0].contains("--key-file"));
     assert!(outsider.warnings(1)[0].contains(&member.host_and_port()));
 

@@ -7,7 +7,7 @@ use proptest::prelude::*;
 use super::frames::any_frame;
 use crate::frame::{Frame, Progress, Resume};
 use crate::limits::{ABSENCE_LIMIT, MAX_MESSAGE, RECEIVE_BUDGET};
-use crate::session::{Capacity, Output, Sessions};
+use crate::session::{Capacity, Class, Output, Sessions};
 use crate::{PeerId, SendError};
 
 const PEER: PeerId = PeerId(1);
@@ -46,25 +46,23 @@ fn acknowledging_the_unsent_is_malformed() {
 #[test]
 fn a_full_outbox_refuses_all_but_control_messages() {
     let mut sessions = open();
-    let mut send = |channel, size| sessions.send(PEER, channel, vec![0; size]);
-    assert!(matches!(send(None, MAX_MESSAGE + 1), Err(SendError::TooLarge { .. })));
-    (0..3).for_each(|_| send(Some(0), MAX_MESSAGE).unwrap());
-    assert!(matches!(send(Some(0), MAX_MESSAGE), Err(SendError::OutboxFull { .. })));
-    send(None, MAX_MESSAGE).unwrap();
-    assert_eq!(sessions.retract(PEER, 0).len(), 3);
-    sessions.send(PEER, Some(0), vec![0; MAX_MESSAGE]).unwrap();
+    let mut send = |class, size| sessions.send(PEER, class, vec![0; size]);
+    assert!(matches!(send(Class::Control, MAX_MESSAGE + 1), Err(SendError::TooLarge { .. })));
+    (0..3).for_each(|_| send(Class::Ordinary, MAX_MESSAGE).unwrap());
+    assert!(matches!(send(Class::Ordinary, MAX_MESSAGE), Err(SendError::OutboxFull { .. })));
+    send(Class::Control, MAX_MESSAGE).unwrap();
 }
 
 #[test]
 fn a_peer_that_never_comes_is_gone_at_the_limit() {
     let mut sessions = Sessions::new(PeerId(2), Capacity::default());
-    sessions.send(PEER, Some(0), vec![1]).unwrap();
+    sessions.send(PEER, Class::Ordinary, vec![1]).unwrap();
     sessions.expire(Duration::ZERO);
     sessions.expire(ABSENCE_LIMIT - Duration::from_secs(1));
     assert!(sessions.next_output().is_none());
     sessions.expire(ABSENCE_LIMIT);
     assert!(matches!(sessions.next_output(), Some(Output::Gone(PEER))));
-    assert_eq!(sessions.send(PEER, None, vec![2]), Err(SendError::Gone));
+    assert_eq!(sessions.send(PEER, Class::Control, vec![2]), Err(SendError::Gone));
     assert!(!sessions.expect(PEER));
     assert_eq!(sessions.statistics(), Default::default());
 }
@@ -78,7 +76,7 @@ proptest! {
         let mut sessions = Sessions::new(own, Capacity::default());
         for (link, frame) in script {
             sessions.link_opened(PEER, link, false);
-            let _ = sessions.send(PEER, Some(0), vec![0]);
+            let _ = sessions.send(PEER, Class::Ordinary, vec![0]);
             if sessions.receive(PEER, link, frame).is_err() {
                 sessions.link_closed(PEER, link);
             }

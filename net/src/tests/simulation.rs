@@ -3,7 +3,7 @@
 //! Bytes move in arbitrary pieces and each end of a link learns of its death separately, so cuts
 //! fall mid-frame, before an acknowledgement, or in one direction. Several links exist at once.
 //! Each VM's life is divided into *eras* by `Gone`. What one era receives must be a prefix of what
-//! one era of the peer sent and did not retract, and the whole of it once the network heals.
+//! one era of the peer sent, and the whole of it once the network heals.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -12,16 +12,13 @@ use fastrand::Rng;
 
 use crate::frame::{self, Frame};
 use crate::limits::{ABSENCE_LIMIT, MESSAGE_OVERHEAD};
-use crate::session::{Capacity, Charge, LinkId, Output, Sessions};
+use crate::session::{Capacity, Charge, Class, LinkId, Output, Sessions};
 use crate::{PeerId, SendError};
 
 const SCHEDULES: u64 = 10_000;
 const STEPS: usize = 600;
 const CAPACITY: Capacity = Capacity { outbox: 2000, receive_budget: 400, batch: 200 };
 const LONGEST_PADDING: usize = 60;
-
-/// A message and its channel.
-type Sent = (Option<u64>, Vec<u8>);
 
 struct Vm {
     id: PeerId,
@@ -52,7 +49,6 @@ struct Coverage {
     cuts_mid_frame: u64,
     resent: u64,
     duplicated: u64,
-    retracted: u64,
     refused: u64,
     gone: u64,
     restarts: u64,
@@ -62,8 +58,8 @@ struct World<'a> {
     rng: Rng,
     vms: [Vm; 2],
     links: Vec<Link>,
-    /// What each era has sent and not retracted.
-    sent: BTreeMap<u32, Vec<Sent>>,
+    /// What each era has sent.
+    sent: BTreeMap<u32, Vec<Vec<u8>>>,
     on_the_wire: BTreeSet<Vec<u8>>,
     drained_eras: BTreeSet<u32>,
     counter: u32,
@@ -110,8 +106,7 @@ impl World<'_> {
         let live: Vec<_> = (0..self.links.len()).filter(|&i| !self.links[i].closed[side]).collect();
         match (self.rng.u32(..1000), self.rng.choice(live)) {
             (0..150, _) => self.send(side),
-            (150..160, _) => self.retract(side),
-            (160..220, _) => self.release(side),
+            (150..220, _) => self.release(side),
             (220..222, _) if self.mortal => self.expire(side),
             (222, _) if self.mortal => self.restart(side),
             (223..230, _) | (_, None) => self.dial(),
@@ -134,24 +129,15 @@ impl World<'_> {
         let (peer, era) = (self.vms[1 - side].id, self.vms[side].era);
         let mut bytes = [era.to_le_bytes(), self.counter.to_le_bytes()].concat();
         bytes.resize(bytes.len() + self.rng.usize(..LONGEST_PADDING), self.counter as u8);
-        let channel = self.rng.choice([None, Some(0), Some(0), Some(1), Some(2)]).unwrap();
-        match self.vms[side].sessions.send(peer, channel, bytes.clone()) {
-            Ok(()) => self.sent.entry(era).or_default().push((channel, bytes)),
-            Err(SendError::OutboxFull { .. }) if channel.is_some() => self.coverage.refused += 1,
+        let class = if self.rng.u8(..5) == 0 { Class::Control } else { Class::Ordinary };
+        match self.vms[side].sessions.send(peer, class, bytes.clone()) {
+            Ok(()) => self.sent.entry(era).or_default().push(bytes),
+            Err(SendError::OutboxFull { .. }) if class == Class::Ordinary => {
+                self.coverage.refused += 1
+            }
             Err(SendError::Gone) => assert!(self.mortal && !self.vms[side].connected),
             Err(error) => panic!("{error}"),
         }
-    }
-
-    fn retract(&mut self, side: usize) {
-        let (peer, channel) = (self.vms[1 - side].id, self.rng.u64(..3));
-        let taken = self.vms[side].sessions.retract(peer, channel);
-        let sent = self.sent.entry(self.vms[side].era).or_default();
-        let expected = sent.extract_if(.., |(its, bytes)| {
-            *its == Some(channel) && !self.on_the_wire.contains(bytes)
-        });
-        assert_eq!(taken, expected.map(|(_, bytes)| bytes).collect::<Vec<_>>());
-        self.coverage.retracted += taken.len() as u64;
     }
 
     fn release(&mut self, side: usize) {
@@ -271,7 +257,7 @@ impl World<'_> {
                         assert!(self.drained_eras.insert(era), "two sessions got one's messages");
                     }
                     assert_eq!(*vm.source.get_or_insert(era), era, "sessions were mixed");
-                    assert_eq!(bytes, self.sent[&era][vm.received].1);
+                    assert_eq!(bytes, self.sent[&era][vm.received]);
                     vm.received += 1;
                     vm.credits.push((peer, charge));
                     self.coverage.delivered += 1;
@@ -338,8 +324,7 @@ fn messages_arrive_once_and_in_order_under_every_schedule() {
     }
     println!("{coverage:?}");
     let Coverage { delivered, cuts_mid_frame, resent, duplicated, .. } = coverage;
-    let Coverage { retracted, refused, gone, restarts, .. } = coverage;
-    let counts =
-        [delivered, cuts_mid_frame, resent, duplicated, retracted, refused, gone, restarts];
+    let Coverage { refused, gone, restarts, .. } = coverage;
+    let counts = [delivered, cuts_mid_frame, resent, duplicated, refused, gone, restarts];
     assert!(counts.iter().all(|count| *count > SCHEDULES / 10), "{coverage:?}");
 }
