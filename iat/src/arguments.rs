@@ -101,7 +101,7 @@ pub struct Arguments {
     #[arg(long, value_name = "SIZE", value_parser = heap_size, help_heading = "Tuning")]
     pub max_heap: Option<usize>,
 
-    /// Set every logger to DEBUG
+    /// Trace errors through the sends that led to them, and set every logger to DEBUG
     #[arg(short, long = "Xdebug", help_heading = "Diagnostics")]
     pub debug: bool,
     /// Set loggers, or `all`, to DEBUG, INFO, WARN, ERROR or FATAL
@@ -120,6 +120,9 @@ pub struct Arguments {
     /// Write the map file that lets perf name compiled code
     #[arg(long, help_heading = "Diagnostics")]
     pub perf_map: bool,
+    /// Write turns and messages to a file that Perfetto opens
+    #[arg(long, value_name = "FILE", help_heading = "Diagnostics")]
+    pub trace: Option<PathBuf>,
 }
 
 /// The values of `--jit`.

@@ -1,5 +1,6 @@
-//! Reading entries on a terminal, with editing, history and highlighting.
+//! Reading entries on a terminal, with editing, history, highlighting and completion.
 
+mod completion;
 mod outbox;
 
 use std::borrow::Cow;
@@ -11,7 +12,7 @@ use reedline::{
     FileBackedHistory, Highlighter, Prompt, PromptEditMode, PromptHistorySearch, Reedline, Signal,
     StyledText, ValidationResult, Validator,
 };
-use runtime::Console;
+use runtime::{Console, Runtime};
 
 pub use self::outbox::release_terminal;
 use crate::entry::{self, Class};
@@ -38,14 +39,15 @@ struct Appearance {
 
 impl Editor {
     /// An editor, if standard output is a terminal that can move its cursor.
-    pub fn open(console: &'static Console, prompts: Prompts) -> Option<Editor> {
+    pub fn open(runtime: &'static Runtime, prompts: Prompts) -> Option<Editor> {
         if !io::stdout().is_terminal()
             || std::env::var_os("TERM").is_some_and(|term| term == "dumb")
         {
             return None;
         }
+        let console = &runtime.console;
         let style = Appearance { console, prompts };
-        let mut reedline = Reedline::create()
+        let mut reedline = completion::connect(Reedline::create(), runtime)
             .with_ansi_colors(crate::allows_colour(io::stdout()))
             .with_highlighter(Box::new(style))
             .with_validator(Box::new(style))

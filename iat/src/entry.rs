@@ -30,6 +30,7 @@ pub enum Class {
 pub enum Command<'a> {
     Quit,
     Load(&'a str),
+    Actors,
     Help,
     Unknown(&'a str),
 }
@@ -42,6 +43,7 @@ impl Command<'_> {
         Some(match name {
             "q" | "quit" => Command::Quit,
             "l" | "load" => Command::Load(rest.trim().trim_matches('"')),
+            "a" | "actors" => Command::Actors,
             "h" | "help" => Command::Help,
             _ => Command::Unknown(name),
         })

@@ -3,6 +3,7 @@
 //! Start-up time counts, so nothing here is set up before a run needs it: no editor or signal
 //! handler without a terminal, no logger without `-l` or `-d`.
 
+mod actors;
 mod arguments;
 mod editor;
 mod entry;

@@ -25,6 +25,10 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
     };
     let file =
         arguments.file().and_then(|file| path::absolute(file).ok()).filter(|file| file.exists());
+    let create = |path: &path::Path| {
+        std::fs::File::create(path)
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))
+    };
     let stats = arguments.stats;
     Ok(Options {
         workers: arguments.workers,
@@ -38,6 +42,8 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         folder: file.and_then(|file| Some(file.parent()?.to_owned())),
         home,
         init: arguments.init.as_deref().map(Runtime::read_source).transpose()?,
+        causal_traces: arguments.debug,
+        timeline: arguments.trace.as_deref().map(create).transpose()?,
         connector: Some(crate::network::transport(arguments)),
         extensions: vec![java::extension(arguments.class_path.clone())],
         on_exit: Some(Box::new(move |runtime| {

@@ -21,8 +21,10 @@ const INTERRUPTED: i32 = 130;
 
 const HELP: &str = "\
 :l, :load FILE   evaluate a file at the top level
+:a, :actors      list the actors, with their mailboxes, heaps and time
 :q, :quit        leave at once
 :h, :help        show this list
+Tab              complete a name or a selector
 Ctrl-C           end the evaluation, or drop the entry
 Ctrl-D           end the input, and leave when no actor has work
 An unfinished entry goes on in the next line. An empty line ends it.
@@ -110,7 +112,7 @@ impl Shell {
             }
         });
         main.inspect(|main| self.evaluate(*main));
-        let mut editor = edit.then(|| Editor::open(&runtime.console, self.prompts)).flatten();
+        let mut editor = edit.then(|| Editor::open(runtime, self.prompts)).flatten();
         loop {
             runtime.settles_within(PROMPT_PATIENCE);
             let typed = match editor.as_mut().map(Editor::read) {
@@ -213,6 +215,7 @@ impl Shell {
             None if entry::is_blank(text) => {}
             None => self.evaluate(Source::new(entry::SOURCE_NAME, text)),
             Some(Command::Quit) => self.exit(),
+            Some(Command::Actors) => self.say(&[&crate::actors::table(self.runtime)]),
             Some(Command::Help) => self.say(&[HELP]),
             Some(Command::Load("")) => self.fail(Report::plain(":load needs the name of a file")),
             Some(Command::Load(name)) => self.load(name),

@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock, mpsc};
 use frontend::{Source, sym};
 use ir::Role;
 
-use crate::actor::{Actor, Directory, Scheduler, Timers};
+use crate::actor::{Actor, Causes, Directory, Reference, Scheduler, Timeline, Timers};
 use crate::builtins::{self, Extension};
 use crate::code::Code;
 use crate::compiler::Compiler;
@@ -52,6 +52,11 @@ pub struct Options {
     pub home: Option<PathBuf>,
     /// Code that each actor evaluates in its root before anything else.
     pub init: Option<Source>,
+    /// Whether an error's report goes on through the sends that led to its turn.
+    pub causal_traces: bool,
+    /// Where to write turns and messages, in the format that Perfetto opens. This also turns
+    /// `causal_traces` on. The file is complete after [`Runtime::exit`].
+    pub timeline: Option<std::fs::File>,
     /// More built-ins.
     pub extensions: Vec<Extension>,
     /// What makes the way to other VMs, when a program first goes online.
@@ -83,6 +88,7 @@ pub struct Runtime {
     pub(crate) max_heap: usize,
     pub(crate) scheduler: Scheduler,
     pub(crate) timers: Timers,
+    pub(crate) causes: Option<Causes>,
     pub(crate) directory: Directory,
     pub(crate) network: OnceLock<Network>,
     pub(crate) init: OnceLock<&'static Code>,
@@ -100,14 +106,17 @@ pub(crate) fn current() -> &'static Runtime {
 
 impl Runtime {
     /// Starts the runtime. It fails if the process already has one, or if the init code does.
-    pub fn start(options: Options) -> Result<&'static Runtime, Report> {
+    pub fn start(mut options: Options) -> Result<&'static Runtime, Report> {
         let mut is_first = false;
         let runtime = RUNTIME.get_or_init(|| {
             is_first = true;
             crate::shape::initialize();
             builtins::initialize(&options.extensions, options.old_ranges);
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+            let timeline = options.timeline.take().map(Timeline::new);
             Runtime {
+                causes: (options.causal_traces || timeline.is_some())
+                    .then(|| Causes::new(timeline)),
                 console: Console::new(),
                 statistics: Statistics::default(),
                 max_heap: options.max_heap.unwrap_or(DEFAULT_MAX_HEAP),
@@ -161,6 +170,25 @@ impl Runtime {
         print: bool,
         then: impl FnOnce(&str) -> T + Send + 'static,
     ) -> Result<T, Report> {
+        self.at_top_level(source, print, move |vm, text| {
+            then(vm.heap.read_text(&text).filter(|_| print).unwrap_or_default())
+        })
+    }
+
+    /// Evaluates `source` as [`Runtime::evaluate`] does, and answers a reference to its value.
+    pub fn reference(&'static self, source: Source) -> Result<Arc<Reference>, Report> {
+        self.at_top_level(source, false, |vm, value| match value.as_far_reference() {
+            Some(reference) => Arc::clone(&reference),
+            None => vm.callback(value),
+        })
+    }
+
+    fn at_top_level<T: Send + 'static>(
+        &'static self,
+        source: Source,
+        print: bool,
+        read: impl FnOnce(&mut Vm, Value) -> T + Send + 'static,
+    ) -> Result<T, Report> {
         let role =
             if self.main_started.load(Ordering::Relaxed) { Role::InScope } else { Role::Module };
         let code = self.script(source, role)?;
@@ -172,9 +200,9 @@ impl Runtime {
             }
             let scope = vm.globals[global::BEHAVIOUR];
             let value = window.enter(vm, code, scope, scope)?;
-            if print { window.call(vm, kernel!("print:"), [value]) } else { Ok(Value::NIL) }
+            if print { window.call(vm, kernel!("print:"), [value]) } else { Ok(value) }
         };
-        self.in_main(turn, |vm, text| then(vm.heap.read_text(&text).unwrap_or_default()))
+        self.in_main(turn, read)
     }
 
     /// Starts the unit tests in `files`. The process exits with their verdict.
@@ -237,6 +265,10 @@ impl Runtime {
         self.network.get()
     }
 
+    pub(crate) fn timeline(&self) -> Option<&Timeline> {
+        self.causes.as_ref()?.timeline.as_ref()
+    }
+
     /// Ends the process.
     pub fn exit(&self, status: i32) -> ! {
         static EXITING: AtomicBool = AtomicBool::new(false);
@@ -246,6 +278,9 @@ impl Runtime {
         self.console.flush();
         self.network().inspect(|network| network.flush());
         self.options.on_exit.as_ref().inspect(|on_exit| on_exit(self));
+        if let Some(Err(error)) = self.timeline().map(Timeline::close) {
+            self.console.print_error(&format!("warning: the trace is incomplete: {error}"));
+        }
         self.console.flush();
         std::process::exit(status)
     }

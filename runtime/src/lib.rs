@@ -12,6 +12,7 @@ pub mod exception;
 pub mod execute;
 pub mod future;
 pub mod heap;
+mod inspection;
 mod instance;
 mod modules;
 mod natives;
@@ -29,6 +30,7 @@ pub mod vm;
 
 pub use console::Console;
 pub use frontend::{Source, Symbol};
+pub use inspection::{ActorSummary, Receiver};
 pub use instance::{Connector, Options, Runtime, Waited};
 pub use report::Report;
 pub use statistics::Statistics;

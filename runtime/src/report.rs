@@ -61,7 +61,9 @@ impl std::error::Error for Report {}
 
 /// The span of the send whose place a message carries.
 pub(crate) fn place_span(place: Value) -> Option<Span> {
-    let place = place.as_small()?;
+    let Ok(place) = u64::try_from(place.as_small()?) else {
+        return crate::instance::current().causes.as_ref()?.span(place);
+    };
     let (source, start) = (Source::from_id((place >> 32) as u32)?, place as u32);
     let text = source.text();
     let in_selector = |c: &char| c.is_alphanumeric() || "_:<-".contains(*c);
@@ -79,7 +81,8 @@ impl Vm {
         }
         let (places, mut trace) = (exception::places(token).0, exception::format_trace(token));
         let sent_at = place_span(sent_at);
-        sent_at.inspect(|span| trace += &format!("  in a message sent at {span}\n"));
+        let last_step = || sent_at.map(|span| format!("  in a message sent at {span}\n"));
+        trace.extend(self.describe_causes().or_else(last_step));
         let own = places
             .iter()
             .find(|place| place.function.origin == ir::Origin::User)

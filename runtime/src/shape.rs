@@ -187,6 +187,8 @@ pub struct Shape {
     pub progress: u32,
     /// How many elements of the overflow table are in use. Without any, there is no table.
     pub overflow: u32,
+    /// Whether its slots are just the first `progress` declarations.
+    is_regular: bool,
     /// Its tags and flags.
     pub traits: &'static Traits,
     /// The declarations of an object or frame.
@@ -270,6 +272,7 @@ impl Shape {
             traits,
             layout,
             has_custom_fields,
+            is_regular: true,
             has_plain_equality: !traits.mirage,
             code: if let Kind::Closure(code) = kind { Some(code) } else { None },
             stable,
@@ -405,12 +408,13 @@ impl Shape {
         if let Some(known) = transitions.get(&(name, kind)) {
             return Some(known);
         }
-        if self.added().any(|slot| slot.name == name) || (self.is_object() && name == sym!("super"))
-        {
+        let declaration = layout.find(name).map(|(at, _)| at);
+        let is_regular = self.is_regular && declaration == Some(self.progress);
+        let is_taken = !is_regular && self.added().any(|slot| slot.name == name);
+        if is_taken || (self.is_object() && name == sym!("super")) {
             return None;
         }
         self.stable.break_now();
-        let declaration = layout.find(name).map(|(at, _)| at);
         let (location, overflow) = match (kind, layout.field(name)) {
             (SlotKind::Field, Some((index, _))) => {
                 (Location::Inline(FIELDS + index), self.overflow)
@@ -421,6 +425,7 @@ impl Shape {
         let shape = Shape {
             progress: self.progress + u32::from(declaration == Some(self.progress)),
             overflow,
+            is_regular,
             layout: self.layout,
             has_custom_fields: self.has_custom_fields || kind == SlotKind::CustomField,
             has_plain_equality: self.has_plain_equality && name != sym!("==") && name != sym!("!="),

@@ -171,6 +171,9 @@ pub(crate) fn intern_code(name: Symbol, parameters: Node, body: Node, role: Role
 impl Vm {
     /// The tree that `value` stands for, to be run.
     pub(crate) fn code_tree(&mut self, value: Value) -> Result<Node, Throw> {
+        if !Shape::has_room() {
+            return Err(self.raise(Builtin::OutOfMemory, "the program has made too much code"));
+        }
         let embedded = &mut self.actor.embedded;
         let node = to_node(&mut self.heap, value, &mut |value| match value.cell() {
             None => embed_immediate(value),

@@ -80,6 +80,8 @@ pub struct Vm {
     pub runtime: &'static Runtime,
     pub(crate) actor: Box<ActorState>,
     pub(crate) worker: Worker,
+    /// What led to the running turn, while causes are recorded.
+    pub(crate) cause: Value,
     pub(crate) routes: RouteCache,
     /// How many calls and iterations make code hot, if there is a compiler.
     pub(crate) thresholds: Option<(u32, u32)>,
@@ -126,6 +128,7 @@ impl Vm {
             runtime,
             actor: Box::default(),
             worker: worker(poll),
+            cause: Value::NIL,
             routes: RouteCache::default(),
             thresholds: runtime.options.compiler.as_ref().map(|compiler| compiler.thresholds()),
             poll,

@@ -1,5 +1,6 @@
 //! The `iat` command as its users meet it.
 
+mod debugging;
 mod flags;
 mod java;
 mod piped;

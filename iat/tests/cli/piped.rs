@@ -128,3 +128,18 @@ fn a_closed_output_pipe_ends_the_run_silently() {
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), output.stderr), (Some(141), Vec::new()));
 }
+
+#[test]
+fn the_first_example_is_the_readmes_and_ends_by_itself() {
+    let program = include_str!("../../../examples/greeters.at");
+    let (_comment, code) = program.split_once('\n').unwrap();
+    assert!(include_str!("../../../README.md").contains(code));
+    let run = Folder::new().with("greeters.at", program).run(&["-q", "greeters.at"]);
+    let mut greetings: Vec<_> =
+        run.stdout.lines().filter(|line| line.starts_with("Hello")).collect();
+    greetings.sort();
+    assert_eq!(
+        (run.status, greetings),
+        (Some(0), vec!["Hello Alice from Bob", "Hello Bob from Alice"])
+    );
+}

@@ -294,3 +294,15 @@ fn print_quits_even_on_a_terminal() {
     assert_eq!(Terminal::open(&folder, &["-qpe", "1"], &[]).status(), 0);
     assert_eq!(Terminal::open(&folder, &["-qpe", "absent"], &[]).status(), 1);
 }
+
+#[test]
+fn tab_completes_names_and_selectors() {
+    let program = "def account := object: { def balance := 42; def owner := object: { def nickname() { 7 } } }; 0";
+    let folder = Folder::new().with("main.at", program);
+    let mut shell = Terminal::start(&folder, &["main.at"]);
+    shell.press("acco\t").expect(">account").press(".bal\t").expect(">account.balance");
+    shell.press("\r").expect(">>42\n>");
+    shell.press("account.owner.ni\t").expect("nickname").press("\r").expect(">>7\n>");
+    shell.press("\"a\".toUp\t").expect("toUpperCase").press("\r").expect(">>\"A\"\n>");
+    shell.press("whi\t").expect(">while:");
+}

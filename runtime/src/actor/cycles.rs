@@ -41,6 +41,11 @@ pub(super) fn register(actor: &Arc<Actor>) {
     all.push(Arc::downgrade(actor));
 }
 
+/// Every actor that exists, oldest first.
+pub(crate) fn all() -> Vec<Arc<Actor>> {
+    ALL.lock().iter().filter_map(Weak::upgrade).collect()
+}
+
 /// One heap of a search.
 struct Member<'a> {
     state: &'a mut ActorState,

@@ -71,7 +71,7 @@ pub(crate) enum Task {
     /// The future may be `nil`.
     Near { receiver: Value, selector: Option<Symbol>, payload: Value, place: Value, future: Value },
     /// A call of the closure `callee` with two arguments, which no mirror sees.
-    Call { callee: Value, arguments: [Value; 2] },
+    Call { callee: Value, arguments: [Value; 2], place: Value },
     /// Asks the actor's mirror to serve a letter.
     Serve,
 }
@@ -94,6 +94,11 @@ pub(super) struct Mailbox {
     pub scheduled: bool,
     /// Absent while it is running.
     pub state: Option<Box<ActorState>>,
+    /// When it last came onto a worker, how long it was on one before, and its heap's size then.
+    pub started: coarsetime::Instant,
+    pub time: coarsetime::Duration,
+    pub heap_words: usize,
+    pub is_running: bool,
 }
 
 /// What only the worker that runs an actor touches.
@@ -122,6 +127,10 @@ impl Actor {
             released: Vec::new(),
             scheduled: false,
             state: Some(state),
+            started: coarsetime::Instant::now(),
+            time: coarsetime::Duration::default(),
+            heap_words: 0,
+            is_running: false,
         };
         let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
         let actor = Arc::new(Actor {
@@ -183,6 +192,18 @@ impl Actor {
         }
     }
 
+    pub(crate) fn summary(&self) -> crate::ActorSummary {
+        let mailbox = self.mailbox.lock();
+        let current = mailbox.is_running.then(|| coarsetime::Instant::now() - mailbox.started);
+        crate::ActorSummary {
+            id: self.id,
+            waiting: mailbox.backlog(),
+            heap_bytes: mailbox.heap_words * 8,
+            time: (mailbox.time + current.unwrap_or_default()).into(),
+            is_running: mailbox.is_running,
+        }
+    }
+
     pub(crate) fn interrupt(&self) {
         self.interrupted.store(self.mailbox.lock().scheduled, Ordering::SeqCst);
     }
@@ -220,7 +241,9 @@ impl Task {
             Task::Near { receiver, payload, future, .. } => {
                 [receiver, payload, future].into_iter().for_each(visit)
             }
-            Task::Call { callee, arguments: [a, b] } => [callee, a, b].into_iter().for_each(visit),
+            Task::Call { callee, arguments: [a, b], .. } => {
+                [callee, a, b].into_iter().for_each(visit)
+            }
             Task::Letter(..) | Task::Run(_) | Task::Serve => {}
         }
     }

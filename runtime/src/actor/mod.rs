@@ -4,6 +4,7 @@
 //! its timers, publications and subscriptions, all of which are counted pointers. When the last
 //! goes, so does its heap. Cycles are found by [`cycles`].
 
+mod causes;
 mod cycles;
 mod directory;
 mod exports;
@@ -12,9 +13,12 @@ mod monitor;
 mod packet;
 mod reference;
 mod scheduler;
+mod timeline;
 mod timers;
 mod turn;
 
+pub(crate) use causes::{Causes, Step};
+pub(crate) use cycles::all;
 pub(crate) use directory::Directory;
 pub use mailbox::{Actor, Letter, Reply};
 pub(crate) use mailbox::{ActorState, Task};
@@ -24,4 +28,5 @@ pub(crate) use reference::MAX_HELD;
 pub use reference::{Event, Reference};
 pub use scheduler::Hold;
 pub(crate) use scheduler::{Scheduler, Worker};
+pub(crate) use timeline::Timeline;
 pub(crate) use timers::Timers;

@@ -300,7 +300,14 @@ impl Reference {
 impl Vm {
     /// Sends a letter from the running actor, or holds it while the link is down.
     #[inline]
-    pub(crate) fn transmit(&mut self, target: Arc<Reference>, letter: Letter) -> Result<(), Throw> {
+    pub(crate) fn transmit(
+        &mut self,
+        target: Arc<Reference>,
+        mut letter: Letter,
+    ) -> Result<(), Throw> {
+        let step =
+            if matches!(letter.reply, Reply::Is) { super::Step::Reply } else { super::Step::Send };
+        letter.place = self.stamp(step, letter.place);
         match target.send(self.current_actor().id, letter, Some(&self.worker)) {
             Ok(backlog) => self.worker.pace(self.runtime, backlog),
             Err(reason) => {

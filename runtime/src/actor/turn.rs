@@ -27,6 +27,7 @@ impl Vm {
     pub(super) fn run_actor(&mut self, actor: Arc<Actor>) {
         let mut mailbox = actor.mailbox.lock();
         let Some(mut vacant) = mailbox.state.take() else { return };
+        (mailbox.started, mailbox.is_running) = (coarsetime::Instant::now(), true);
         swap(&mut self.actor, &mut vacant);
         self.exchange_state(&mut vacant.tasks);
         self.actor.fetch(&mut mailbox);
@@ -41,9 +42,12 @@ impl Vm {
         self.evacuate(is_only_cleaning);
         let Some(actor) = self.actor.running.take() else { return };
         actor.take_interrupt();
+        let heap_words = self.heap.size();
         self.exchange_state(&mut vacant.tasks);
         swap(&mut self.actor, &mut vacant);
         let mut mailbox = actor.mailbox.lock();
+        let time = mailbox.time + (coarsetime::Instant::now() - mailbox.started);
+        (mailbox.time, mailbox.heap_words, mailbox.is_running) = (time, heap_words, false);
         mailbox.taken = vacant.tasks.len();
         mailbox.scheduled = mailbox.backlog() > 0;
         mailbox.state = Some(vacant);
@@ -76,8 +80,13 @@ impl Vm {
         let mut turns = 0;
         while let Some(task) = self.actor.tasks.pop_front() {
             let (window, mut place) = (self.bottom(), Value::NIL);
+            let causes = self.runtime.causes.as_ref();
+            causes.inspect(|causes| self.begin_turn(causes, &task));
             if self.take_turn(task, window, &mut place).is_err() {
                 self.report_turn(window, place);
+            }
+            if let Some(timeline) = causes.and_then(|causes| causes.timeline.as_ref()) {
+                timeline.end(self.current_actor().id);
             }
             turns += 1;
             if self.heap.wants_collection {
@@ -127,7 +136,7 @@ impl Vm {
                         .and_then(|window| self.send(window, receiver, selector)),
                 }
             }
-            Task::Call { callee, arguments } => {
+            Task::Call { callee, arguments, .. } => {
                 self.apply(None, window.with(arguments), callee, None)
             }
             Task::Serve => window.call(self, kernel!("__serve"), []),

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use frontend::sym;
 use ir::Variant;
 
-use crate::actor::{Actor, ActorState, Event, Letter, Packet, Reference, Reply, Task};
+use crate::actor::{Actor, ActorState, Event, Letter, Packet, Reference, Reply, Step, Task};
 use crate::builtins::{self, Native, control, leaf};
 use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
@@ -61,7 +61,7 @@ pub static FUNCTIONS: &[Native] = &[
                 receiver: a[0],
                 selector: None,
                 payload: a[1],
-                place: a[2],
+                place: vm.stamp(Step::Send, a[2]),
                 future: Value::NIL,
             },
         )
@@ -71,7 +71,11 @@ pub static FUNCTIONS: &[Native] = &[
         vm.actor.postpone_letters();
         Ok(Value::NIL)
     }),
-    leaf("__later", 3, |vm, a| enqueue(vm, Task::Call { callee: a[0], arguments: [a[1], a[2]] })),
+    leaf("__later", 3, |vm, a| {
+        let place = vm.stamp(Step::Settlement, Value::NIL);
+        enqueue(vm, Task::Call { callee: a[0], arguments: [a[1], a[2]], place })
+    }),
+    leaf("__causes", 0, |vm, _| Ok(vm.heap.text(&vm.describe_causes().unwrap_or_default()))),
     leaf("__requestService", 0, |vm, _| enqueue(vm, Task::Serve)),
     leaf("__takeLetters", 0, |vm, _| {
         let letters = vm.take_letters();
@@ -189,6 +193,11 @@ fn exported(vm: &mut Vm, object: Value) -> Result<Cell, Throw> {
 }
 
 fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
+    if vm.actor.waiting_turns() > vm.runtime.max_heap / size_of::<Task>() {
+        let megabytes = vm.runtime.max_heap >> 20;
+        let message = format!("this actor's mailbox needs more than its {megabytes} MB of memory");
+        return Err(vm.raise(Builtin::OutOfMemory, message));
+    }
     vm.actor.push(task);
     Ok(Value::NIL)
 }
@@ -228,7 +237,10 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
             let reply = if wants_future { Reply::Wanted(vm.callback(future)) } else { otherwise };
             vm.transmit(Arc::clone(&target), Letter { selector, packet, place, reply })?;
         }
-        None => vm.actor.push(Task::Near { receiver, selector, payload: arguments, place, future }),
+        None => {
+            let place = vm.stamp(Step::Send, place);
+            enqueue(vm, Task::Near { receiver, selector, payload: arguments, place, future })?;
+        }
     }
     Ok(future)
 }
@@ -240,7 +252,10 @@ fn spawn(vm: &mut Vm, a: &[Value]) -> Outcome {
     let actor = Actor::new(state);
     let behaviour = Reference::new(actor.clone(), handle, &[]);
     let own = behaviour.clone();
+    let cause = vm.stamp(Step::Creation, Value::NIL);
+    vm.runtime.timeline().inspect(|timeline| timeline.name(actor.id));
     let start = move |vm: &mut Vm, window: Window| {
+        vm.adopt_cause(cause);
         vm.run_init(window)?;
         let (roots, mirages) = vm.unpack(packet);
         let operands = [roots, mirages, vm.heap.far_reference(own)];

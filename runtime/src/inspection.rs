@@ -1,0 +1,91 @@
+//! What a shell can show of a running program without running any of its code.
+
+use std::sync::mpsc;
+use std::time::Duration;
+
+use frontend::Symbol;
+
+use crate::execute::Search;
+use crate::instance::Runtime;
+use crate::shape::SlotKind;
+use crate::value::Value;
+use crate::vm::{Vm, global};
+
+/// One actor at one moment.
+pub struct ActorSummary {
+    /// Its number. The main actor's is 0.
+    pub id: u64,
+    /// How many turns it has yet to take.
+    pub waiting: usize,
+    /// The size of its heap when it last left a worker.
+    pub heap_bytes: usize,
+    /// How long it has been on a worker, by a clock that ticks every few milliseconds.
+    pub time: Duration,
+    /// Whether it is on one now.
+    pub is_running: bool,
+}
+
+/// What stands before the name that is being completed.
+pub enum Receiver {
+    /// Nothing: it is a variable or a function.
+    Scope,
+    /// A variable, and the fields that lead on from it.
+    Path(Vec<String>),
+    /// Some text.
+    Text,
+    /// Some number.
+    Number,
+    /// Some table.
+    Table,
+}
+
+impl Runtime {
+    /// Every actor, oldest first.
+    pub fn actors(&self) -> Vec<ActorSummary> {
+        crate::actor::all().iter().map(|actor| actor.summary()).collect()
+    }
+
+    /// The names that can follow `receiver` at the top level, sorted. There are none if the main
+    /// actor stays busy for longer than `patience`.
+    pub fn names_after(&self, receiver: Receiver, patience: Duration) -> Vec<Symbol> {
+        let (sender, answer) = mpsc::channel();
+        self.main.run(move |vm, _| {
+            _ = sender.send(vm.names_after(&receiver).unwrap_or_default());
+            Ok(Value::NIL)
+        });
+        let mut names = answer.recv_timeout(patience).unwrap_or_default();
+        names.retain(|name| !ir::Origin::is_primitive(*name));
+        names.sort_by_key(|name| name.as_str());
+        names.dedup();
+        names
+    }
+}
+
+impl Vm {
+    fn names_after(&mut self, receiver: &Receiver) -> Option<Vec<Symbol>> {
+        let scope = self.globals[global::BEHAVIOUR];
+        let object = match receiver {
+            Receiver::Scope => return Some(self.visible_names(Search::Name, scope)),
+            Receiver::Text => self.heap.text(""),
+            Receiver::Number => Value::count(0),
+            Receiver::Table => crate::heap::empty_table(),
+            Receiver::Path(names) => {
+                let (first, rest) = names.split_first()?;
+                let start =
+                    if first == "self" { scope } else { self.field(Search::Name, scope, first)? };
+                rest.iter()
+                    .try_fold(start, |object, name| self.field(Search::Message, object, name))?
+            }
+        };
+        Some(self.visible_names(Search::Message, object))
+    }
+
+    /// The value of `name`, if the search for it ends at a plain field.
+    fn field(&self, search: Search, start: Value, name: &str) -> Option<Value> {
+        let name = Symbol::new(name);
+        let onward = |object: &Value| (*object != Value::NIL).then(|| self.onward(search, *object));
+        let (slot, value) =
+            std::iter::successors(Some(start), onward).find_map(|own| own.slot(name))?;
+        (slot.kind == SlotKind::Field).then_some(value)
+    }
+}
