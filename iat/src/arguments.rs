@@ -1,7 +1,7 @@
 //! The command line: its grammar, and the checks on each value.
 
 use std::ffi::OsString;
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::path::PathBuf;
 
 use clap::builder::{NonEmptyStringValueParser, RangedU64ValueParser};
@@ -108,6 +108,9 @@ pub struct Arguments {
     #[arg(short, long, value_name = "LOGGER=LEVEL:...", value_parser = Levels::parse)]
     #[arg(help_heading = "Diagnostics")]
     pub log: Option<Levels>,
+    /// Serve Prometheus metrics over HTTP on this address, such as 127.0.0.1:9100
+    #[arg(long, value_name = "ADDRESS", help_heading = "Diagnostics")]
+    pub metrics: Option<SocketAddr>,
     /// Print the compiler's and the collector's counters at exit
     #[arg(long, help_heading = "Diagnostics")]
     pub stats: bool,

@@ -1,17 +1,19 @@
 //! `iat`, the AmbientTalk command line and shell.
 //!
-//! Start-up time counts, so nothing here is set up before a run needs it: no editor or signal
-//! handler without a terminal, no logger without `-l` or `-d`.
+//! Start-up time counts, so nothing here is set up before a run needs it: no editor without
+//! a terminal, no logger without `-l` or `-d`.
 
 mod actors;
 mod arguments;
 mod editor;
 mod entry;
 mod logging;
+mod metrics;
 mod network;
 mod object_path;
 mod setup;
 mod shell;
+mod signals;
 mod sources;
 
 use std::io::{self, IsTerminal, Write};
@@ -57,6 +59,7 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         Some(code) => Some(Source::new("<command line>", code)),
         None => arguments.file().as_deref().map(Runtime::read_source).transpose()?,
     };
+    let metrics = arguments.metrics.map(metrics::bind).transpose()?;
     let runtime = match Runtime::start(setup::options(arguments)?) {
         Ok(runtime) => runtime,
         Err(report) => {
@@ -65,13 +68,18 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         }
     };
     logging::attach(&runtime.console);
+    let is_interactive = tests.is_empty() && !arguments.print && io::stdin().is_terminal();
+    signals::watch(runtime, is_interactive);
+    if let Some(listener) = metrics {
+        metrics::serve(listener, runtime);
+    }
 
     let mut shell = Shell::new(runtime, arguments.quiet);
     if !tests.is_empty() {
         shell.run_tests(tests)
     }
     shell.welcome();
-    if !arguments.print && io::stdin().is_terminal() {
+    if is_interactive {
         shell.converse(main, !arguments.no_editor)
     }
     if let Some(main) = main {

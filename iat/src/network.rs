@@ -69,8 +69,12 @@ impl Transport for Quic {
     }
 
     fn flush(&self, timeout: Duration) -> usize {
-        let buffered = self.0.statistics().buffered_messages;
+        let buffered = self.buffered();
         if self.0.flush(timeout) { 0 } else { buffered }
+    }
+
+    fn buffered(&self) -> usize {
+        self.0.statistics().buffered_messages
     }
 }
 

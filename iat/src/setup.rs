@@ -45,8 +45,15 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         causal_traces: arguments.debug,
         timeline: arguments.trace.as_deref().map(create).transpose()?,
         connector: Some(crate::network::transport(arguments)),
-        extensions: vec![java::extension(arguments.class_path.clone())],
+        extensions: os::extensions(arguments.address)
+            .into_iter()
+            .chain([java::extension(arguments.class_path.clone())])
+            .collect(),
+        on_failure: Some(os::announce_failure),
         on_exit: Some(Box::new(move |runtime| {
+            if !os::flush() {
+                runtime.console.print_error("warning: some output to sockets or files is lost");
+            }
             editor::release_terminal();
             if stats {
                 print_statistics(runtime);

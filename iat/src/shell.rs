@@ -11,13 +11,12 @@ use runtime::{Console, Report, Runtime, Source, Waited};
 
 use crate::editor::Editor;
 use crate::entry::{self, Command};
+use crate::signals;
 
 /// How long actors may work before a person gets the prompt back, so that quick answers come first.
 const PROMPT_PATIENCE: Duration = Duration::from_millis(50);
 /// How long a piped line waits for busy actors that cannot ask for it. They may never stop.
 const PIPE_PATIENCE: Duration = Duration::from_secs(1);
-/// The exit status of a process that SIGINT has ended.
-const INTERRUPTED: i32 = 130;
 
 const HELP: &str = "\
 :l, :load FILE   evaluate a file at the top level
@@ -106,7 +105,7 @@ impl Shell {
         // If there can be no handler, Ctrl-C ends the process.
         _ = ctrlc::set_handler(move || {
             if CONVERSATION_OVER.load(Ordering::Relaxed) {
-                runtime.exit(INTERRUPTED);
+                signals::stop(runtime, signals::INTERRUPT);
             } else if EVALUATING.load(Ordering::Relaxed) {
                 runtime.interrupt();
             }

@@ -61,6 +61,8 @@ pub struct Options {
     pub extensions: Vec<Extension>,
     /// What makes the way to other VMs, when a program first goes online.
     pub connector: Option<Connector>,
+    /// Called when a turn has ended with an uncaught exception, after that is reported.
+    pub on_failure: Option<fn(&Actor, &Report)>,
     /// Called just before the process exits.
     pub on_exit: Option<ExitHook>,
 }
@@ -269,6 +271,14 @@ impl Runtime {
         self.causes.as_ref()?.timeline.as_ref()
     }
 
+    /// Lets the actors work for up to `grace`, and then starts no more turns. Answers whether the
+    /// running ones finished within `patience`.
+    pub fn halt(&self, grace: std::time::Duration, patience: std::time::Duration) -> bool {
+        self.scheduler.rests_within(grace);
+        self.scheduler.halt();
+        self.scheduler.rests_within(patience)
+    }
+
     /// Ends the process.
     pub fn exit(&self, status: i32) -> ! {
         static EXITING: AtomicBool = AtomicBool::new(false);
@@ -276,6 +286,7 @@ impl Runtime {
             std::thread::park();
         }
         self.console.flush();
+        tracing::info!(target: "at.eventloops.vm", status, "exiting");
         self.network().inspect(|network| network.flush());
         self.options.on_exit.as_ref().inspect(|on_exit| on_exit(self));
         if let Some(Err(error)) = self.timeline().map(Timeline::close) {

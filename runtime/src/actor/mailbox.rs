@@ -138,6 +138,7 @@ impl Actor {
             mailbox: Mutex::new(mailbox),
             interrupted: AtomicBool::new(false),
         });
+        tracing::debug!(target: "at.eventloops.actors", id, "an actor starts");
         super::cycles::register(&actor);
         actor
     }

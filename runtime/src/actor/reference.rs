@@ -117,7 +117,7 @@ impl Reference {
     }
 
     /// The actor of a local object.
-    pub(super) fn owner(&self) -> Option<&Arc<Actor>> {
+    pub fn owner(&self) -> Option<&Arc<Actor>> {
         if let Home::Local(owner, _) = &self.home { Some(owner) } else { None }
     }
 

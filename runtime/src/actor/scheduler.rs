@@ -125,6 +125,8 @@ pub(crate) struct Scheduler {
     pub(super) busy: Condvar,
     /// Signalled when a wait of the host may be over.
     changed: Condvar,
+    /// Whether the process is stopping, so that no turn may start.
+    halted: AtomicBool,
 }
 
 /// Keeps the process from finishing while it exists, as a pending timer or an open socket must.
@@ -151,8 +153,9 @@ impl Drop for Hold {
 
 impl Scheduler {
     pub fn new(permits: usize) -> Scheduler {
-        let (running, suspended, injector, workers, pool, busy, changed) = Default::default();
-        Scheduler { permits, running, suspended, injector, workers, pool, busy, changed }
+        let (running, suspended, injector, workers, pool, busy, changed, halted) =
+            Default::default();
+        Scheduler { permits, running, suspended, injector, workers, pool, busy, changed, halted }
     }
 
     pub(super) fn schedule(&'static self, actor: Arc<Actor>, worker: Option<&Worker>) {
@@ -245,6 +248,21 @@ impl Scheduler {
         !self.changed.wait_while_for(&mut self.pool.lock(), is_busy, patience).timed_out()
     }
 
+    /// Answers whether the pool fell idle within `patience`.
+    pub fn rests_within(&self, patience: Duration) -> bool {
+        let is_busy = |pool: &mut Pool| !self.is_idle(pool) || self.has_queued();
+        !self.changed.wait_while_for(&mut self.pool.lock(), is_busy, patience).timed_out()
+    }
+
+    pub fn halt(&self) {
+        self.halted.store(true, Ordering::SeqCst);
+    }
+
+    #[inline]
+    pub(super) fn is_halted(&self) -> bool {
+        self.halted.load(Ordering::Relaxed)
+    }
+
     pub fn wait(&self, console: &Console, for_holds: bool) -> Waited {
         let mut pool = self.pool.lock();
         let waited = loop {
@@ -265,6 +283,7 @@ impl Scheduler {
 /// The life of a worker thread, which starts with a permit.
 fn work() {
     let runtime = instance::current();
+    tracing::debug!(target: "at.eventloops", "a worker starts");
     let vm = Vm::new(runtime, |poll| {
         let queue = crossbeam_deque::Worker::new_fifo();
         let (thread, stealer, has_permit) =

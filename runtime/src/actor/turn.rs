@@ -53,7 +53,9 @@ impl Vm {
         mailbox.state = Some(vacant);
         if mailbox.scheduled {
             drop(mailbox);
-            self.worker.requeue(self.runtime, actor);
+            if !self.runtime.scheduler.is_halted() {
+                self.worker.requeue(self.runtime, actor);
+            }
         } else if mailbox.tasks.capacity() > IDLE_MAILBOX {
             mailbox.tasks = VecDeque::new();
         }
@@ -78,7 +80,9 @@ impl Vm {
 
     fn take_turns(&mut self) {
         let mut turns = 0;
-        while let Some(task) = self.actor.tasks.pop_front() {
+        while !self.runtime.scheduler.is_halted()
+            && let Some(task) = self.actor.tasks.pop_front()
+        {
             let (window, mut place) = (self.bottom(), Value::NIL);
             let causes = self.runtime.causes.as_ref();
             causes.inspect(|causes| self.begin_turn(causes, &task));
@@ -111,7 +115,10 @@ impl Vm {
         if Arc::ptr_eq(self.current_actor(), &runtime.main) {
             runtime.main_failed.store(true, Ordering::Relaxed);
         }
-        runtime.console.print_error(&self.report(window, place).render(runtime.console.colour));
+        let (report, actor) = (self.report(window, place), self.current_actor());
+        tracing::error!(target: "at.eventloops.actors", id = actor.id, "a turn has failed");
+        runtime.console.print_error(&report.render(runtime.console.colour));
+        runtime.options.on_failure.inspect(|on_failure| on_failure(actor, &report));
     }
 
     #[inline]

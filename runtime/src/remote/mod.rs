@@ -52,6 +52,8 @@ pub trait Transport: Send + Sync {
     /// Leaves for good, after waiting up to `timeout` for acknowledgements. Answers how many
     /// messages were never acknowledged.
     fn flush(&self, timeout: Duration) -> usize;
+    /// How many messages it holds.
+    fn buffered(&self) -> usize;
 }
 
 #[derive(Default)]
@@ -74,6 +76,17 @@ pub struct Network {
     ledger: Ledger,
     /// Keeps the process alive while it is online.
     online: Mutex<Option<Hold>>,
+}
+
+/// How many VMs are known and connected, and how many messages wait for them.
+#[derive(Default)]
+pub struct Census {
+    /// The VMs that have a session with this one.
+    pub peers: usize,
+    /// Those that are connected.
+    pub connected: usize,
+    /// The messages that have not been acknowledged.
+    pub buffered: usize,
 }
 
 impl Network {
@@ -99,6 +112,17 @@ impl Network {
             + self.peers.lock().values().map(|peer| peer.held.len()).sum::<usize>();
         if lost > 0 {
             tracing::warn!(target: "at.network", "{lost} messages to other VMs were not delivered before the exit");
+        }
+    }
+
+    /// The present numbers.
+    pub fn census(&self) -> Census {
+        let buffered = self.transport.buffered();
+        let peers = self.peers.lock();
+        Census {
+            peers: peers.len(),
+            connected: peers.values().filter(|peer| peer.connected).count(),
+            buffered: buffered + peers.values().map(|peer| peer.held.len()).sum::<usize>(),
         }
     }
 

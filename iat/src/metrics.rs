@@ -1,0 +1,107 @@
+//! `--metrics`: the runtime's figures over HTTP, in Prometheus's text format.
+
+use std::fmt::Write as _;
+use std::io::{self, Read, Write};
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::{Duration, Instant};
+
+use runtime::Runtime;
+
+/// Requests are answered one at a time, so this is how long a stalled client delays the next.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// The longest request head that is read.
+const MAX_REQUEST: usize = 8192;
+/// The pause after a failure to accept. Lacking descriptors, the next try would fail at once too.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+
+/// Takes the address before the program starts. An error is a usage error.
+pub fn bind(address: SocketAddr) -> Result<TcpListener, String> {
+    TcpListener::bind(address)
+        .map_err(|error| format!("cannot serve metrics on {address}: {error}"))
+}
+
+/// Answers requests on a thread of its own, which does not keep the process up.
+pub fn serve(listener: TcpListener, runtime: &'static Runtime) {
+    if let Ok(address) = listener.local_addr() {
+        tracing::info!(target: "at.init", "metrics are at http://{address}/metrics");
+    }
+    let serve = move || {
+        for client in listener.incoming() {
+            match client {
+                Ok(client) => _ = answer(client, runtime),
+                Err(_) => std::thread::sleep(ACCEPT_PAUSE),
+            }
+        }
+    };
+    if let Err(error) = std::thread::Builder::new().name("metrics".into()).spawn(serve) {
+        runtime.console.print_error(&format!("warning: cannot serve metrics: {error}"));
+    }
+}
+
+fn answer(mut client: TcpStream, runtime: &Runtime) -> io::Result<()> {
+    let head = read_head(&mut client)?;
+    let mut words = head.split([' ', '?']);
+    let (status, body) = match (words.next(), words.next()) {
+        (Some("GET"), Some("/metrics")) => ("200 OK", page(runtime)),
+        _ => ("404 Not Found", "there is only GET /metrics\n".into()),
+    };
+    let response = format!(
+        "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4\r\n\
+         Content-Length: {}\r\nConnection: close\r\n\r\n{body}",
+        body.len()
+    );
+    client.set_write_timeout(Some(PATIENCE))?;
+    client.write_all(response.as_bytes())
+}
+
+fn read_head(client: &mut TcpStream) -> io::Result<String> {
+    let (deadline, mut head, mut length) = (Instant::now() + PATIENCE, [0; MAX_REQUEST], 0);
+    while !head[..length].windows(4).any(|end| end == b"\r\n\r\n") {
+        // A timeout of zero is an error, which ends the wait as it should.
+        client.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
+        match client.read(&mut head[length..])? {
+            0 => break,
+            count => length += count,
+        }
+    }
+    Ok(String::from_utf8_lossy(&head[..length]).into_owned())
+}
+
+fn page(runtime: &Runtime) -> String {
+    let (actors, counters) = (runtime.actors(), &runtime.statistics);
+    let mailboxes = || actors.iter().map(|actor| actor.waiting);
+    let heap_bytes: usize = actors.iter().map(|actor| actor.heap_bytes).sum();
+    let network = runtime.network().map(|network| network.census()).unwrap_or_default();
+    let exports = runtime.network().map_or(0, |network| network.exported());
+    let (functions, code_bytes) = jit::compiled_functions();
+    let count = |counter: &AtomicU64| counter.load(Ordering::Relaxed) as f64;
+    let seconds = |counter| count(counter) / 1e9;
+    #[rustfmt::skip]
+    let metrics = [
+        ("actors", "Actors that exist.", actors.len() as f64),
+        ("mailbox_messages", "Turns waiting in all mailboxes.", mailboxes().sum::<usize>() as f64),
+        ("mailbox_messages_max", "Turns waiting in the fullest mailbox.", mailboxes().max().unwrap_or(0) as f64),
+        ("turns_total", "Turns that have run.", count(&counters.turns)),
+        ("failed_turns_total", "Turns that ended with an uncaught exception.", count(&counters.failed_turns)),
+        ("heap_bytes", "Size of all heaps, each when its actor last left a worker.", heap_bytes as f64),
+        ("collections_total", "Collections that paused a turn.", counters.collections() as f64),
+        ("full_collections_total", "Those of both generations.", count(&counters.full_collections)),
+        ("collection_pause_seconds_total", "Time that those collections took.", seconds(&counters.collection_time)),
+        ("collection_pause_seconds_max", "The longest of them.", seconds(&counters.longest_collection)),
+        ("compiled_functions_total", "Functions and loops compiled.", functions as f64),
+        ("compiled_bytes_total", "Machine code generated.", code_bytes as f64),
+        ("peers", "Virtual machines that have a session with this one.", network.peers as f64),
+        ("peers_connected", "Those that are in reach.", network.connected as f64),
+        ("buffered_messages", "Messages that peers have not acknowledged.", network.buffered as f64),
+        ("exported_objects", "Objects that peers hold references to.", exports as f64),
+    ];
+    metrics.into_iter().fold(String::new(), |mut page, (name, help, value)| {
+        let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+        _ = writeln!(
+            page,
+            "# HELP iat_{name} {help}\n# TYPE iat_{name} {kind}\niat_{name} {value}"
+        );
+        page
+    })
+}
