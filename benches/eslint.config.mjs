@@ -1,12 +1,14 @@
 import js from "@eslint/js";
 
+const NODE_GLOBALS = ["__dirname", "AbortSignal", "console", "performance", "process", "setTimeout"];
+
 export default [
   js.configs.recommended,
   {
-    files: ["programs/**/*.js"],
+    files: ["**/*.js"],
     languageOptions: {
       sourceType: "commonjs",
-      globals: { console: "readonly", process: "readonly" },
+      globals: Object.fromEntries(NODE_GLOBALS.map((name) => [name, "readonly"])),
     },
   },
 ];
