@@ -1,8 +1,12 @@
 //! Several real `iat` processes on loopback. Nothing here needs root or depends on timing.
 
+mod ambientjs;
 mod decoder;
 mod discovery;
 mod failures;
+mod mercury;
 mod messages;
 mod messenger;
+mod router;
+mod services;
 mod vm;

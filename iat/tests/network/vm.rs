@@ -12,6 +12,10 @@ use tempfile::{NamedTempFile, TempDir};
 /// Ends a wait that hangs. It is far above any test's need, even on a busy machine.
 pub const PATIENCE: Duration = Duration::from_secs(120);
 
+/// The variables that no test inherits.
+const SETTINGS: [&str; 5] =
+    ["AT_HOME", "AT_OBJECTPATH", "AT_NETWORK_KEY", "MERCURY_DATA_FILE", "MERCURY_SESSION_FILE"];
+
 /// A network name, and a configuration folder for its key, that no other test has.
 pub struct Network {
     name: String,
@@ -32,14 +36,28 @@ impl Network {
 
     /// Runs `iat` with these arguments, from the folder of test programs.
     pub fn run(&self, arguments: &[&str]) -> Vm {
-        let errors = NamedTempFile::new().unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_iat"));
-        for name in ["AT_HOME", "AT_OBJECTPATH", "AT_NETWORK_KEY"] {
+        command.arg("-q").args(self.flags()).args(arguments);
+        self.spawn(command, if arguments.contains(&"-p") { "" } else { "= " })
+    }
+
+    /// Runs a Node.js program that passes its last arguments on to `iat`.
+    pub fn run_node(&self, arguments: &[&str]) -> Vm {
+        let mut command = Command::new("node");
+        command.args(arguments).args(self.flags()).env("IAT", env!("CARGO_BIN_EXE_iat"));
+        self.spawn(command, "")
+    }
+
+    fn flags(&self) -> [&str; 4] {
+        ["-a", "127.0.0.1", "-n", &self.name]
+    }
+
+    fn spawn(&self, mut command: Command, prefix: &'static str) -> Vm {
+        let errors = NamedTempFile::new().unwrap();
+        for name in SETTINGS {
             command.env_remove(name);
         }
         let mut child = command
-            .args(["-q", "-a", "127.0.0.1", "-n", &self.name])
-            .args(arguments)
             .current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/network/programs"))
             .envs(["XDG_CONFIG_HOME", "HOME"].map(|name| (name, self.folder.path())))
             .stdin(Stdio::piped())
@@ -48,7 +66,6 @@ impl Network {
             .spawn()
             .unwrap();
         let (output, (sender, results)) = (child.stdout.take().unwrap(), mpsc::channel());
-        let prefix = if arguments.contains(&"-p") { "" } else { "= " };
         thread::spawn(move || {
             let mut lines = BufReader::new(output).lines().map_while(Result::ok);
             lines.try_for_each(|line| match line.strip_prefix(prefix) {
@@ -122,6 +139,27 @@ impl Vm {
         self
     }
 
+    /// Ends its standard input.
+    pub fn close_input(&mut self) -> &mut Vm {
+        self.child.stdin = None;
+        self
+    }
+
+    /// Sends it a signal, such as `TERM`.
+    #[cfg(unix)]
+    pub fn signal(&mut self, name: &str) -> &mut Vm {
+        let command = format!("kill -{name} {}", self.child.id());
+        assert!(Command::new("sh").args(["-c", &command]).status().unwrap().success());
+        self
+    }
+
+    /// Waits for its exit, which no further result may precede.
+    #[track_caller]
+    pub fn status(&mut self) -> Option<i32> {
+        assert_eq!(self.results.recv_timeout(PATIENCE), Err(mpsc::RecvTimeoutError::Disconnected));
+        self.child.wait().unwrap().code()
+    }
+
     /// Its standard error so far.
     pub fn errors(&self) -> String {
         fs::read_to_string(self.errors.path()).unwrap()
@@ -140,11 +178,10 @@ impl Vm {
         panic!("`{text}` is not in: {}", self.errors());
     }
 
-    /// Waits for its exit, which no further result may precede. Answers its standard error.
+    /// Like [`Vm::status`], but that must be 0. Answers its standard error.
     #[track_caller]
     pub fn finish(mut self) -> String {
-        assert_eq!(self.results.recv_timeout(PATIENCE), Err(mpsc::RecvTimeoutError::Disconnected));
-        assert!(self.child.wait().unwrap().success(), "{}", self.errors());
+        assert_eq!(self.status(), Some(0), "{}", self.errors());
         self.errors()
     }
 

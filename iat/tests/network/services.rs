@@ -1,0 +1,119 @@
+//! What a long-lived process needs: files, metrics and an orderly stop.
+
+use std::fs;
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use crate::vm::{Network, PATIENCE};
+
+#[test]
+fn file_operations_take_effect_in_order_and_before_an_exit() {
+    let network = Network::new();
+    let mut vm = network.run(&["files.at"]);
+    vm.expect(&[concat!(
+        r#"[NotFound, NotFound, "één!", IOProblem, [255, 0], [false, 2], "#,
+        r#"IOProblem, ["b"], ["data"], []]"#
+    )]);
+    assert_eq!(vm.finish(), "");
+    let note = fs::read_to_string(network.folder.path().join("a/b/note")).unwrap();
+    assert_eq!(note, "written during the exit");
+}
+
+#[cfg(unix)]
+#[test]
+fn replacing_a_file_keeps_its_permissions_and_the_link_to_it() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let network = Network::new();
+    let [file, link] = ["file", "link"].map(|name| network.folder.path().join(name));
+    fs::write(&file, "old").unwrap();
+    fs::set_permissions(&file, fs::Permissions::from_mode(0o640)).unwrap();
+    symlink(&file, &link).unwrap();
+    let mut vm = network.run(&["-e", &format!("/.at.io.files.replace({link:?}, \"new\")")]);
+    assert_eq!(vm.close_input().status(), Some(0));
+    assert!(link.is_symlink());
+    assert_eq!(fs::read_to_string(&file).unwrap(), "new");
+    assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o640);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_runs_the_hooks_and_flushes_what_they_write() {
+    for (signal, status) in [("TERM", 143), ("INT", 130)] {
+        let program = "def server := /.at.io.tcp.listen: 0 accept: { |client|
+              /.at.io.process.whenStopping: { 50000.doTimes: { |i| client.write(\"farewell\") } };
+              system.println(\"= accepted\")
+            };
+            system.println(\"= \", server.port)";
+        let network = Network::new();
+        let mut vm = network.run(&["-e", program]);
+        let port: u16 = vm.close_input().result().parse().unwrap();
+        let mut client = TcpStream::connect(("127.0.0.1", port)).unwrap();
+        vm.expect(&["accepted"]).signal(signal);
+        client.set_read_timeout(Some(PATIENCE)).unwrap();
+        assert_eq!(client.read_to_end(&mut Vec::new()).unwrap(), 400_000);
+        assert_eq!(vm.status(), Some(status));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_stop_lets_a_turn_finish_but_does_not_wait_for_an_endless_one() {
+    let program = "actor: { while: { true } do: { nil } };
+        /.at.io.process.whenStopping: { system.println(\"= hook\") };
+        actor: {
+          system.println(\"= started\");
+          def end := now() + 1500;
+          while: { now() < end } do: { nil };
+          system.println(\"= finished\")
+        }";
+    let network = Network::new();
+    let mut vm = network.run(&["-e", program]);
+    vm.expect(&["started"]).signal("TERM").expect_all(&["hook", "finished"]);
+    assert_eq!(vm.status(), Some(143));
+    assert_eq!(vm.errors(), "warning: a turn did not finish in time\n");
+}
+
+#[test]
+fn metrics_count_actors_mailboxes_and_heaps() {
+    let program = "import /.at.lang.futures;
+        def idle := table: 10 fill: { |i| actor: { def data[100000] { 0 } } };
+        def stuck := actor: { def work() { while: { true } do: { nil } } };
+        100.doTimes: { |i| stuck<-work() };
+        def all := idle.map: { |own| own<-data()@TwoWay };
+        when: (group: all) becomes: { |done| system.println(\"= ready\") }";
+    let network = Network::new();
+    let mut vm = network.run(&["--metrics", "127.0.0.1:0", "-l", "at.init=INFO", "-e", program]);
+    let log = vm.expect(&["ready"]).errors();
+    let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
+    let fetch = |path: &str| {
+        let (mut server, mut response) = (TcpStream::connect(address).unwrap(), String::new());
+        server.write_all(format!("GET {path} HTTP/1.1\r\n\r\n").as_bytes()).unwrap();
+        server.read_to_string(&mut response).unwrap();
+        response
+    };
+    assert!(fetch("/other").starts_with("HTTP/1.1 404"));
+    let page = fetch("/metrics");
+    let value = |name: &str| -> f64 {
+        let found = page.lines().find_map(|line| line.strip_prefix(&format!("iat_{name} ")));
+        found.unwrap().parse().unwrap()
+    };
+    assert_eq!(value("actors"), 12.0, "{page}");
+    assert!(value("mailbox_messages_max") >= 99.0, "{page}");
+    assert!(value("heap_bytes") >= 4e6, "{page}");
+    assert_eq!(value("peers"), 0.0, "{page}");
+}
+
+#[test]
+fn each_logger_speaks_only_when_it_is_named() {
+    let network = Network::new();
+    let loggers = ["at.eventloops", "at.eventloops.actors", "at.eventloops.vm"];
+    for logger in loggers {
+        let mut vm = network.run(&["-l", &format!("{logger}=DEBUG"), "-e", "actor: { }"]);
+        vm.close_input();
+        let log = vm.finish();
+        assert_eq!(
+            loggers.map(|own| log.contains(&format!("{own}:"))),
+            loggers.map(|own| own == logger)
+        );
+    }
+}
