@@ -66,7 +66,7 @@ fn print_statistics(runtime: &Runtime) {
     let counters = &runtime.statistics;
     let count = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
     let milliseconds = |counter| count(counter) as f64 / 1e6;
-    let lines = [
+    let mut lines = vec![
         jit::statistics().trim_end().to_owned(),
         format!(
             "collections: {} ({} full)",
@@ -80,5 +80,8 @@ fn print_statistics(runtime: &Runtime) {
         ),
         format!("turns: {} ({} failed)", count(&counters.turns), count(&counters.failed_turns)),
     ];
+    if let Some(network) = runtime.network() {
+        lines.push(format!("exported objects: {}", network.exported()));
+    }
     runtime.console.print_error(lines.join("\n").trim_start());
 }

@@ -142,6 +142,29 @@ fn a_reference_passed_to_a_third_vm_outlives_the_second() {
 }
 
 #[test]
+fn an_export_is_released_when_its_last_remote_reference_dies() {
+    let network = Network::new();
+    let exports_after = |code: &str| {
+        let (mut server, mut client) =
+            (network.join_with(&["--stats"]), network.join_with(&["--gc-stress"]));
+        server.enter("serve()");
+        client.enter("find()").expect(&["found"]);
+        server.complete("def many() { [1, 2, 3].map: { |n| service.fresh() } }");
+        client.complete("deftype Client; export: service as: Client");
+        server.enter("deftype Client; when: Client discovered: { |client| client<-keep(many()) }");
+        // Under stress, a full collection comes every few calls.
+        client.expect(&["kept"]).complete(code).complete("1.to: 200 do: { |n| service.echo([n]) }");
+        client.enter(r#"peer<-hear("collected")"#);
+        server.expect(&["heard collected"]);
+        let errors = server.exit();
+        let line = errors.lines().find_map(|line| line.strip_prefix("exported objects: "));
+        line.unwrap_or_else(|| panic!("{errors}")).parse::<u32>().unwrap()
+    };
+    assert_eq!(exports_after("nil"), 4);
+    assert_eq!(exports_after("kept := kept[1]"), 2);
+}
+
+#[test]
 fn a_hundred_thousand_messages_arrive_once_and_in_order() {
     let (server, mut client) = Network::new().pair();
     client.enter("1.to: 100000 do: { |n| peer<-count(n) }; show(peer<-total()@FutureMessage)");
