@@ -14,6 +14,7 @@ pub mod future;
 pub mod heap;
 mod inspection;
 mod instance;
+mod integer;
 mod modules;
 mod natives;
 mod object;

@@ -1,12 +1,9 @@
-//! The representations of texts and big integers.
+//! The representations of texts.
 //!
 //! A text is flat UTF-8, a rope or a stack trace. Ropes make repeated concatenation linear: `+`
 //! only links its operands, and the first read copies the pieces once.
 
 use std::sync::OnceLock;
-
-use num_bigint::BigInt;
-use num_traits::ToPrimitive;
 
 use crate::exception::Throw;
 use crate::heap::cell::{CHARACTERS, Cell};
@@ -41,19 +38,6 @@ impl Value {
         self.bytes(ShapeId::TEXT)
             .or_else(|| inner(self.cell()?).bytes(ShapeId::TEXT))
             .unwrap_or_default()
-    }
-
-    /// The integer, if this is one of any size.
-    pub fn as_integer(self) -> Option<BigInt> {
-        let big = || self.bytes(ShapeId::BIG_INTEGER).map(BigInt::from_signed_bytes_le);
-        self.as_small().map(BigInt::from).or_else(big)
-    }
-
-    /// The nearest fraction, if this is a number of any kind.
-    #[inline]
-    pub fn as_numeric(self) -> Option<f64> {
-        let big = || self.as_integer()?.to_f64();
-        self.as_small().map(|n| n as f64).or_else(|| self.as_fraction()).or_else(big)
     }
 }
 
@@ -134,14 +118,6 @@ impl Heap {
         } else {
             self.flatten(text)?.cell()
         }
-    }
-
-    /// An integer.
-    pub fn integer(&mut self, n: impl Into<BigInt> + ToPrimitive) -> Value {
-        n.to_i64().and_then(Value::small).unwrap_or_else(|| {
-            let bytes = n.into().to_signed_bytes_le();
-            self.bytes_from(ShapeId::BIG_INTEGER, bytes.len(), 0, |own| own.copy_from_slice(&bytes))
-        })
     }
 }
 

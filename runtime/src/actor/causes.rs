@@ -81,8 +81,9 @@ impl Causes {
         for Cause { step, actor, span, .. } in
             std::iter::successors(first, |cause| recent.get(cause.earlier?))
         {
+            let is_internal = span.is_some_and(|span| ir::Origin::of(span) != ir::Origin::User);
             // Settling a future takes several turns, and a mirror may queue one message twice.
-            if last.replace((step, actor, span)) == Some((step, actor, span)) {
+            if is_internal || last.replace((step, actor, span)) == Some((step, actor, span)) {
                 continue;
             }
             shown += 1;

@@ -105,28 +105,39 @@ impl Vm {
             Operator::NotEqual if right.as_numeric().is_none() => return Ok(Value::TRUE),
             _ => {}
         }
+        if same_kind
+            && operator != Operator::Divide
+            && let (Some(a), Some(b)) = (left.as_integer(), right.as_integer())
+        {
+            return self.on_integers(operator, a, b);
+        }
         let (a, b) = (self.numeric(left)?, self.numeric(right)?);
         if let Some(truth) = satisfies(operator, compare(left, right)) {
             return Ok(truth);
         }
-        let result = match (operator, left.as_integer(), right.as_integer()) {
-            (Operator::Quotient | Operator::Remainder, _, None) => {
-                return Err(self.mismatch("a whole number", right));
-            }
-            (Operator::Divide, ..) | (_, None, _) | (_, _, None) => {
-                return on_fractions(&mut self.heap, operator, a, b)
-                    .ok_or_else(|| self.division_by_zero());
-            }
-            (Operator::Add, Some(a), Some(b)) => a + b,
-            (Operator::Subtract, Some(a), Some(b)) => a - b,
-            (Operator::Multiply, Some(a), Some(b)) if a.bits() + b.bits() > MAX_INTEGER_BITS => {
+        if matches!(operator, Operator::Quotient | Operator::Remainder)
+            && right.as_fraction().is_some()
+        {
+            return Err(self.mismatch("a whole number", right));
+        }
+        on_fractions(&mut self.heap, operator, a, b).ok_or_else(|| self.division_by_zero())
+    }
+
+    fn on_integers(&mut self, operator: Operator, a: BigInt, b: BigInt) -> Outcome {
+        if let Some(truth) = satisfies(operator, Some(a.cmp(&b))) {
+            return Ok(truth);
+        }
+        let result = match operator {
+            Operator::Add => a + b,
+            Operator::Subtract => a - b,
+            Operator::Multiply if a.bits() + b.bits() > MAX_INTEGER_BITS => {
                 let message = format!("an integer cannot exceed {MAX_INTEGER_BITS} bits");
                 return Err(self.raise(Builtin::OutOfMemory, message));
             }
-            (Operator::Multiply, Some(a), Some(b)) => a * b,
-            (_, _, Some(b)) if b.is_zero() => return Err(self.division_by_zero()),
-            (Operator::Quotient, Some(a), Some(b)) => a / b,
-            (_, Some(a), Some(b)) => a % b,
+            Operator::Multiply => a * b,
+            _ if b.is_zero() => return Err(self.division_by_zero()),
+            Operator::Quotient => a / b,
+            _ => a % b,
         };
         Ok(self.heap.integer(result))
     }
