@@ -96,3 +96,11 @@ fn a_full_outbox_raises_at_the_sender() {
     );
     client.expect(&["31", "31"]);
 }
+
+#[test]
+fn an_exit_tells_how_many_waiting_messages_it_loses() {
+    let (_server, mut client) = Network::new().pair();
+    client.enter("watch(peer); network.offline()").expect(&["disconnected"]);
+    client.complete("peer<-hear(1); peer<-hear(2)");
+    assert!(client.exit().contains("lost at this exit: 2"));
+}

@@ -108,10 +108,14 @@ impl Network {
 
     /// Sends what can be sent before the process exits, and says what is lost.
     pub(crate) fn flush(&self) {
-        let lost = self.transport.flush(FLUSH_TIME)
-            + self.peers.lock().values().map(|peer| peer.held.len()).sum::<usize>();
+        // These include bookkeeping, which a peer that exits at the same time does not miss.
+        let unconfirmed = self.transport.flush(FLUSH_TIME);
+        if unconfirmed > 0 {
+            tracing::warn!(target: "at.network", "{unconfirmed} messages were not acknowledged before the exit");
+        }
+        let lost: usize = self.peers.lock().values().map(|peer| peer.held.len()).sum();
         if lost > 0 {
-            tracing::warn!(target: "at.network", "{lost} messages to other VMs were not delivered before the exit");
+            self.warn(&format!("messages for disconnected VMs are lost at this exit: {lost}"));
         }
     }
 
