@@ -4,6 +4,7 @@
 //! a terminal, no logger without `-l` or `-d`.
 
 mod actors;
+mod allocator;
 mod arguments;
 mod editor;
 mod entry;
@@ -25,15 +26,13 @@ use runtime::{Report, Runtime, Source};
 use crate::arguments::Arguments;
 use crate::shell::Shell;
 
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 /// Room for the parser at its nesting limit. Only the pages that are touched cost memory.
 const STACK: usize = 256 << 20;
 /// The exit status for a command line that cannot be carried out.
 const USAGE: u8 = 2;
 
 fn main() -> ExitCode {
+    allocator::tune();
     let arguments = Arguments::parse();
     let host = std::thread::Builder::new().name("host".into()).stack_size(STACK);
     let (problem, status) = match host.spawn(move || run(&arguments)).map(|host| host.join()) {

@@ -1,0 +1,18 @@
+//! The process's allocator.
+
+use std::ffi::c_long;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// `mi_option_purge_delay` in `mimalloc.h`, which the bindings do not name.
+const PURGE_DELAY: libmimalloc_sys::mi_option_t = 15;
+/// How long freed memory stays resident. With mimalloc's own second, the outgrown nurseries and the
+/// compiler's scratch space of a starting program add up to half as much again at the peak.
+const PURGE_MILLISECONDS: c_long = 10;
+
+/// Sets the defaults that differ from mimalloc's. Its environment variables still override them.
+pub fn tune() {
+    // SAFETY: the option exists, and no other thread has started that could read it.
+    unsafe { libmimalloc_sys::mi_option_set_default(PURGE_DELAY, PURGE_MILLISECONDS) }
+}
