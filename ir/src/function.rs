@@ -81,7 +81,12 @@ impl Arity {
     /// Takes a parameter list apart, or says what is wrong with it.
     pub(crate) fn analyse(list: &Node) -> Result<(Arity, Vec<Parameter<'_>>), &'static str> {
         let (mut arity, mut parameters) = (Arity::default(), Vec::new());
-        for node in list.as_table().ok_or("the parameters must be a table")? {
+        let list = list.as_table().ok_or("the parameters must be a table")?;
+        // They are bound before anything checks that the frame fits the stack's margin.
+        if list.len() > 50_000 {
+            return Err("a function cannot have more than 50000 parameters");
+        }
+        for node in list {
             if arity.rest {
                 return Err("a rest parameter must be the last one");
             }

@@ -124,7 +124,8 @@ pub unsafe extern "C" fn deoptimize(
     }
     for frame in &exit.frames {
         let count = frame.code.linked().map_or(0, |body| body.chunk.registers);
-        // SAFETY: the builder keeps all the frames within the stack's margin. An inner frame
+        // SAFETY: one exit's frames span less than `MAX_EXTENT` words, and the stack's margin has
+        // room for 30 such spans between two checks of its end. An inner frame
         // overlaps only dead registers of the outer ones. Zero is an integer.
         unsafe {
             base.add(frame.base).write_bytes(0, count);

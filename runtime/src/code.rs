@@ -174,7 +174,8 @@ impl Site {
     /// The one immediate value that a variable has had here.
     pub fn constant(&self) -> Option<Value> {
         let word = self.word.load(Ordering::Relaxed);
-        // SAFETY: `note_value` stores only the complements of immediate values.
+        // SAFETY: this is asked only of a site that reads a variable. There `note_value` alone
+        // writes the word, with the complements of immediate values.
         (word != 0 && self.seen() & seen::MANY_VALUES == 0)
             .then(|| unsafe { Value::from_bits(!word) })
     }

@@ -396,7 +396,7 @@ impl Vm {
             }
             _ => word,
         };
-        // SAFETY: the word is an immediate, a shared cell, or a cell that was just allocated.
+        // SAFETY: the word is an immediate, a shared cell, or a live cell of this heap.
         unsafe { Value::from_bits(bits) }
     }
 }

@@ -111,7 +111,7 @@ impl Heap {
             return self.allocate_slowly(shape, words);
         }
         self.top = end;
-        // SAFETY: `start` is inside the nursery.
+        // SAFETY: `start` is inside the nursery or one of its extensions.
         let cell = Cell(unsafe { NonNull::new_unchecked(start) });
         cell.set_raw(0, shape.0.into());
         cell
@@ -174,7 +174,7 @@ impl Heap {
             cell.set_flags(0, WATCHED);
             self.remembered.push(cell);
         } else if cell
-            .get((word.addr() - cell.word(0).addr()) as u32 / 8)
+            .get(((word.addr() - cell.word(0).addr()) / 8) as u32)
             .cell()
             .is_some_and(|c| !c.has(OLD))
         {

@@ -10,10 +10,10 @@ use crate::actor::{Actor, ActorState, Event, Letter, Packet, Reference, Reply, S
 use crate::builtins::{self, Native, control, leaf};
 use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
-use crate::heap::cell::{Cell, EXPORTED};
+use crate::heap::cell::{Cell, ELEMENTS, EXPORTED};
 use crate::kernel;
 use crate::remote::Network;
-use crate::shape::ShapeId;
+use crate::shape::{FIELDS, Kind, PARTS, SUPER, ShapeId};
 use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::{Vm, global};
@@ -48,10 +48,11 @@ pub static FUNCTIONS: &[Native] = &[
     }),
     // `(holder, position, value)`: puts what a mirage resolved to in its place.
     leaf("__patch", 3, |vm, a| {
-        let word = a[1].as_count();
-        a[0].cell()
-            .filter(|cell| !cell.holds_bytes() && (1..cell.words()).contains(&word))
-            .inspect(|cell| vm.heap.store(*cell, word as u32, a[2]));
+        if let (Some(cell), Ok(word)) = (a[0].cell(), u32::try_from(a[1].as_count()))
+            && free_words(cell).contains(&word)
+        {
+            vm.heap.store(cell, word, a[2]);
+        }
         Ok(Value::NIL)
     }),
     leaf("__enqueue", 3, |vm, a| {
@@ -190,6 +191,20 @@ fn exported(vm: &mut Vm, object: Value) -> Result<Cell, Throw> {
             format!("{} is not online: no other actor has been given it", vm.describe(object));
         vm.raise(Builtin::IllegalOperation, message)
     })
+}
+
+/// The words of `cell` that may hold any value. Memory safety depends on the others.
+fn free_words(cell: Cell) -> std::ops::Range<u32> {
+    let (shape, end) = (cell.shape(), cell.words() as u32);
+    match shape.kind {
+        Kind::Table => ELEMENTS..end,
+        Kind::Scope(_) if shape.overflow > 0 => FIELDS..end,
+        Kind::Scope(_) => SUPER..end,
+        Kind::Syntax(_) => PARTS..end,
+        Kind::Exception => crate::exception::field::SUBJECT..end,
+        Kind::Future => crate::future::VALUE..crate::future::VALUE + 1,
+        _ => 0..0,
+    }
 }
 
 fn enqueue(vm: &mut Vm, task: Task) -> Outcome {

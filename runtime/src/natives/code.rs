@@ -41,6 +41,10 @@ pub static FUNCTIONS: &[Native] = &[
         let Link::Scope { layout, .. } = vm.code(a[0])?.function.outer else {
             return Ok(Value::FALSE);
         };
+        let holds_only_super = layout.fields == 1 && layout.field(sym!("super")).is_some();
+        if layout.kind != ir::scope::ScopeKind::Frame || !holds_only_super {
+            return Ok(Value::FALSE);
+        }
         Ok(match (layout.outer, a[1].shape().layout) {
             (Link::Scope { layout: expected, .. }, actual) => {
                 actual.is_some_and(|actual| std::ptr::eq(actual, expected))
