@@ -88,6 +88,8 @@ pub struct Runtime {
     /// Its counters.
     pub statistics: Statistics,
     pub(crate) max_heap: usize,
+    /// How many turns may wait for one actor: as many as take the memory of its heap.
+    pub(crate) max_mailbox: usize,
     pub(crate) scheduler: Scheduler,
     pub(crate) timers: Timers,
     pub(crate) causes: Option<Causes>,
@@ -115,13 +117,15 @@ impl Runtime {
             crate::shape::initialize();
             builtins::initialize(&options.extensions, options.old_ranges);
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+            let max_heap = options.max_heap.unwrap_or(DEFAULT_MAX_HEAP);
             let timeline = options.timeline.take().map(Timeline::new);
             Runtime {
                 causes: (options.causal_traces || timeline.is_some())
                     .then(|| Causes::new(timeline)),
                 console: Console::new(),
                 statistics: Statistics::default(),
-                max_heap: options.max_heap.unwrap_or(DEFAULT_MAX_HEAP),
+                max_heap,
+                max_mailbox: max_heap / size_of::<crate::actor::Task>(),
                 scheduler: Scheduler::new(options.workers.unwrap_or_else(cores).max(1)),
                 timers: Timers::default(),
                 directory: Directory::default(),

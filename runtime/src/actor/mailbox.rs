@@ -165,7 +165,22 @@ impl Actor {
     /// prefers the sender's `worker`.
     #[inline]
     pub(crate) fn post(self: Arc<Actor>, task: Task, worker: Option<&Worker>) -> usize {
+        self.post_within(usize::MAX, task, worker).unwrap_or_default()
+    }
+
+    /// Like [`Actor::post`], but refuses the task if `limit` turns already wait.
+    #[inline]
+    pub(super) fn post_within(
+        self: Arc<Actor>,
+        limit: usize,
+        task: Task,
+        worker: Option<&Worker>,
+    ) -> Option<usize> {
         let mut mailbox = self.mailbox.lock();
+        if mailbox.backlog() >= limit {
+            drop(mailbox);
+            return None;
+        }
         mailbox.tasks.push_back(task);
         let (backlog, was_scheduled) =
             (mailbox.backlog(), std::mem::replace(&mut mailbox.scheduled, true));
@@ -173,7 +188,7 @@ impl Actor {
         if !was_scheduled {
             crate::instance::current().scheduler.schedule(self, worker);
         }
-        backlog
+        Some(backlog)
     }
 
     /// Makes `turn` a turn of this actor. Any thread may call this.

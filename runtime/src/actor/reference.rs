@@ -169,7 +169,14 @@ impl Reference {
         worker: Option<&Worker>,
     ) -> Result<usize, String> {
         match &self.home {
-            Home::Local(owner, _) => Ok(owner.clone().post(Task::Letter(self, letter), worker)),
+            Home::Local(owner, _) => {
+                // Only a running sender can be told of a refusal. Other letters are bounded at their source.
+                let limit = worker.map_or(usize::MAX, |_| instance::current().max_mailbox);
+                let backlog = owner.clone().post_within(limit, Task::Letter(self, letter), worker);
+                backlog.ok_or_else(|| {
+                    format!("the receiver's mailbox is full: it holds {limit} messages")
+                })
+            }
             Home::Remote(proxy) => network().send(sender, &self, proxy, letter).map(|()| 0),
         }
     }

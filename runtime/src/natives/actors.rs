@@ -208,7 +208,7 @@ fn free_words(cell: Cell) -> std::ops::Range<u32> {
 }
 
 fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
-    if vm.actor.waiting_turns() > vm.runtime.max_heap / size_of::<Task>() {
+    if vm.actor.waiting_turns() > vm.runtime.max_mailbox {
         let megabytes = vm.runtime.max_heap >> 20;
         let message = format!("this actor's mailbox needs more than its {megabytes} MB of memory");
         return Err(vm.raise(Builtin::OutOfMemory, message));
