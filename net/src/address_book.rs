@@ -80,6 +80,10 @@ impl AddressBook {
         candidates.insert(0, Candidate { proven: true, dialled, ..Candidate::new(address, now) });
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.peers.is_empty()
+    }
+
     pub fn forget(&mut self, peer: PeerId) {
         self.peers.remove(&peer);
     }

@@ -18,6 +18,9 @@ use crate::{PeerId, socket};
 /// Introductions are repeated within the lifetime of a hint, for VMs that could not meet at first.
 const REINTRODUCE: Duration = Duration::from_secs(30);
 
+/// The tick of a VM that knows of no other. Hearing of one ends it early.
+const LONELY_TICK: Duration = Duration::from_secs(60);
+
 pub(crate) async fn run(endpoint: Arc<Endpoint>) {
     let hub = &endpoint.hub;
     let stranger_places = Arc::new(Semaphore::new(MAX_PENDING_HANDSHAKES));
@@ -25,7 +28,7 @@ pub(crate) async fn run(endpoint: Arc<Endpoint>) {
     let (mut next_inquest, mut next_introductions) = (Instant::now(), Instant::now() + REINTRODUCE);
     loop {
         let now = Instant::now();
-        {
+        let is_alone = {
             let mut state = hub.lock();
             state.sessions.expire(now - endpoint.started);
             if state.online {
@@ -41,9 +44,14 @@ pub(crate) async fn run(endpoint: Arc<Endpoint>) {
             } else {
                 attempts.by_peer.clear();
             }
-        }
+            state.sessions.peers().next().is_none() && state.addresses.is_empty()
+        };
         hub.dispatch();
-        let _ = tokio::time::timeout(TICK, hub.attention.notified()).await;
+        let _ = tokio::time::timeout(
+            if is_alone { LONELY_TICK } else { TICK },
+            hub.attention.notified(),
+        )
+        .await;
     }
 }
 

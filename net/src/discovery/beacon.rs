@@ -1,4 +1,4 @@
-//! Discovery on loopback, by one small multicast datagram a second.
+//! Discovery on loopback, by small multicast datagrams.
 //!
 //! `mdns-sd` cannot serve here. Its daemon joins the mDNS group on every interface before it reads
 //! its first command, so the kernel sends membership reports onto the real network even if all
@@ -11,7 +11,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use socket2::{Domain, Socket, Type};
 use tokio::net::UdpSocket;
-use tokio::time::MissedTickBehavior;
+use tokio::time::{Instant, sleep_until};
 
 use crate::PeerId;
 use crate::dial::Endpoint;
@@ -21,8 +21,10 @@ const GROUP: Ipv4Addr = Ipv4Addr::new(239, 255, 65, 84);
 /// Below the ephemeral range, so that no outgoing socket takes it by chance.
 const PORT: u16 = 16_724;
 
-/// The first announcement is at once and normally suffices, because those who hear it dial.
-const INTERVAL: Duration = Duration::from_secs(1);
+/// The first announcement is at once and normally suffices, because those who hear it dial. So
+/// the pause doubles between these bounds. The longest is within the lifetime of a hint.
+const FIRST_PAUSE: Duration = Duration::from_secs(1);
+const LONGEST_PAUSE: Duration = Duration::from_secs(16);
 
 #[derive(Serialize, Deserialize)]
 struct Beacon<'a> {
@@ -41,12 +43,12 @@ pub(super) async fn run(endpoint: &Endpoint) -> io::Result<()> {
     let own = postcard::to_stdvec(&Beacon { network: &network, id: endpoint.hub.id, address })
         .map_err(io::Error::other)?;
 
-    let mut ticks = tokio::time::interval(INTERVAL);
-    ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    let (mut next, mut pause) = (Instant::now(), FIRST_PAUSE);
     let mut buffer = [0; 128];
     loop {
         tokio::select! {
-            _ = ticks.tick() => {
+            () = sleep_until(next) => {
+                (next, pause) = (Instant::now() + pause, LONGEST_PAUSE.min(2 * pause));
                 socket.send_to(&own, (GROUP, PORT)).await?;
             }
             Ok((length, source)) = socket.recv_from(&mut buffer) => {
