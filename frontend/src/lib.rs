@@ -9,6 +9,7 @@
 mod diagnostic;
 mod encoding;
 mod free_variables;
+pub mod growth;
 mod lexer;
 mod literal;
 mod parser;

@@ -112,7 +112,7 @@ impl<'a> Parser<'a> {
         let first = self.span();
         self.position += count;
         let span = first.to(self.previous().span);
-        Node::symbol(Symbol::new(self.spelling(span)), span)
+        Node::symbol(Symbol::intern(self.spelling(span), span.source.is_transient()), span)
     }
 
     /// Parses from the opening bracket at the cursor to its `closer`, and gives the span of both.

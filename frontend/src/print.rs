@@ -6,7 +6,7 @@
 use crate::{Form, Kind, Node, format_fraction};
 
 /// What `print:` gives for a tree. `embedded` prints the values that were unquoted into it.
-pub fn print(node: &Node, embedded: &mut dyn FnMut(u32) -> String) -> String {
+pub fn print(node: &Node, embedded: &mut dyn FnMut(u64) -> String) -> String {
     let mut printer = Printer { out: String::new(), embedded };
     printer.node(node);
     printer.out
@@ -37,7 +37,7 @@ pub(crate) fn elements(list: &Node) -> &[Node] {
 
 struct Printer<'a> {
     out: String,
-    embedded: &'a mut dyn FnMut(u32) -> String,
+    embedded: &'a mut dyn FnMut(u64) -> String,
 }
 
 impl Printer<'_> {

@@ -1,5 +1,6 @@
 //! Source texts and places in them.
 
+use std::collections::hash_map::Entry;
 use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, LazyLock, OnceLock};
@@ -7,7 +8,12 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use parking_lot::RwLock;
 use rustc_hash::FxHashMap;
 
-/// A handle on a named source text. Sources are process-wide and are never freed.
+/// The numbers of transient sources. They are handed out in a circle, so that a stale handle names
+/// nothing for a long time. With an offset, each still fits an integer of 63 bits.
+const TRANSIENT: Range<u32> = 1 << 29..1 << 30;
+
+/// A handle on a named source text. Sources are process-wide. The handle of one that has been freed
+/// reads as an empty text.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Source(u32);
 
@@ -17,27 +23,88 @@ struct File {
     line_starts: OnceLock<Box<[usize]>>,
 }
 
+#[derive(Default)]
 struct Registry {
-    files: Vec<Arc<File>>,
-    by_content: FxHashMap<(Arc<str>, Arc<str>), Source>,
+    permanent: Vec<Arc<File>>,
+    transient: FxHashMap<u32, Arc<File>>,
+    next_transient: u32,
+    /// By name, text and whether it is transient.
+    by_content: FxHashMap<(Arc<str>, Arc<str>, bool), Source>,
 }
 
 /// The first file stands behind [`Span::NONE`].
 static REGISTRY: LazyLock<RwLock<Registry>> = LazyLock::new(|| {
     let nowhere = File { name: "<unknown>".into(), text: "".into(), line_starts: OnceLock::new() };
-    RwLock::new(Registry { files: vec![Arc::new(nowhere)], by_content: FxHashMap::default() })
+    RwLock::new(Registry { permanent: vec![Arc::new(nowhere)], ..Registry::default() })
 });
 
+impl Registry {
+    fn get(&self, Source(id): Source) -> Option<&Arc<File>> {
+        self.permanent.get(id as usize).or_else(|| self.transient.get(&id))
+    }
+
+    fn add(&mut self, file: File, is_transient: bool) -> Source {
+        if !is_transient {
+            self.permanent.push(Arc::new(file));
+            return Source(self.permanent.len() as u32 - 1);
+        }
+        crate::growth::add(4 * size_of::<File>() + file.text.len());
+        loop {
+            let id = TRANSIENT.start + self.next_transient;
+            self.next_transient = (self.next_transient + 1) % TRANSIENT.len() as u32;
+            if let Entry::Vacant(free) = self.transient.entry(id) {
+                free.insert(Arc::new(file));
+                return Source(id);
+            }
+        }
+    }
+}
+
 impl Source {
-    /// Registers a text. The same name and text give the same handle, so that a program that reads
-    /// one text in a loop does not grow.
+    /// Registers a text for good. The same name and text give the same handle.
     pub fn new(name: &str, text: &str) -> Source {
-        let Registry { files, by_content } = &mut *REGISTRY.write();
-        *by_content.entry((name.into(), text.into())).or_insert_with_key(|(name, text)| {
-            let (name, text) = (name.clone(), text.clone());
-            files.push(Arc::new(File { name, text, line_starts: OnceLock::new() }));
-            Source(files.len() as u32 - 1)
+        Source::register(name, text, false)
+    }
+
+    /// Registers a text until [`Source::sweep`] finds it unused. Parsing it gives
+    /// [transient symbols](crate::Symbol::transient).
+    pub fn transient(name: &str, text: &str) -> Source {
+        Source::register(name, text, true)
+    }
+
+    fn register(name: &str, text: &str, is_transient: bool) -> Source {
+        let (key, mut registry) = ((name.into(), text.into(), is_transient), REGISTRY.write());
+        registry.by_content.get(&key).copied().unwrap_or_else(|| {
+            let (name, text) = (key.0.clone(), key.1.clone());
+            let source =
+                registry.add(File { name, text, line_starts: OnceLock::new() }, is_transient);
+            registry.by_content.insert(key, source);
+            source
         })
+    }
+
+    /// Whether it can be freed.
+    #[inline]
+    pub fn is_transient(self) -> bool {
+        TRANSIENT.contains(&self.0)
+    }
+
+    /// The transient source with this number, if there is one.
+    #[inline]
+    pub fn transient_from_id(id: u32) -> Option<Source> {
+        TRANSIENT.contains(&id).then(|| Source::from_id(id))?
+    }
+
+    /// Every source that exists.
+    pub fn all() -> Vec<Source> {
+        REGISTRY.read().by_content.values().copied().collect()
+    }
+
+    /// Frees the transient sources that are not live.
+    pub fn sweep(is_live: impl Fn(Source) -> bool) {
+        let Registry { transient, by_content, .. } = &mut *REGISTRY.write();
+        transient.retain(|id, _| is_live(Source(*id)));
+        by_content.retain(|_, source| !source.is_transient() || is_live(*source));
     }
 
     /// The name that messages show, usually a path.
@@ -57,7 +124,7 @@ impl Source {
 
     /// The inverse of [`Source::id`].
     pub fn from_id(id: u32) -> Option<Source> {
-        ((id as usize) < REGISTRY.read().files.len()).then_some(Source(id))
+        REGISTRY.read().get(Source(id)).map(|_| Source(id))
     }
 
     /// The number and the bytes, without its terminator, of the line that holds `offset`.
@@ -71,7 +138,8 @@ impl Source {
     }
 
     fn file(self) -> Arc<File> {
-        REGISTRY.read().files[self.0 as usize].clone()
+        let registry = REGISTRY.read();
+        registry.get(self).unwrap_or(&registry.permanent[0]).clone()
     }
 }
 

@@ -1,9 +1,12 @@
 //! Interned names.
+//!
+//! A symbol is *permanent* unless it was only ever asked for with [`Symbol::transient`]. A transient
+//! one, and its spelling, last until [`Symbol::sweep`] finds it unused.
 
 use std::fmt;
 use std::ptr;
 use std::sync::LazyLock;
-use std::sync::atomic::AtomicU8;
+use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
 use parking_lot::RwLock;
 use rustc_hash::FxHashMap;
@@ -17,23 +20,69 @@ pub struct Symbol(&'static Entry);
 pub struct Entry {
     text: Box<str>,
     marks: AtomicU8,
+    is_transient: AtomicBool,
 }
 
 static TABLE: LazyLock<RwLock<FxHashMap<&'static str, Symbol>>> = LazyLock::new(RwLock::default);
 
 impl Symbol {
-    /// The one symbol with this spelling.
+    /// The one symbol with this spelling, which is permanent from now on.
     pub fn new(text: &str) -> Symbol {
-        if let Some(symbol) = TABLE.read().get(text) {
-            return *symbol;
+        Symbol::intern(text, false)
+    }
+
+    /// The one symbol with this spelling, for a name that a running program has made or received.
+    pub fn transient(text: &str) -> Symbol {
+        Symbol::intern(text, true)
+    }
+
+    pub(crate) fn intern(text: &str, is_transient: bool) -> Symbol {
+        // This runs under the table's lock, so that no sweep comes between finding and promoting.
+        let claim = |symbol: &Symbol| {
+            if !is_transient && symbol.is_transient() {
+                symbol.0.is_transient.store(false, Ordering::Relaxed);
+            }
+            *symbol
+        };
+        if let Some(symbol) = TABLE.read().get(text).map(claim) {
+            return symbol;
         }
         let mut table = TABLE.write();
-        if let Some(symbol) = table.get(text) {
-            return *symbol;
+        if let Some(symbol) = table.get(text).map(claim) {
+            return symbol;
         }
-        let entry = Box::leak(Box::new(Entry { text: text.into(), marks: AtomicU8::new(0) }));
+        if is_transient {
+            crate::growth::add(4 * size_of::<Entry>() + text.len());
+        }
+        let entry = Entry { text: text.into(), marks: 0.into(), is_transient: is_transient.into() };
+        let entry = Box::leak(Box::new(entry));
         table.insert(&entry.text, Symbol(entry));
         Symbol(entry)
+    }
+
+    /// Whether it can be freed.
+    #[inline]
+    pub fn is_transient(self) -> bool {
+        self.0.is_transient.load(Ordering::Relaxed)
+    }
+
+    /// How many symbols exist.
+    pub fn total() -> usize {
+        TABLE.read().len()
+    }
+
+    /// Frees the transient symbols that are not live.
+    ///
+    /// # Safety
+    ///
+    /// Nothing may use those symbols or their spellings afterwards.
+    pub unsafe fn sweep(is_live: impl Fn(Symbol) -> bool) {
+        let mut table = TABLE.write();
+        let dead = table.extract_if(|_, symbol| symbol.is_transient() && !is_live(*symbol));
+        for (_, Symbol(entry)) in dead {
+            // SAFETY: it was leaked from a box, and the caller promises that it is unused.
+            drop(unsafe { Box::from_raw(ptr::from_ref(entry).cast_mut()) });
+        }
     }
 
     /// The spelling.
@@ -43,12 +92,12 @@ impl Symbol {
 
     /// The mutator of this name: `x:=` for `x`.
     pub fn mutator(self) -> Symbol {
-        Symbol::new(&format!("{self}:="))
+        Symbol::intern(&format!("{self}:="), self.is_transient())
     }
 
     /// The name that this mutator assigns: `x` for `x:=`.
     pub fn assigned(self) -> Option<Symbol> {
-        self.as_str().strip_suffix(":=").map(Symbol::new)
+        self.as_str().strip_suffix(":=").map(|name| Symbol::intern(name, self.is_transient()))
     }
 
     /// Eight bits that later stages use to record facts about every use of the name.

@@ -40,7 +40,7 @@ pub enum Kind {
     Compound(Form, Arc<[Node]>),
     /// A run-time value that a program unquoted into the tree. The number means something only to
     /// whoever built the tree; the parser never makes one.
-    Embedded(u32),
+    Embedded(u64),
 }
 
 macro_rules! forms {

@@ -15,7 +15,7 @@ use crate::{Form, Kind, Node, format_fraction, quote_text};
 /// A tree that came from the parser parses back to the same tree. One built at run time may hold
 /// what the syntax cannot say. A negative number, or a statement in place of an expression, becomes
 /// an expression with the same value; a selector that cannot take its arguments is left as it is.
-pub fn to_source(node: &Node, embedded: &mut dyn FnMut(u32) -> String) -> String {
+pub fn to_source(node: &Node, embedded: &mut dyn FnMut(u64) -> String) -> String {
     let mut writer = Writer { out: String::new(), embedded };
     writer.statement(node);
     writer.out
@@ -23,7 +23,7 @@ pub fn to_source(node: &Node, embedded: &mut dyn FnMut(u32) -> String) -> String
 
 struct Writer<'a> {
     out: String,
-    embedded: &'a mut dyn FnMut(u32) -> String,
+    embedded: &'a mut dyn FnMut(u64) -> String,
 }
 
 impl Writer<'_> {

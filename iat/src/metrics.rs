@@ -6,7 +6,7 @@ use std::net::{SocketAddr, TcpListener, TcpStream};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
 
-use runtime::Runtime;
+use runtime::{Inventory, Runtime};
 
 /// Requests are answered one at a time, so this is how long a stalled client delays the next.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -75,6 +75,7 @@ fn page(runtime: &Runtime) -> String {
     let network = runtime.network().map(|network| network.census()).unwrap_or_default();
     let exports = runtime.network().map_or(0, |network| network.exported());
     let (functions, code_bytes) = jit::compiled_functions();
+    let inventory = Inventory::take();
     let count = |counter: &AtomicU64| counter.load(Ordering::Relaxed) as f64;
     let seconds = |counter| count(counter) / 1e9;
     #[rustfmt::skip]
@@ -91,6 +92,14 @@ fn page(runtime: &Runtime) -> String {
         ("collection_pause_seconds_max", "The longest of them.", seconds(&counters.longest_collection)),
         ("compiled_functions_total", "Functions and loops compiled.", functions as f64),
         ("compiled_bytes_total", "Machine code generated.", code_bytes as f64),
+        ("machine_code_bytes", "Machine code that has not been freed.", inventory.machine_code as f64),
+        ("evaluated_code", "Evaluated trees and received methods that have not been freed.", inventory.evaluated_code as f64),
+        ("shapes", "Kinds of object, closure and scope.", inventory.shapes as f64),
+        ("symbols", "Names.", inventory.symbols as f64),
+        ("reclamations_total", "Times that unused code, shapes and symbols were freed.", count(&counters.reclamations)),
+        ("abandoned_reclamations_total", "Times that a turn did not stop for that.", count(&counters.abandoned_reclamations)),
+        ("reclamation_pause_seconds_total", "Time that reclamations stopped all actors.", seconds(&counters.reclamation_time)),
+        ("reclamation_pause_seconds_max", "The longest of them.", seconds(&counters.longest_reclamation)),
         ("peers", "Virtual machines that have a session with this one.", network.peers as f64),
         ("peers_connected", "Those that are in reach.", network.connected as f64),
         ("buffered_messages", "Messages that peers have not acknowledged.", network.buffered as f64),

@@ -3,7 +3,7 @@
 use std::path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use runtime::{Options, Runtime};
+use runtime::{Inventory, Options, Runtime};
 
 use crate::arguments::{Arguments, Jit};
 use crate::editor;
@@ -66,6 +66,7 @@ fn print_statistics(runtime: &Runtime) {
     let counters = &runtime.statistics;
     let count = |counter: &AtomicU64| counter.load(Ordering::Relaxed);
     let milliseconds = |counter| count(counter) as f64 / 1e6;
+    let Inventory { evaluated_code, shapes, symbols, machine_code } = Inventory::take();
     let mut lines = vec![
         jit::statistics().trim_end().to_owned(),
         format!(
@@ -77,6 +78,14 @@ fn print_statistics(runtime: &Runtime) {
             "collection time: {:.1} ms (longest {:.1} ms)",
             milliseconds(&counters.collection_time),
             milliseconds(&counters.longest_collection)
+        ),
+        format!(
+            "reclamations: {} (longest {:.1} ms)",
+            count(&counters.reclamations),
+            milliseconds(&counters.longest_reclamation)
+        ),
+        format!(
+            "held: {evaluated_code} evaluated trees, {shapes} shapes, {symbols} symbols, {machine_code} bytes of machine code"
         ),
         format!("turns: {} ({} failed)", count(&counters.turns), count(&counters.failed_turns)),
     ];

@@ -271,8 +271,5 @@ impl Shell {
 fn program_may_read() -> bool {
     let is_users =
         |source: &Source| Origin::of(Span { source: *source, start: 0, end: 0 }) == Origin::User;
-    (0..)
-        .map_while(Source::from_id)
-        .filter(is_users)
-        .any(|source| source.text().contains("readNextLine:"))
+    Source::all().into_iter().filter(is_users).any(|source| source.text().contains("readNextLine:"))
 }

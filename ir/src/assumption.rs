@@ -13,6 +13,8 @@ use std::sync::atomic::{AtomicU8, Ordering};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
+use crate::Arena;
+
 /// A fact that code may rely on.
 #[derive(Clone, Copy)]
 pub struct Assumption(&'static AtomicU8);
@@ -21,6 +23,9 @@ pub struct Assumption(&'static AtomicU8);
 pub trait Dependent: Sync {
     /// Called at least once after an assumption that this depends on has broken.
     fn invalidate(&self);
+
+    /// Whether that has happened, for this or any other reason.
+    fn is_invalid(&self) -> bool;
 }
 
 type Dependents = FxHashMap<usize, Vec<&'static dyn Dependent>>;
@@ -28,9 +33,14 @@ type Dependents = FxHashMap<usize, Vec<&'static dyn Dependent>>;
 static DEPENDENTS: LazyLock<Mutex<Dependents>> = LazyLock::new(Mutex::default);
 
 impl Assumption {
-    /// An assumption that holds so far.
-    pub fn fresh() -> Assumption {
-        Assumption(Box::leak(Box::new(AtomicU8::new(0))))
+    /// An assumption that holds so far, and lives as long as `arena`.
+    pub(crate) fn fresh(arena: &Arena) -> Assumption {
+        Assumption(arena.own(AtomicU8::new(0)))
+    }
+
+    /// The assumption whose byte is `cell`.
+    pub fn at(cell: &'static AtomicU8) -> Assumption {
+        Assumption(cell)
     }
 
     /// An assumption that nothing breaks.
@@ -82,6 +92,14 @@ impl Assumption {
         }
         install();
         true
+    }
+
+    /// Forgets the dependents that are invalid already, so that they can be freed.
+    pub fn forget_invalid() {
+        DEPENDENTS.lock().retain(|_, dependents| {
+            dependents.retain(|dependent| !dependent.is_invalid());
+            !dependents.is_empty()
+        });
     }
 
     fn key(self) -> usize {

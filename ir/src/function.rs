@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicPtr;
 use frontend::{Form, Kind, Node, Span, Symbol, sym};
 
 use crate::scope::{Intent, Layout, Link, ScopeKind};
-use crate::{Globals, Origin};
+use crate::{Arena, Globals, Origin};
 
 /// How a function's body is run. Registers 0 and 1 always arrive holding a scope and `self`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -126,6 +126,8 @@ pub struct Function {
     pub span: Span,
     /// Who wrote it.
     pub origin: Origin,
+    /// What owns it, and all that is made from it.
+    pub arena: &'static Arena,
     /// The scope that it runs in.
     pub outer: Link,
     /// How it is run.
@@ -137,7 +139,7 @@ pub struct Function {
     variants: [OnceLock<&'static Function>; 6],
     layout: OnceLock<&'static Layout>,
     captures: OnceLock<Option<&'static Layout>>,
-    embedded: OnceLock<Box<[u32]>>,
+    embedded: OnceLock<Box<[u64]>>,
     /// The function that this is a variant of.
     source: Option<&'static Function>,
 }
@@ -145,6 +147,7 @@ pub struct Function {
 impl Function {
     /// A new function.
     pub fn new(
+        arena: &'static Arena,
         name: Symbol,
         parameters: Node,
         body: Node,
@@ -152,10 +155,23 @@ impl Function {
         outer: Link,
         role: Role,
     ) -> &'static Function {
-        Box::leak(Box::new(Function::unshared(name, parameters, body, span, outer, role)))
+        arena.own(Function::unshared(arena, name, parameters, body, span, outer, role))
+    }
+
+    /// A function that a running program has made or received, in an arena of its own.
+    pub fn transient(
+        name: Symbol,
+        parameters: Node,
+        body: Node,
+        span: Span,
+        role: Role,
+    ) -> &'static Function {
+        let arena = Arena::transient(name, span, [&parameters, &body]);
+        Function::new(arena, name, parameters, body, span, Link::Unknown, role)
     }
 
     fn unshared(
+        arena: &'static Arena,
         name: Symbol,
         parameters: Node,
         body: Node,
@@ -178,6 +194,7 @@ impl Function {
             body,
             span,
             origin,
+            arena,
             outer,
             role,
             arity,
@@ -190,10 +207,16 @@ impl Function {
         }
     }
 
-    /// A function without parameters for a whole file or an evaluated tree.
-    pub fn script(name: Symbol, body: Node, outer: Link, role: Role) -> &'static Function {
+    /// A function without parameters for a whole file or a quotation.
+    pub fn script(
+        arena: &'static Arena,
+        name: Symbol,
+        body: Node,
+        outer: Link,
+        role: Role,
+    ) -> &'static Function {
         let span = body.statements().first().map_or(body.span, |first| first.span);
-        Function::new(name, Node::table([], span), body, span, outer, role)
+        Function::new(arena, name, Node::table([], span), body, span, outer, role)
     }
 
     /// The same code, run in another way.
@@ -212,9 +235,9 @@ impl Function {
             };
             let (parameters, body) = (self.parameters.clone(), self.body.clone());
             let mut function =
-                Function::unshared(self.name, parameters, body, self.span, outer, role);
+                Function::unshared(self.arena, self.name, parameters, body, self.span, outer, role);
             function.source = (variant != Variant::Unbound).then_some(self);
-            Box::leak(Box::new(function))
+            self.arena.own(function)
         })
     }
 
@@ -231,8 +254,9 @@ impl Function {
                 names.retain(|name| !globals.is_builtin(*name) && *name != sym!("super"));
             }
             let fields = names.iter().map(|name| (*name, Intent::Field));
-            (!names.is_empty())
-                .then(|| Layout::new(ScopeKind::Captures, Link::Root, self.origin, fields))
+            (!names.is_empty()).then(|| {
+                Layout::new(self.arena, ScopeKind::Captures, Link::Root, self.origin, fields)
+            })
         })
     }
 
@@ -261,12 +285,12 @@ impl Function {
             let parameters = self.parameters.children().iter().skip(leading.len());
             let optional = parameters.filter_map(|node| node.children().first()?.as_symbol());
             let leading: Vec<Symbol> = leading.iter().copied().chain(optional).collect();
-            crate::lower::object_layout(&leading, &self.body, outer, self.origin)
+            crate::lower::object_layout(self, &leading, outer)
         })
     }
 
     /// The run-time values that were unquoted into this code.
-    pub fn embedded(&self) -> &[u32] {
+    pub fn embedded(&self) -> &[u64] {
         self.embedded.get_or_init(|| {
             let (mut found, mut pending) = (Vec::new(), vec![&self.parameters, &self.body]);
             while let Some(node) = pending.pop() {

@@ -1,9 +1,10 @@
 //! The program between syntax and execution: scopes resolved to slots, the register code that the
 //! interpreter runs, and the typed SSA form that the compiler optimizes.
 //!
-//! This crate knows no values and no heap. What it builds is process-wide and lives for ever, so
-//! that all actors share it.
+//! This crate knows no values and no heap. What it builds is process-wide, so that all actors
+//! share it, and lives as long as its [`Arena`].
 
+mod arena;
 pub mod assumption;
 pub mod bytecode;
 mod function;
@@ -14,6 +15,7 @@ mod origin;
 pub mod scope;
 pub mod ssa;
 
+pub use arena::{Arena, Uses};
 pub use function::{Arity, Function, Role, Variant};
 pub use lint::warnings;
 pub use liveness::{Liveness, Registers};

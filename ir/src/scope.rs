@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::assumption::Assumption;
-use crate::{Function, Origin};
+use crate::{Arena, Function, Origin};
 
 /// The kinds of scope.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,6 +74,8 @@ pub struct Layout {
     pub outer: Link,
     /// Who wrote it.
     pub origin: Origin,
+    /// What owns it.
+    pub arena: &'static Arena,
     /// Its definitions, without repeats.
     pub declarations: Vec<Declaration>,
     /// How many of them are fields.
@@ -87,8 +89,11 @@ pub struct Layout {
 #[derive(Default)]
 struct Watch {
     disturbed: FxHashSet<Symbol>,
-    references: Vec<(Symbol, Assumption)>,
+    /// With the arena of the code that makes each.
+    references: Vec<(Symbol, Assumption, &'static Arena)>,
 }
+
+static LAYOUTS: Mutex<Vec<&'static Layout>> = Mutex::new(Vec::new());
 
 /// What a body declares, before it is laid out.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -103,20 +108,24 @@ pub enum Intent {
 
 /// The layout of objects whose slots are all added at run time, such as mirages. No name is ever
 /// resolved through it.
-pub static OPEN: LazyLock<&'static Layout> =
-    LazyLock::new(|| Layout::new(ScopeKind::Object, Link::Unknown, Origin::User, []));
+pub static OPEN: LazyLock<&'static Layout> = LazyLock::new(|| {
+    Layout::new(Arena::permanent(), ScopeKind::Object, Link::Unknown, Origin::User, [])
+});
 
 /// The layout of frames whose variables are all added at run time.
-pub static OPEN_FRAME: LazyLock<&'static Layout> =
-    LazyLock::new(|| Layout::new(ScopeKind::Frame, Link::Unknown, Origin::User, []));
+pub static OPEN_FRAME: LazyLock<&'static Layout> = LazyLock::new(|| {
+    Layout::new(Arena::permanent(), ScopeKind::Frame, Link::Unknown, Origin::User, [])
+});
 
 /// The layout of each actor's `root`, which stands between every program and the built-ins.
-pub static ROOT: LazyLock<&'static Layout> =
-    LazyLock::new(|| Layout::new(ScopeKind::Object, Link::Root, Origin::User, []));
+pub static ROOT: LazyLock<&'static Layout> = LazyLock::new(|| {
+    Layout::new(Arena::permanent(), ScopeKind::Object, Link::Root, Origin::User, [])
+});
 
 impl Layout {
     /// Lays out `names`. A repeated name keeps its first position.
     pub fn new(
+        arena: &'static Arena,
         kind: ScopeKind,
         outer: Link,
         origin: Origin,
@@ -133,7 +142,7 @@ impl Layout {
             let kind = match intent {
                 Intent::Field => {
                     fields += 1;
-                    Declared::Field { index: fields - 1, constant: Assumption::fresh() }
+                    Declared::Field { index: fields - 1, constant: Assumption::fresh(arena) }
                 }
                 Intent::Method => Declared::Method(OnceLock::new()),
                 Intent::Annotated => Declared::Annotated,
@@ -141,8 +150,32 @@ impl Layout {
             declarations.push(Declaration { name, kind });
         }
         let (shape, watch) = Default::default();
-        let layout = Layout { kind, outer, origin, declarations, fields, shape, positions, watch };
-        Box::leak(Box::new(layout))
+        arena.count(declarations.len() * 2 * size_of::<Declaration>());
+        let layout = arena.own(Layout {
+            kind,
+            outer,
+            origin,
+            arena,
+            declarations,
+            fields,
+            shape,
+            positions,
+            watch,
+        });
+        LAYOUTS.lock().push(layout);
+        layout
+    }
+
+    /// Makes the layouts forget the names and the code that are about to be freed. No scope may
+    /// have a slot with such a name, or with its mutator's.
+    pub fn forget(has_arena: impl Fn(&'static Arena) -> bool, has_symbol: impl Fn(Symbol) -> bool) {
+        let mut layouts = LAYOUTS.lock();
+        layouts.retain(|layout| has_arena(layout.arena));
+        for layout in &*layouts {
+            let mut watch = layout.watch.lock();
+            watch.disturbed.retain(|name| has_symbol(*name));
+            watch.references.retain(|(.., arena)| has_arena(arena));
+        }
     }
 
     /// The position and declaration of `name`.
@@ -174,19 +207,20 @@ impl Layout {
         let name = name.assigned().unwrap_or(name);
         let mut watch = self.watch.lock();
         if watch.disturbed.insert(name) {
-            for (_, assumption) in watch.references.extract_if(.., |(watched, _)| *watched == name)
+            for (_, assumption, _) in
+                watch.references.extract_if(.., |(watched, ..)| *watched == name)
             {
                 assumption.break_now();
             }
         }
     }
 
-    fn watch(&self, name: Symbol, assumption: Assumption) {
+    fn watch(&self, name: Symbol, assumption: Assumption, arena: &'static Arena) {
         let mut watch = self.watch.lock();
         if watch.disturbed.contains(&name) {
             assumption.break_now();
         } else {
-            watch.references.push((name, assumption));
+            watch.references.push((name, assumption, arena));
         }
     }
 }
@@ -232,6 +266,7 @@ pub(crate) struct Query {
     pub own_scopes: u32,
     pub is_builtin: bool,
     pub origin: Origin,
+    pub arena: &'static Arena,
 }
 
 /// Resolves a name from `link` outwards. The binding is right while the assumption holds.
@@ -289,9 +324,9 @@ pub(crate) fn resolve(mut link: Link, query: &Query) -> (Binding, Assumption) {
             Declared::Annotated => return unknown,
         }
     };
-    let assumption = Assumption::fresh();
+    let assumption = Assumption::fresh(query.arena);
     for layout in crossed {
-        layout.watch(name, assumption);
+        layout.watch(name, assumption, query.arena);
     }
     (binding, assumption)
 }

@@ -13,6 +13,7 @@
 //! The innermost frame then runs to its end in the interpreter, its result goes to the next, and
 //! so on outwards. What the outermost answers is the compiled function's answer.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use ir::assumption::Dependent;
@@ -70,7 +71,7 @@ pub struct Owner {
 
 /// Why a guard failed.
 pub struct Reason {
-    pub owner: &'static Owner,
+    pub owner: Arc<Owner>,
     pub site: &'static Site,
     pub place: &'static Place,
     pub text: &'static str,
@@ -78,7 +79,7 @@ pub struct Reason {
 
 impl Reason {
     fn blame(&self) {
-        let Owner { compiled, patience } = self.owner;
+        let Owner { compiled, patience } = &*self.owner;
         if compiled.invalid.load(Ordering::Relaxed) {
             return;
         }

@@ -14,7 +14,7 @@ mod statistics;
 use std::sync::{LazyLock, OnceLock, mpsc};
 
 use parking_lot::Mutex;
-use runtime::compiler::{Compiled, Compiler, Request};
+use runtime::compiler::{Compiled, Compiler, Deferred, MachineCode, Request};
 
 use machine::Machine;
 pub use statistics::{compiled_functions, statistics};
@@ -48,7 +48,7 @@ pub fn compiler(options: Options) -> Option<Box<dyn Compiler>> {
 struct Jit {
     options: &'static Options,
     /// Leads to the compiler's thread, which starts with the first request.
-    queue: OnceLock<Option<mpsc::Sender<Request>>>,
+    queue: OnceLock<Option<mpsc::Sender<Deferred>>>,
 }
 
 impl Compiler for Jit {
@@ -59,15 +59,17 @@ impl Compiler for Jit {
     fn compile(&self, request: Request) {
         let options = self.options;
         let start = || {
-            let (sender, receiver) = mpsc::channel();
+            let (sender, receiver) = mpsc::channel::<Deferred>();
             let thread = std::thread::Builder::new().name("compiler".into()).stack_size(STACK);
             thread
-                .spawn(move || receiver.iter().for_each(|request| compile(request, options)))
+                .spawn(move || {
+                    receiver.iter().for_each(|job| job.run(|request| compile(request, options)))
+                })
                 .ok()
                 .map(|_| sender)
         };
         match (!options.eager).then(|| self.queue.get_or_init(start).as_ref()).flatten() {
-            Some(queue) => _ = queue.send(request),
+            Some(queue) => _ = queue.send(request.defer()),
             None => compile(request, options),
         }
     }
@@ -84,13 +86,15 @@ fn compile(request: Request, options: &Options) {
             eprintln!("IR of {name}:\n{}", unit.graph);
         }
         let symbol = options.perf_map.then(|| statistics::perf_symbol(&name));
-        let (entry, size) =
+        let (entry, size, pages) =
             MACHINE.as_ref().map_err(String::clone)?.lock().define(&unit, symbol.as_deref())?;
         if let Some(symbol) = symbol {
             statistics::add_to_perf_map(entry as usize, size, &symbol);
         }
-        // SAFETY: the code was built for this request, and its module is never freed.
-        unsafe { compiled.install(entry, &unit.assumptions) };
+        let machine_code =
+            MachineCode { entry, size, uses: unit.uses, memory: Box::new((pages, unit.data)) };
+        // SAFETY: the code was built for this request, and the builder noted what it uses.
+        unsafe { compiled.install(machine_code, &unit.assumptions) };
         Ok(size)
     });
     statistics::count_compilation(request, name, outcome, started.elapsed());

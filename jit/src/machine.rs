@@ -3,7 +3,7 @@
 //! Compiled code calls everything by absolute address, so it needs no linking and no range.
 
 use cranelift::codegen::Context;
-use cranelift::codegen::isa::CallConv;
+use cranelift::codegen::isa::{CallConv, OwnedTargetIsa};
 use cranelift::prelude::{
     AbiParam, Configurable, FunctionBuilder, FunctionBuilderContext, InstBuilder, Signature,
     settings, types,
@@ -36,8 +36,21 @@ pub struct ColdCalls {
     pub box_fraction: usize,
 }
 
+/// The memory of one function, which is freed when this is dropped. A module frees only all its
+/// functions at once, so each has its own.
+pub struct Pages(Option<JITModule>);
+
+impl Drop for Pages {
+    fn drop(&mut self) {
+        // SAFETY: the runtime drops machine code only once nothing can run it.
+        self.0.take().into_iter().for_each(|module| unsafe { module.free_memory() });
+    }
+}
+
 pub struct Machine {
-    module: JITModule,
+    isa: OwnedTargetIsa,
+    /// The memory of `cold_calls`.
+    wrappers: Vec<Pages>,
     context: Context,
     builder: FunctionBuilderContext,
     cold_calls: ColdCalls,
@@ -67,11 +80,8 @@ impl Machine {
         let isa = cranelift_native::builder()?
             .finish(settings::Flags::new(flags))
             .map_err(|error| error.to_string())?;
-        let module =
-            JITModule::new(JITBuilder::with_isa(isa, cranelift_module::default_libcall_names()));
-        let (context, builder, cold_calls) =
-            (module.make_context(), FunctionBuilderContext::new(), ColdCalls::default());
-        let mut machine = Machine { module, context, builder, cold_calls };
+        let (wrappers, builder, cold_calls) = Default::default();
+        let mut machine = Machine { isa, wrappers, context: Context::new(), builder, cold_calls };
         machine.cold_calls = ColdCalls {
             poll: machine.cold_call(slow_paths::poll as *const () as usize)?,
             extend: machine.cold_call(slow_paths::extend as *const () as usize)?,
@@ -86,26 +96,30 @@ impl Machine {
         name: Option<&str>,
         signature: Signature,
         fill: impl FnOnce(&mut FunctionBuilder),
-    ) -> Result<(usize, usize), String> {
+    ) -> Result<(usize, usize, Pages), String> {
+        let setup =
+            JITBuilder::with_isa(self.isa.clone(), cranelift_module::default_libcall_names());
+        let mut pages = Pages(None);
+        let module = pages.0.insert(JITModule::new(setup));
         let id = match name {
-            Some(name) => self.module.declare_function(name, Linkage::Local, &signature),
-            None => self.module.declare_anonymous_function(&signature),
+            Some(name) => module.declare_function(name, Linkage::Local, &signature),
+            None => module.declare_anonymous_function(&signature),
         }
         .map_err(|error| error.to_string())?;
-        self.module.clear_context(&mut self.context);
+        module.clear_context(&mut self.context);
         self.context.func.signature = signature;
         let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
         fill(&mut builder);
         builder.seal_all_blocks();
-        builder.finalize(self.module.target_config());
-        self.module.define_function(id, &mut self.context).map_err(|error| format!("{error:?}"))?;
-        self.module.finalize_definitions().map_err(|error| error.to_string())?;
+        builder.finalize(module.target_config());
+        module.define_function(id, &mut self.context).map_err(|error| format!("{error:?}"))?;
+        module.finalize_definitions().map_err(|error| error.to_string())?;
         let size = self.context.compiled_code().map_or(0, |code| code.code_buffer().len());
-        Ok((self.module.get_finalized_function(id).expose_provenance(), size))
+        Ok((module.get_finalized_function(id).expose_provenance(), size, pages))
     }
 
     fn cold_call(&mut self, target: usize) -> Result<usize, String> {
-        let native = signature(self.module.isa().default_call_conv(), 3, 0);
+        let native = signature(self.isa.default_call_conv(), 3, 0);
         let wrapper = self.function(None, signature(CallConv::PreserveAll, 3, 0), |builder| {
             let block = builder.create_block();
             builder.append_block_params_for_function_params(block);
@@ -116,17 +130,24 @@ impl Machine {
             builder.ins().call_indirect(native, target, &arguments);
             builder.ins().return_(&[]);
         });
-        wrapper.map(|(address, _)| address)
+        let (address, _, pages) = wrapper?;
+        self.wrappers.push(pages);
+        Ok(address)
     }
 
-    /// Makes the machine code of `unit`, and answers its entry and size. Under `perf record`, Cranelift
+    /// Makes the machine code of `unit`, and answers its entry, size and memory. Under `perf record`, Cranelift
     /// writes a map of its own, in which the code goes by `name`. No two names may be the same.
-    pub fn define(&mut self, unit: &Unit, name: Option<&str>) -> Result<(Entry, usize), String> {
-        let (convention, cold_calls) = (self.module.isa().default_call_conv(), self.cold_calls);
-        let (address, size) = self.function(name, signature(convention, 4, 1), |builder| {
-            emit::emit(builder, unit, convention, cold_calls)
-        })?;
+    pub fn define(
+        &mut self,
+        unit: &Unit,
+        name: Option<&str>,
+    ) -> Result<(Entry, usize, Pages), String> {
+        let (convention, cold_calls) = (self.isa.default_call_conv(), self.cold_calls);
+        let (address, size, pages) =
+            self.function(name, signature(convention, 4, 1), |builder| {
+                emit::emit(builder, unit, convention, cold_calls)
+            })?;
         // SAFETY: the function has the signature of an `Entry` in the platform's C convention.
-        Ok((unsafe { std::mem::transmute::<usize, Entry>(address) }, size))
+        Ok((unsafe { std::mem::transmute::<usize, Entry>(address) }, size, pages))
     }
 }

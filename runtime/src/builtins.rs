@@ -9,7 +9,7 @@ use std::sync::OnceLock;
 
 use frontend::{Form, Source, Symbol};
 use ir::scope::Link;
-use ir::{Arity, Function, Origin, Role};
+use ir::{Arena, Arity, Function, Origin, Role};
 use rustc_hash::FxHashMap;
 
 use crate::code::Code;
@@ -202,8 +202,15 @@ impl Builtins {
             };
             let name = parts[0].as_symbol().expect("a selector");
             let (parameters, body) = (parts[1].clone(), parts[2].clone());
-            let function =
-                Function::new(name, parameters, body, statement.span, Link::Root, Role::Call);
+            let function = Function::new(
+                Arena::permanent(),
+                name,
+                parameters,
+                body,
+                statement.span,
+                Link::Root,
+                Role::Call,
+            );
             let callee = Callee::Code(Code::of(function));
             match owner {
                 Some(owner) => types_named(owner.as_str()).into_iter().for_each(|index| {

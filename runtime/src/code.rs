@@ -1,15 +1,17 @@
 //! A function as the runtime holds it: its entry point, its linked code and its feedback.
 
+mod forget;
+
 use std::ptr;
 use std::sync::OnceLock;
 use std::sync::atomic::{
     AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Ordering,
 };
 
-use ir::bytecode::{Chunk, Constant};
+use ir::bytecode::{Chunk, Constant, Op, Place};
 use ir::scope::Binding;
 use ir::{Function, Variant};
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 
 use crate::builtins::{self, Callee};
 use crate::execute::{self, Route};
@@ -18,12 +20,16 @@ use crate::shape::{Shape, ShapeId, Traits};
 use crate::value::Value;
 use crate::vm::Vm;
 
+pub(crate) use forget::forget;
+
 /// How every function is called: with its registers at the second argument, and the number of
 /// arguments among them. It answers [`Value::THROWN`] when it unwinds.
 pub type Entry = unsafe extern "C" fn(*mut Vm, *mut Value, usize, &'static Code) -> Value;
 
 /// The most registers that any function has had.
 pub(crate) static WIDEST_FRAME: AtomicUsize = AtomicUsize::new(16);
+
+static ALL: Mutex<Vec<&'static Code>> = Mutex::new(Vec::new());
 
 /// See the module's description. All actors share it.
 #[repr(C)]
@@ -77,8 +83,10 @@ pub struct Site {
     /// For a loop, when to compile it.
     pub heat: Heat,
     /// A word whose meaning depends on the instruction: two closure shapes for a call, a shape
-    /// transition for a declaration, the machine code of a loop, or the value of a constant.
+    /// transition for a declaration, or the machine code of a loop.
     pub word: AtomicU64,
+    /// Zero, or the complement of the first value that a variable had here.
+    value: AtomicU64,
     pub(crate) first: AtomicPtr<Route>,
     more: OnceLock<Box<[AtomicPtr<Route>; MAX_ROUTES - 1]>>,
 }
@@ -128,15 +136,16 @@ impl Site {
         }
     }
 
+    #[inline]
+    fn entries(&self) -> impl Iterator<Item = &AtomicPtr<Route>> {
+        [&self.first].into_iter().chain(self.more.get().into_iter().flat_map(|more| more.iter()))
+    }
+
     /// The routes that it remembers, oldest first.
     #[inline]
     pub fn routes(&self) -> impl Iterator<Item = &'static Route> {
-        let more = self.more.get().into_iter().flat_map(|more| more.iter());
-        // SAFETY: the entries are null or leaked routes.
-        [&self.first]
-            .into_iter()
-            .chain(more)
-            .map_while(|entry| unsafe { entry.load(Ordering::Acquire).as_ref() })
+        // SAFETY: the entries are null or routes, which are taken out before they are freed.
+        self.entries().map_while(|entry| unsafe { entry.load(Ordering::Acquire).as_ref() })
     }
 
     pub(crate) fn remember(&self, route: &'static Route) {
@@ -173,18 +182,20 @@ impl Site {
 
     /// The one immediate value that a variable has had here.
     pub fn constant(&self) -> Option<Value> {
-        let word = self.word.load(Ordering::Relaxed);
-        // SAFETY: this is asked only of a site that reads a variable. There `note_value` alone
-        // writes the word, with the complements of immediate values.
-        (word != 0 && self.seen() & seen::MANY_VALUES == 0)
-            .then(|| unsafe { Value::from_bits(!word) })
+        self.first_value().filter(|_| self.seen() & seen::MANY_VALUES == 0)
+    }
+
+    fn first_value(&self) -> Option<Value> {
+        let word = self.value.load(Ordering::Relaxed);
+        // SAFETY: `note_value` stores only immediate values, and one is taken out before it is freed.
+        (word != 0).then(|| unsafe { Value::from_bits(!word) })
     }
 
     #[inline]
     pub(crate) fn note_value(&self, value: Value) {
-        match self.word.load(Ordering::Relaxed) {
+        match self.value.load(Ordering::Relaxed) {
             word if word == !value.bits() => {}
-            0 if !value.is_pointer() => self.word.store(!value.bits(), Ordering::Relaxed),
+            0 if !value.is_pointer() => self.value.store(!value.bits(), Ordering::Relaxed),
             _ => self.note(seen::MANY_VALUES),
         }
     }
@@ -195,26 +206,29 @@ impl Code {
     #[inline]
     pub fn of(function: &'static Function) -> &'static Code {
         let attached = function.attachment.load(Ordering::Acquire).cast::<Code>();
-        // SAFETY: only `attach` sets the attachment, to a leaked `Code`.
+        // SAFETY: only `attach` sets the attachment, to a `Code` in the function's own arena.
         unsafe { attached.as_ref() }.unwrap_or_else(|| Code::attach(function))
     }
 
     #[cold]
     fn attach(function: &'static Function) -> &'static Code {
-        let (heat, body, closure_shape, instances) = Default::default();
-        let entry = AtomicPtr::new(execute::interpret as Entry as *mut ());
-        let code =
-            Box::into_raw(Box::new(Code { entry, function, heat, body, closure_shape, instances }));
-        let (new, success) = (code.cast(), Ordering::AcqRel);
-        if function
-            .attachment
-            .compare_exchange(ptr::null_mut(), new, success, Ordering::Acquire)
-            .is_err()
-        {
-            // SAFETY: another thread won, so this box was never shared.
-            drop(unsafe { Box::from_raw(code) });
+        let mut all = ALL.lock();
+        if function.attachment.load(Ordering::Acquire).is_null() {
+            let (heat, body, closure_shape, instances) = Default::default();
+            let entry = AtomicPtr::new(execute::interpreter_of(function) as *mut ());
+            let code =
+                function.arena.own(Code { entry, function, heat, body, closure_shape, instances });
+            function.attachment.store(ptr::from_ref(code).cast_mut().cast(), Ordering::Release);
+            all.push(code);
         }
+        drop(all);
         Code::of(function)
+    }
+
+    /// Whether it can be freed.
+    #[inline]
+    pub fn is_transient(&self) -> bool {
+        self.function.arena.is_transient()
     }
 
     /// The same code, run in another way.
@@ -239,14 +253,15 @@ impl Code {
     pub(crate) fn body(&self, heap: &mut Heap) -> &Body {
         self.body.get_or_init(|| {
             let builtins = builtins::get();
-            let chunk = ir::lower(self.function, builtins);
+            let (chunk, arena) = (ir::lower(self.function, builtins), self.function.arena);
+            arena.count(chunk.ops.len() * 2 * size_of::<(Op, Place, Site)>());
             WIDEST_FRAME.fetch_max(chunk.registers, Ordering::Relaxed);
             let constants = chunk.constants.iter().map(|constant| match constant {
                 Constant::Nil => Value::NIL,
                 Constant::Boolean(truth) => (*truth).into(),
                 Constant::Root => Value::ROOT,
                 Constant::Literal(node) => {
-                    share(crate::syntax::leaf(heap, node).unwrap_or_default())
+                    share(crate::syntax::leaf(heap, node).unwrap_or_default(), arena)
                 }
                 Constant::Function(function) => Code::of(function).into(),
             });

@@ -1,12 +1,18 @@
 //! What the runtime asks of a compiler, and when.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ir::assumption::{Assumption, Dependent};
 use ir::bytecode::Pc;
+use parking_lot::Mutex;
 
 use crate::code::{Code, Entry, Heat};
 use crate::execute;
+use crate::reclaim::{self, Keep, Live, Shared};
+
+/// About how much memory machine code takes besides itself: the rest of its page, and its exits.
+const OVERHEAD: usize = 16 * 1024;
 
 /// A function to compile, from its start or from a running loop.
 #[derive(Clone, Copy)]
@@ -22,7 +28,7 @@ pub trait Compiler: Send + Sync {
     /// How many calls make a function hot, and how many iterations a loop.
     fn thresholds(&self) -> (u32, u32);
 
-    /// Compiles now or later, and then calls [`Compiled::install`], or gives up.
+    /// Compiles now or [later](Request::defer), and then calls [`Compiled::install`], or gives up.
     fn compile(&self, request: Request);
 }
 
@@ -32,9 +38,43 @@ pub struct Compiled {
     pub request: Request,
     /// Set when it must not run any further. It checks this after each call that it makes.
     pub invalid: AtomicBool,
+    machine_code: Mutex<Option<MachineCode>>,
+}
+
+/// What a compiler makes of a request.
+pub struct MachineCode {
+    /// Its first instruction.
+    pub entry: Entry,
+    /// Its size in bytes.
+    pub size: usize,
+    /// The transient things that it was compiled against. It is dropped when one is freed.
+    pub uses: Vec<Shared>,
+    /// Dropping this frees it, and the data that it points to.
+    pub memory: Box<dyn Send>,
+}
+
+/// A request that another thread will see to.
+pub struct Deferred {
+    request: Request,
+    _keeps_code: Keep,
+}
+
+static ALL: Mutex<Vec<&'static Compiled>> = Mutex::new(Vec::new());
+
+impl Deferred {
+    /// Runs `compile`. Nothing is freed meanwhile.
+    pub fn run(self, compile: impl FnOnce(Request)) {
+        let _compiling = reclaim::COMPILER.lock();
+        compile(self.request);
+    }
 }
 
 impl Request {
+    /// Makes it fit to be kept beyond the call of [`Compiler::compile`].
+    pub fn defer(self) -> Deferred {
+        Deferred { request: self, _keeps_code: Keep::of([self.code]) }
+    }
+
     /// The counter that asked for it.
     pub fn heat(&self) -> &'static Heat {
         match (self.at_loop, self.code.linked()) {
@@ -73,20 +113,36 @@ impl Heat {
 }
 
 impl Compiled {
-    /// The record for code that is about to be made.
+    /// The record for code that is about to be made. Unless that is installed, it lasts only until
+    /// the compilation ends.
     pub fn new(request: Request) -> &'static Compiled {
-        Box::leak(Box::new(Compiled { request, invalid: AtomicBool::new(false) }))
+        let (invalid, machine_code) = Default::default();
+        let compiled = Box::leak(Box::new(Compiled { request, invalid, machine_code }));
+        ALL.lock().push(compiled);
+        compiled
     }
 
-    /// Makes calls or iterations go to `entry`, unless an assumption has broken meanwhile.
+    /// Makes calls or iterations go to `machine_code`, unless an assumption has broken meanwhile.
     ///
     /// # Safety
     ///
-    /// `entry` must behave as the interpreter does for the request, and stay executable for ever.
-    pub unsafe fn install(&'static self, entry: Entry, assumptions: &[Assumption]) {
-        if !Assumption::rely_on(assumptions, self, || self.point_at(Some(entry))) {
+    /// It must behave as the interpreter does for the request, and list all that it uses.
+    pub unsafe fn install(&'static self, machine_code: MachineCode, assumptions: &[Assumption]) {
+        let install = || {
+            if !machine_code.uses.is_empty() {
+                frontend::growth::add(machine_code.size + OVERHEAD);
+            }
+            let entry = machine_code.entry;
+            *self.machine_code.lock() = Some(machine_code);
+            self.point_at(Some(entry));
+        };
+        if !Assumption::rely_on(assumptions, self, install) {
             self.request.heat().retry();
         }
+    }
+
+    pub(crate) fn uses(&self) -> Vec<Shared> {
+        self.machine_code.lock().as_ref().map(|own| own.uses.clone()).unwrap_or_default()
     }
 
     fn point_at(&self, entry: Option<Entry>) {
@@ -96,9 +152,10 @@ impl Compiled {
                 let address = entry.map_or(0, |entry| entry as usize as u64);
                 body.sites[pc as usize].word.store(address, Ordering::Release);
             }
-            _ => {
-                code.entry.store(entry.unwrap_or(execute::interpret) as *mut (), Ordering::Release)
-            }
+            _ => code.entry.store(
+                entry.unwrap_or(execute::interpreter_of(code.function)) as *mut (),
+                Ordering::Release,
+            ),
         }
     }
 }
@@ -108,6 +165,47 @@ impl Dependent for Compiled {
         if !self.invalid.swap(true, Ordering::AcqRel) {
             self.point_at(None);
             self.request.heat().retry();
+            frontend::growth::add(self.machine_code.lock().as_ref().map_or(0, |own| own.size));
         }
+    }
+
+    fn is_invalid(&self) -> bool {
+        self.invalid.load(Ordering::Acquire)
+    }
+}
+
+/// All machine code, in the order of its addresses.
+pub(crate) fn by_address() -> Vec<(Range<usize>, &'static Compiled)> {
+    let place = |compiled: &&'static Compiled| {
+        let (start, size) =
+            compiled.machine_code.lock().as_ref().map(|own| (own.entry as usize, own.size))?;
+        Some((start..start + size, *compiled))
+    };
+    let mut all: Vec<_> = ALL.lock().iter().filter_map(place).collect();
+    all.sort_unstable_by_key(|(range, _)| range.start);
+    all
+}
+
+/// Frees the machine code that no turn is in, if it is invalid or uses something that is not live.
+///
+/// # Safety
+///
+/// `live` must have all that is used afterwards, and no compilation may be under way.
+pub(crate) unsafe fn sweep(live: &Live) {
+    let mut all = ALL.lock();
+    for compiled in &*all {
+        let machine_code = compiled.machine_code.lock();
+        let is_outdated =
+            machine_code.as_ref().is_none_or(|own| !own.uses.iter().all(|thing| live.has(*thing)));
+        if is_outdated && !compiled.invalid.swap(true, Ordering::AcqRel) && machine_code.is_some() {
+            compiled.point_at(None);
+            // It did nothing wrong, so its next attempt waits no longer than this one did.
+            compiled.request.heat().count.store(0, Ordering::Relaxed);
+        }
+    }
+    Assumption::forget_invalid();
+    for dead in all.extract_if(.., |compiled| compiled.is_invalid() && !live.is_running(compiled)) {
+        // SAFETY: it was leaked from a box, and no entry, frame or assumption leads to it.
+        drop(unsafe { Box::from_raw(std::ptr::from_ref(dead).cast_mut()) });
     }
 }

@@ -51,7 +51,7 @@ pub(crate) fn places(trace: Value) -> (Vec<&'static Place>, bool) {
     let Some(cell) = trace.cell_of(ShapeId::TRACE) else { return (Vec::new(), false) };
     let (mut places, mut link) = (Vec::new(), cell.get(TRACE_PLACES));
     while let Some(&[place, next]) = link.as_table() {
-        // SAFETY: only `record_place` makes links, from places that live for ever.
+        // SAFETY: only `record_place` makes links, and a trace keeps the code of its places.
         places.push(unsafe { &*std::ptr::with_exposed_provenance::<Place>(place.bits() as usize) });
         link = next;
     }

@@ -47,15 +47,16 @@ impl Runtime {
 
     /// The names that can follow `receiver` at the top level, sorted. There are none if the main
     /// actor stays busy for longer than `patience`.
-    pub fn names_after(&self, receiver: Receiver, patience: Duration) -> Vec<Symbol> {
+    pub fn names_after(&self, receiver: Receiver, patience: Duration) -> Vec<String> {
         let (sender, answer) = mpsc::channel();
         self.main.run(move |vm, _| {
-            _ = sender.send(vm.names_after(&receiver).unwrap_or_default());
+            let names = vm.names_after(&receiver).unwrap_or_default().into_iter();
+            let public = names.filter(|name| !ir::Origin::is_primitive(*name));
+            _ = sender.send(Vec::from_iter(public.map(|name| name.to_string())));
             Ok(Value::NIL)
         });
         let mut names = answer.recv_timeout(patience).unwrap_or_default();
-        names.retain(|name| !ir::Origin::is_primitive(*name));
-        names.sort_by_key(|name| name.as_str());
+        names.sort();
         names.dedup();
         names
     }
@@ -82,7 +83,7 @@ impl Vm {
 
     /// The value of `name`, if the search for it ends at a plain field.
     fn field(&self, search: Search, start: Value, name: &str) -> Option<Value> {
-        let name = Symbol::new(name);
+        let name = Symbol::transient(name);
         let onward = |object: &Value| (*object != Value::NIL).then(|| self.onward(search, *object));
         let (slot, value) =
             std::iter::successors(Some(start), onward).find_map(|own| own.slot(name))?;

@@ -114,6 +114,7 @@ impl Runtime {
         let mut is_first = false;
         let runtime = RUNTIME.get_or_init(|| {
             is_first = true;
+            crate::reclaim::initialize(options.gc_stress);
             crate::shape::initialize();
             builtins::initialize(&options.extensions, options.old_ranges);
             let cores = || std::thread::available_parallelism().map_or(1, usize::from);

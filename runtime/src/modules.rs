@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use frontend::{Source, Symbol, SyntaxError};
 use include_dir::{Dir, DirEntry, include_dir};
 use ir::scope::Link;
-use ir::{Function, Origin, Role};
+use ir::{Arena, Function, Origin, Role};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
@@ -90,7 +90,13 @@ impl Runtime {
             self.console.print_error(&warning.render(self.console.colour));
         }
         let outer = if role == Role::Module { Link::Root } else { Link::Unknown };
-        Ok(Code::of(Function::script(Symbol::new("the top level"), program, outer, role)))
+        Ok(Code::of(Function::script(
+            Arena::permanent(),
+            Symbol::new("the top level"),
+            program,
+            outer,
+            role,
+        )))
     }
 
     /// The code of a module that an extension embeds. It has the rights of the kernel.

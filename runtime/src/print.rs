@@ -123,7 +123,7 @@ impl Printer<'_> {
         let mut embedded = Vec::new();
         let node = crate::syntax::to_node(&mut self.vm.heap, tree, &mut |value| {
             embedded.push(value);
-            embedded.len() as u32 - 1
+            embedded.len() as u64 - 1
         });
         let print = |node| frontend::print(&node, &mut |id| self.print(embedded[id as usize]));
         node.map_or_else(|| "<code that is too deep to print>".into(), print)

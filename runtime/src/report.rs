@@ -8,6 +8,7 @@ use crate::builtins;
 use crate::exception::{self, field};
 use crate::execute::{Search, Window};
 use crate::kernel;
+use crate::reclaim::{Keep, Shared};
 use crate::shape::{Kind, ShapeId};
 use crate::tag::Builtin;
 use crate::value::Value;
@@ -20,9 +21,15 @@ pub struct Report {
     pub diagnostic: Diagnostic,
     /// The AmbientTalk stack trace, innermost call first.
     pub trace: String,
+    _keeps_source: Keep,
 }
 
 impl Report {
+    fn new(diagnostic: Diagnostic, trace: String) -> Report {
+        let keep = Keep::of([Shared::Source(diagnostic.span.source)]);
+        Report { diagnostic, trace, _keeps_source: keep }
+    }
+
     /// An error that has no place in a program.
     pub fn plain(message: impl Into<String>) -> Report {
         let diagnostic = Diagnostic {
@@ -31,7 +38,7 @@ impl Report {
             span: Span::NONE,
             hint: None,
         };
-        Report { diagnostic, trace: String::new() }
+        Report::new(diagnostic, String::new())
     }
 
     /// The text for a terminal.
@@ -47,7 +54,7 @@ impl Report {
 
 impl From<SyntaxError> for Report {
     fn from(error: SyntaxError) -> Report {
-        Report { diagnostic: error.into(), trace: String::new() }
+        Report::new(error.into(), String::new())
     }
 }
 
@@ -97,14 +104,15 @@ impl Vm {
         if let Some(exception) = thrown.cell_of(ShapeId::EXCEPTION) {
             let (subject, culprit) = (exception.get(field::SUBJECT), exception.get(field::CULPRIT));
             if let Some(error) = culprit.as_foreign::<SyntaxError>() {
-                return Report { diagnostic: error.clone().into(), trace };
+                return Report::new(error.clone().into(), trace);
             }
             diagnostic.hint = subject.as_symbol().and_then(|name| self.hint(thrown, name, culprit));
         }
+        let mut report = Report::new(diagnostic, trace);
         if let Ok(text) = window.call(self, kernel!("__explain"), [thrown]) {
-            self.heap.read_text(&text).inspect(|text| diagnostic.message = text.to_string());
+            self.heap.read_text(&text).inspect(|text| report.diagnostic.message = text.to_string());
         }
-        Report { diagnostic, trace }
+        report
     }
 
     /// The names that a search from `start` could have found.

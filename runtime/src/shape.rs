@@ -11,11 +11,14 @@
 //! object, so lexical references need no shape check. Any other slot that needs storage goes to an
 //! overflow table, which takes the place of `super` and holds that as its first element.
 
+mod table;
+
 use std::ptr;
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicPtr, AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU8, Ordering};
 
 use frontend::{Form, Symbol, sym};
+use ir::Arena;
 use ir::assumption::Assumption;
 use ir::scope::{Layout, ScopeKind};
 use parking_lot::Mutex;
@@ -23,6 +26,9 @@ use rustc_hash::FxHashMap;
 
 use crate::code::Code;
 use crate::tag::{Builtin, Tag};
+
+pub use table::SHAPES;
+pub(crate) use table::{Lifetime, sweep};
 
 /// The word of a scope that holds its lexical parent.
 pub const LEXICAL_PARENT: u32 = 1;
@@ -32,11 +38,6 @@ pub const SUPER: u32 = 2;
 pub const FIELDS: u32 = 3;
 /// The word of a syntax node's first part. Its span comes before.
 pub const PARTS: u32 = 3;
-
-/// The size of the table of shapes. Untouched entries cost only address space.
-const MAX_SHAPES: usize = 1 << 22;
-/// How many shapes reflection may use up, which leaves room for code that is still to be loaded.
-const MAX_REFLECTIVE_SHAPES: u32 = MAX_SHAPES as u32 - (1 << 19);
 
 /// The number of a shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -147,6 +148,18 @@ pub enum SlotKind {
     Hidden,
 }
 
+impl SlotKind {
+    /// The code of a method.
+    pub fn code(self) -> Option<&'static Code> {
+        match self {
+            SlotKind::Method(code) | SlotKind::Annotated(code) | SlotKind::External(code) => {
+                Some(code)
+            }
+            _ => None,
+        }
+    }
+}
+
 /// One slot of a shape.
 #[derive(Clone, Copy)]
 pub struct Slot {
@@ -199,20 +212,11 @@ pub struct Shape {
     pub has_plain_equality: bool,
     /// The code of a closure. Compiled code calls through this.
     pub code: Option<&'static Code>,
-    /// That no object has had this shape and then got another.
-    pub stable: Assumption,
+    pub(crate) lifetime: Lifetime,
+    stable: AtomicU8,
     newest: Option<(Slot, &'static Shape)>,
     transitions: Mutex<FxHashMap<(Symbol, SlotKind), &'static Shape>>,
 }
-
-/// The shapes by number. Compiled code reads this too.
-pub static SHAPES: [AtomicPtr<Shape>; MAX_SHAPES] =
-    [const { AtomicPtr::new(ptr::null_mut()) }; MAX_SHAPES];
-static NEXT_ID: AtomicU32 = AtomicU32::new(0);
-
-type Families = FxHashMap<(usize, Traits), &'static Shape>;
-
-static FAMILIES: LazyLock<Mutex<Families>> = LazyLock::new(Mutex::default);
 
 /// The shapes of syntax nodes, by form. Making them also makes the fixed shapes, which come first.
 static SYNTAX: LazyLock<Vec<&'static Shape>> = LazyLock::new(|| {
@@ -248,21 +252,11 @@ pub(crate) fn initialize() {
     LazyLock::force(&SYNTAX);
 }
 
-impl ShapeId {
-    /// The shape with this number.
-    #[inline]
-    pub fn shape(self) -> &'static Shape {
-        let shape = SHAPES[self.0 as usize % MAX_SHAPES].load(Ordering::Acquire);
-        // SAFETY: entries are null or leaked shapes.
-        unsafe { shape.as_ref() }.expect("shape numbers come from registered shapes")
-    }
-}
-
 impl Shape {
     fn blank(kind: Kind, words: u32, traits: &'static Traits) -> Shape {
         let (progress, overflow, layout, has_custom_fields, newest, transitions) =
             Default::default();
-        let (id, stable) = (ShapeId::FORWARDED, Assumption::fresh());
+        let (id, stable) = (ShapeId::FORWARDED, AtomicU8::new(0));
         Shape {
             id,
             kind,
@@ -275,27 +269,11 @@ impl Shape {
             is_regular: true,
             has_plain_equality: !traits.mirage,
             code: if let Kind::Closure(code) = kind { Some(code) } else { None },
+            lifetime: Lifetime::Of(Arena::permanent()),
             stable,
             newest,
             transitions,
         }
-    }
-
-    fn register(mut self) -> &'static Shape {
-        self.id = ShapeId(NEXT_ID.fetch_add(1, Ordering::Relaxed));
-        let shape = Box::leak(Box::new(self));
-        SHAPES[shape.id.0 as usize].store(shape, Ordering::Release);
-        shape
-    }
-
-    /// How many shapes exist.
-    pub fn count() -> u32 {
-        NEXT_ID.load(Ordering::Relaxed)
-    }
-
-    /// Whether a program may still make shapes that no source text describes.
-    pub(crate) fn has_room() -> bool {
-        Shape::count() < MAX_REFLECTIVE_SHAPES
     }
 
     fn native(kind: Kind, words: u32, tags: &[Builtin]) -> &'static Shape {
@@ -311,22 +289,13 @@ impl Shape {
             orphan: true,
             ..Traits::default()
         });
-        Shape::blank(Kind::Closure(code), 3, &TRAITS).register()
+        let lifetime = Lifetime::Of(code.function.arena);
+        Shape { lifetime, ..Shape::blank(Kind::Closure(code), 3, &TRAITS) }.register()
     }
 
     /// The shape of the syntax nodes of `form`.
     pub(crate) fn syntax(form: Form) -> &'static Shape {
         SYNTAX[form as usize]
-    }
-
-    /// The shape of a new scope, before any declaration has run.
-    pub fn empty(layout: &'static Layout, traits: Traits) -> &'static Shape {
-        let key = (ptr::from_ref(layout).addr(), traits);
-        FAMILIES.lock().entry(key).or_insert_with_key(|(_, traits)| {
-            let traits = Box::leak(Box::new(traits.clone()));
-            let blank = Shape::blank(Kind::Scope(layout.kind), FIELDS + layout.fields, traits);
-            Shape { layout: Some(layout), ..blank }.register()
-        })
     }
 
     /// The shape of a new frame. Defining a frame's variables does not change it.
@@ -352,6 +321,11 @@ impl Shape {
     /// Whether it is that of an actor's `root`.
     pub fn is_root(&self) -> bool {
         self.layout.is_some_and(|layout| ptr::eq(layout, *ir::scope::ROOT))
+    }
+
+    /// That no object has had this shape and then got another.
+    pub fn stable(&'static self) -> Assumption {
+        Assumption::at(&self.stable)
     }
 
     /// Where `super` is.
@@ -392,6 +366,11 @@ impl Shape {
         self.newest.map(|(slot, _)| slot)
     }
 
+    /// The newest slot, and the shape without it.
+    pub(crate) fn last_step(&self) -> Option<(Slot, &'static Shape)> {
+        self.newest
+    }
+
     /// The shape with one more slot, unless the name is taken. `declared` says that the slot's
     /// own declaration is running, and not reflection.
     pub fn with(
@@ -414,7 +393,7 @@ impl Shape {
         if is_taken || (self.is_object() && name == sym!("super")) {
             return None;
         }
-        self.stable.break_now();
+        self.stable().break_now();
         let (location, overflow) = match (kind, layout.field(name)) {
             (SlotKind::Field, Some((index, _))) => {
                 (Location::Inline(FIELDS + index), self.overflow)
@@ -422,14 +401,16 @@ impl Shape {
             (SlotKind::Method(_), _) => (Location::Inline(0), self.overflow),
             _ => (Location::Overflow(self.overflow.max(1)), self.overflow.max(1) + 1),
         };
+        let slot = Slot { name, kind, location, declaration };
         let shape = Shape {
+            lifetime: Lifetime::after(self, slot, is_regular),
             progress: self.progress + u32::from(declaration == Some(self.progress)),
             overflow,
             is_regular,
             layout: self.layout,
             has_custom_fields: self.has_custom_fields || kind == SlotKind::CustomField,
             has_plain_equality: self.has_plain_equality && name != sym!("==") && name != sym!("!="),
-            newest: Some((Slot { name, kind, location, declaration }, self)),
+            newest: Some((slot, self)),
             ..Shape::blank(self.kind, self.words, self.traits)
         };
         Some(transitions.entry((name, kind)).or_insert(shape.register()))
@@ -452,7 +433,7 @@ impl Shape {
         keep: impl Fn(&Slot) -> bool,
     ) -> &'static Shape {
         let Some(layout) = self.layout else { return self };
-        self.stable.break_now();
+        self.stable().break_now();
         let slots: Vec<Slot> = self.added().filter(keep).collect();
         let add = |shape: &'static Shape, slot: &Slot| {
             shape.with(slot.name, slot.kind, true).unwrap_or(shape)

@@ -14,13 +14,51 @@ pub struct Statistics {
     pub collection_time: AtomicU64,
     /// The longest of them, in nanoseconds.
     pub longest_collection: AtomicU64,
+    /// How often unused code, shapes and symbols were freed.
+    pub reclamations: AtomicU64,
+    /// How often that was given up, because a turn did not stop in time.
+    pub abandoned_reclamations: AtomicU64,
+    /// How long reclamations have stopped all actors, in nanoseconds.
+    pub reclamation_time: AtomicU64,
+    /// The longest of them, in nanoseconds.
+    pub longest_reclamation: AtomicU64,
     /// The turns that have run.
     pub turns: AtomicU64,
     /// The turns that ended with an uncaught exception.
     pub failed_turns: AtomicU64,
 }
 
+/// How many things exist of those that all actors share.
+pub struct Inventory {
+    /// Evaluated trees, and methods that were built by reflection or came from another VM.
+    pub evaluated_code: usize,
+    /// Shapes.
+    pub shapes: usize,
+    /// Symbols.
+    pub symbols: usize,
+    /// The bytes of machine code.
+    pub machine_code: usize,
+}
+
+impl Inventory {
+    /// The present numbers.
+    pub fn take() -> Inventory {
+        Inventory {
+            evaluated_code: ir::Arena::total(),
+            shapes: crate::shape::Shape::total(),
+            symbols: frontend::Symbol::total(),
+            machine_code: crate::compiler::by_address().iter().map(|(range, _)| range.len()).sum(),
+        }
+    }
+}
+
 impl Statistics {
+    pub(crate) fn count_reclamation(&self, pause: Duration) {
+        self.reclamations.fetch_add(1, Ordering::Relaxed);
+        self.reclamation_time.fetch_add(pause.as_nanos() as u64, Ordering::Relaxed);
+        self.longest_reclamation.fetch_max(pause.as_nanos() as u64, Ordering::Relaxed);
+    }
+
     /// The number of collections in the middle of a turn.
     pub fn collections(&self) -> u64 {
         self.minor_collections.load(Ordering::Relaxed)

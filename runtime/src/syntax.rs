@@ -1,21 +1,20 @@
 //! Syntax trees as values, and values as code.
 //!
 //! A compound node is a cell with its span and parts; a table, symbol, number or text stands for
-//! itself. Any other value that a program unquotes into a tree is *embedded*: code refers to it by
-//! number, since shared code cannot point into a heap.
+//! itself. Any other value that a program unquotes into a tree is [embedded](crate::embedded).
 
 use std::sync::LazyLock;
-use std::sync::atomic::{AtomicU32, Ordering};
 
 use frontend::{Form, Kind, MAX_DEPTH, Node, Source, Span, Symbol};
-use ir::scope::Link;
 use ir::{Function, Role};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use crate::code::Code;
+use crate::embedded::{embed_immediate, embedded_immediate};
 use crate::exception::{Outcome, Throw};
 use crate::heap::Heap;
+use crate::reclaim::Live;
 use crate::shape::{self, PARTS, Shape};
 use crate::tag::Builtin;
 use crate::value::Value;
@@ -53,14 +52,14 @@ pub(crate) fn span_of(tree: Value) -> Option<Span> {
 pub(crate) fn to_node(
     heap: &mut Heap,
     value: Value,
-    embed: &mut dyn FnMut(Value) -> u32,
+    embed: &mut dyn FnMut(Value) -> u64,
 ) -> Option<Node> {
     Reader { heap, embed, nodes: 0 }.read(value, 0)
 }
 
 struct Reader<'a> {
     heap: &'a mut Heap,
-    embed: &'a mut dyn FnMut(Value) -> u32,
+    embed: &'a mut dyn FnMut(Value) -> u64,
     nodes: usize,
 }
 
@@ -98,36 +97,6 @@ impl Reader<'_> {
     }
 }
 
-/// The embedded values that belong to no heap. Their numbers are even.
-#[derive(Default)]
-struct Immediates {
-    values: Vec<Value>,
-    numbers: FxHashMap<Value, u32>,
-}
-
-static IMMEDIATES: LazyLock<Mutex<Immediates>> = LazyLock::new(Mutex::default);
-/// The next number for an embedded cell. These are odd, and each actor has its own table of them.
-static NEXT_EMBEDDED: AtomicU32 = AtomicU32::new(1);
-
-/// The number of an embedded value that belongs to no heap.
-pub(crate) fn embed_immediate(value: Value) -> u32 {
-    let Immediates { values, numbers } = &mut *IMMEDIATES.lock();
-    *numbers.entry(value).or_insert_with(|| {
-        values.push(value);
-        2 * (values.len() as u32 - 1)
-    })
-}
-
-/// The embedded value with this number, if it belongs to no heap.
-pub(crate) fn embedded_immediate(id: u32) -> Option<Value> {
-    id.is_multiple_of(2).then(|| IMMEDIATES.lock().values.get(id as usize / 2).copied())?
-}
-
-/// A number for an embedded cell.
-pub(crate) fn fresh_embedded() -> u32 {
-    NEXT_EMBEDDED.fetch_add(2, Ordering::Relaxed)
-}
-
 /// Appends a description of `node` that only equal trees share.
 fn fingerprint(node: &Node, key: &mut Vec<u8>) {
     let mut put = |kind: u8, bytes: &[u8]| {
@@ -152,10 +121,16 @@ fn fingerprint(node: &Node, key: &mut Vec<u8>) {
     node.children().iter().for_each(|child| fingerprint(child, key));
 }
 
+/// The code of the trees that were built at run time, by their fingerprints.
+static KNOWN: LazyLock<Mutex<FxHashMap<Vec<u8>, &'static Code>>> = LazyLock::new(Mutex::default);
+
+/// Forgets the code that is about to be freed.
+pub(crate) fn forget(live: &Live) {
+    KNOWN.lock().retain(|_, code| live.has(*code));
+}
+
 /// The code for a tree that was built at run time. Equal trees share it.
 pub(crate) fn intern_code(name: Symbol, parameters: Node, body: Node, role: Role) -> &'static Code {
-    static KNOWN: LazyLock<Mutex<FxHashMap<Vec<u8>, &'static Code>>> =
-        LazyLock::new(Mutex::default);
     let mut key = vec![role as u8];
     [&Node::symbol(name, Span::NONE), &parameters, &body]
         .into_iter()
@@ -164,7 +139,7 @@ pub(crate) fn intern_code(name: Symbol, parameters: Node, body: Node, role: Role
         let span = body.statements().first().map_or(body.span, |first| first.span);
         // Code that a program builds is the program's own, even from pieces of the kernel.
         let span = if ir::Origin::of(span) == ir::Origin::Kernel { Span::NONE } else { span };
-        Code::of(Function::new(name, parameters, body, span, Link::Unknown, role))
+        Code::of(Function::transient(name, parameters, body, span, role))
     })
 }
 
@@ -185,7 +160,7 @@ impl Vm {
     }
 
     /// The embedded value with this number.
-    pub(crate) fn embedded(&self, id: u32) -> Value {
+    pub(crate) fn embedded(&self, id: u64) -> Value {
         embedded_immediate(id).or_else(|| self.actor.embedded.as_ref()?.get(id)).unwrap_or_default()
     }
 
@@ -239,41 +214,5 @@ impl Vm {
             }
             _ => Ok(leaf(&mut self.heap, node).unwrap_or_default()),
         }
-    }
-}
-
-/// The cells that one actor has embedded in code.
-#[derive(Default)]
-pub(crate) struct Embedded {
-    values: FxHashMap<u32, Value>,
-    /// The most recent ones, so that evaluating one tree again finds its code.
-    recent: Vec<u32>,
-}
-
-impl Embedded {
-    const RECENT: usize = 32;
-
-    fn number(&mut self, value: Value) -> u32 {
-        if let Some(id) = self.recent.iter().find(|id| self.values.get(id) == Some(&value)) {
-            return *id;
-        }
-        let id = fresh_embedded();
-        self.insert(id, value);
-        self.recent.insert(0, id);
-        self.recent.truncate(Embedded::RECENT);
-        id
-    }
-
-    pub fn get(&self, id: u32) -> Option<Value> {
-        self.values.get(&id).copied()
-    }
-
-    /// Adds a value that arrived with its code. One that is already here stays.
-    pub fn insert(&mut self, id: u32, value: Value) {
-        self.values.entry(id).or_insert(value);
-    }
-
-    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
-        self.values.values_mut()
     }
 }

@@ -6,6 +6,8 @@ use frontend::Symbol;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
+use crate::reclaim::{self, Live};
+
 /// A native type tag. In the language tags are equal by name; here, by name and supertypes.
 #[derive(Clone, Copy)]
 pub struct Tag(pub(crate) &'static TagEntry);
@@ -15,6 +17,7 @@ pub(crate) struct TagEntry {
     parents: Box<[Tag]>,
     /// Its own name and those of all its supertypes.
     names: Box<[Symbol]>,
+    is_transient: bool,
 }
 
 type Interned = FxHashMap<(Symbol, Vec<Tag>), Tag>;
@@ -27,10 +30,14 @@ impl Tag {
         if parents.is_empty() && name != frontend::sym!("Type") {
             return Tag::new(name, &[Builtin::Type.tag()]);
         }
-        Tag::intern(name, parents)
+        Tag::intern(name, parents, || {
+            name.is_transient()
+                || parents.iter().any(|parent| parent.is_transient())
+                || !reclaim::take_allowance()
+        })
     }
 
-    fn intern(name: Symbol, parents: &[Tag]) -> Tag {
+    fn intern(name: Symbol, parents: &[Tag], is_transient: impl FnOnce() -> bool) -> Tag {
         *INTERNED.lock().entry((name, parents.to_vec())).or_insert_with(|| {
             let mut names = vec![name];
             for inherited in parents.iter().flat_map(|parent| &parent.0.names) {
@@ -38,12 +45,23 @@ impl Tag {
                     names.push(*inherited);
                 }
             }
+            let is_transient = is_transient();
+            if is_transient {
+                frontend::growth::add(2 * size_of::<TagEntry>() + size_of_val(&*names));
+            }
             Tag(Box::leak(Box::new(TagEntry {
                 name,
                 parents: parents.into(),
                 names: names.into(),
+                is_transient,
             })))
         })
+    }
+
+    /// Whether it can be freed.
+    #[inline]
+    pub(crate) fn is_transient(self) -> bool {
+        self.0.is_transient
     }
 
     /// Its name.
@@ -59,6 +77,18 @@ impl Tag {
     /// Whether it or one of its supertypes has this name.
     pub fn is_subtype_of(self, name: Symbol) -> bool {
         self.0.names.contains(&name)
+    }
+}
+
+/// Frees the tags that are not live.
+///
+/// # Safety
+///
+/// `live` must have all that is used afterwards.
+pub(crate) unsafe fn sweep(live: &Live) {
+    for (_, Tag(entry)) in INTERNED.lock().extract_if(|_, tag| !live.has(*tag)) {
+        // SAFETY: it was leaked from a box, and the caller's promise.
+        drop(unsafe { Box::from_raw(std::ptr::from_ref(entry).cast_mut()) });
     }
 }
 
@@ -108,9 +138,9 @@ builtin_tags! {
 }
 
 static BUILTINS: LazyLock<Vec<Tag>> = LazyLock::new(|| {
-    let mut tags = vec![Tag::intern(Symbol::new("Type"), &[])];
+    let mut tags = vec![Tag::intern(Symbol::new("Type"), &[], || false)];
     for (name, parent) in HIERARCHY {
-        tags.push(Tag::intern(Symbol::new(name), &[tags[*parent as usize]]));
+        tags.push(Tag::intern(Symbol::new(name), &[tags[*parent as usize]], || false));
     }
     tags
 });

@@ -47,8 +47,12 @@ impl Heap {
     #[inline]
     pub(crate) fn characters(&mut self) -> &'static [Value; 128] {
         static ASCII: OnceLock<[Value; 128]> = OnceLock::new();
-        let character =
-            |code| share(self.bytes_from(ShapeId::TEXT, 1, 1, |own| own[0] = code as u8));
+        let character = |code| {
+            share(
+                self.bytes_from(ShapeId::TEXT, 1, 1, |own| own[0] = code as u8),
+                ir::Arena::permanent(),
+            )
+        };
         ASCII.get_or_init(|| std::array::from_fn(character))
     }
 

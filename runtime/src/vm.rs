@@ -6,11 +6,13 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
 use crate::actor::{ActorState, Worker};
-use crate::code::WIDEST_FRAME;
+use crate::code::{Code, WIDEST_FRAME};
 use crate::exception::Throw;
 use crate::execute::{RouteCache, Window};
 use crate::heap::{Handle, Heap};
 use crate::instance::Runtime;
+use crate::natives::Imports;
+use crate::reclaim;
 use crate::tag::Builtin;
 use crate::value::Value;
 
@@ -83,10 +85,17 @@ pub struct Vm {
     /// What led to the running turn, while causes are recorded.
     pub(crate) cause: Value,
     pub(crate) routes: RouteCache,
+    pub(crate) imports: Imports,
+    /// How often the world had been stopped when those two caches were last emptied.
+    stops: u64,
+    /// The transient code that the interpreter is in.
+    pub(crate) transient_calls: Vec<&'static Code>,
     /// How many calls and iterations make code hot, if there is a compiler.
     pub(crate) thresholds: Option<(u32, u32)>,
     poll: &'static Poll,
-    stack: *mut Value,
+    pub(crate) stack: *mut Value,
+    /// An address of the native stack above all the frames of turns.
+    pub(crate) native_base: usize,
     /// The lowest address that calls may take the native stack to.
     native_limit: usize,
     /// Whether both limits include their reserve.
@@ -96,7 +105,7 @@ pub struct Vm {
 }
 
 #[inline(always)]
-fn native_stack_pointer() -> usize {
+pub(crate) fn native_stack_pointer() -> usize {
     let marker = 0_u8;
     std::ptr::from_ref(&marker).addr()
 }
@@ -109,6 +118,7 @@ impl Vm {
     /// never end, so it is never freed.
     pub(crate) fn new(
         runtime: &'static Runtime,
+        native_base: usize,
         worker: impl FnOnce(&'static Poll) -> Worker,
     ) -> &'static mut Vm {
         let anchor = Anchor { poll: Poll::default(), vm: std::mem::MaybeUninit::uninit() };
@@ -130,10 +140,14 @@ impl Vm {
             worker: worker(poll),
             cause: Value::NIL,
             routes: RouteCache::default(),
+            imports: Imports::default(),
+            stops: 0,
+            transient_calls: Vec::new(),
             thresholds: runtime.options.compiler.as_ref().map(|compiler| compiler.thresholds()),
             poll,
             stack,
-            native_limit: native_stack_pointer() - CALL_STACK,
+            native_base,
+            native_limit: native_base - CALL_STACK,
             uses_reserve: false,
             stress: runtime.options.gc_stress.then_some((1, 1)),
         })
@@ -207,11 +221,31 @@ impl Vm {
             }
             self.pace_stress(top);
         }
-        self.worker.give_way(self.runtime);
+        if stressed || !self.worker.has_permit() || reclaim::is_stopping() {
+            let (runtime, worker) = (self.runtime, &raw const self.worker);
+            // SAFETY: the caller's promise, and no other thread touches the worker.
+            unsafe {
+                self.outside_from(top, |_| {
+                    if stressed {
+                        reclaim::run_for_stress(runtime);
+                    }
+                    (*worker).give_way(runtime)
+                })
+            };
+        }
         if self.actor.take_interrupt() {
             return Err(self.throw(Value::NIL, Value::ABORT));
         }
         Ok(())
+    }
+
+    /// Empties this worker's caches, unless it has done so since the world's last stop.
+    #[inline]
+    pub(crate) fn refresh_caches(&mut self, stops: u64) {
+        if stops > self.stops {
+            (self.routes, self.imports) = Default::default();
+            self.stops = stops;
+        }
     }
 
     fn stress_is_due(&mut self) -> bool {
@@ -244,6 +278,12 @@ impl Vm {
             std::slice::from_raw_parts_mut(self.stack, top.offset_from_unsigned(self.stack))
         };
         self.collect_with(stack, full);
+        // Embedded values go only with their code, so they must be able to bring a reclamation on.
+        if full
+            && self.actor.embedded.as_mut().is_some_and(|own| std::mem::take(&mut own.has_grown))
+        {
+            frontend::growth::add(self.heap.size() * 8);
+        }
         if self.should_search_for_cycles() && self.free_cycles(stack) {
             self.collect_with(stack, true);
         }

@@ -35,7 +35,10 @@ impl Parser<'_> {
             selector.push_str(self.spelling(keyword));
             items.push(item(self)?);
         }
-        Ok((Node::symbol(Symbol::new(&selector), span), Node::table(items, span)))
+        Ok((
+            Node::symbol(Symbol::intern(&selector, span.source.is_transient()), span),
+            Node::table(items, span),
+        ))
     }
 
     /// A chain of operators that bind at least as tightly as `weakest`. All associate to the left.

@@ -6,6 +6,7 @@ mod java;
 mod piped;
 #[path = "../process/mod.rs"]
 mod process;
+mod reclamation;
 mod saved_files;
 #[cfg(unix)]
 mod terminal;

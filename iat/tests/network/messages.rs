@@ -15,6 +15,33 @@ fn an_isolate_brings_its_code_and_its_variables() {
 }
 
 #[test]
+fn names_tags_and_code_that_are_new_to_both_sides_survive_reclamations() {
+    let network = Network::new();
+    let [mut server, mut client] = [(); 2].map(|()| network.join_with(&["--gc-stress"]));
+    server.enter("serve()");
+    client.enter("find()").expect(&["found"]);
+    client.enter(
+        r##"def fresh(i) {
+             eval: (read: "deftype T#; isolate: { def name#() { `symbol# } } taggedAs: [T#]"
+               .replace: "#" by: { |mark| "" + i }) in: (object: { })
+           }"##,
+    );
+    client.enter(
+        r#"def check(i, copy) {
+             def answer := (reflect: copy).invoke(copy, eval: (read: ".name" + i + "()") in: self);
+             say((tagsOf: copy)[2].typeName, " ", answer)
+           }"#,
+    );
+    client.enter(
+        "when: (group: ((1 *** 40).map: { |i| peer<-echo(fresh(i))@FutureMessage })) becomes: {
+           |copies| 40.doTimes: { |i| check(i, copies[i]) } }",
+    );
+    for i in 1..=40 {
+        client.expect(&[&format!("T{i} symbol{i}")]);
+    }
+}
+
+#[test]
 fn sharing_and_cycles_survive() {
     let (_server, mut client) = Network::new().pair();
     client.enter("def part := [0]; def whole := [part, part, nil]; whole[3] := whole; nil");

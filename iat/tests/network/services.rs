@@ -3,8 +3,11 @@
 use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::time::Instant;
 
-use crate::vm::{Network, PATIENCE};
+use crate::vm::{Network, PATIENCE, Vm};
+
+const METRICS: [&str; 4] = ["--metrics", "127.0.0.1:0", "-l", "at.init=INFO"];
 
 #[test]
 fn file_operations_take_effect_in_order_and_before_an_exit() {
@@ -73,6 +76,22 @@ fn a_stop_lets_a_turn_finish_but_does_not_wait_for_an_endless_one() {
     assert_eq!(vm.errors(), "warning: a turn did not finish in time\n");
 }
 
+/// What a VM that was started with [`METRICS`] answers to a request for `path`.
+fn fetch(vm: &Vm, path: &str) -> String {
+    let log = vm.errors();
+    let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
+    let (mut server, mut response) = (TcpStream::connect(address).unwrap(), String::new());
+    server.write_all(format!("GET {path} HTTP/1.1\r\n\r\n").as_bytes()).unwrap();
+    server.read_to_string(&mut response).unwrap();
+    response
+}
+
+fn metric(vm: &Vm, name: &str) -> f64 {
+    let page = fetch(vm, "/metrics");
+    let found = page.lines().find_map(|line| line.strip_prefix(&format!("iat_{name} ")));
+    found.expect(&page).parse().unwrap()
+}
+
 #[test]
 fn metrics_count_actors_mailboxes_and_heaps() {
     let program = "import /.at.lang.futures;
@@ -82,25 +101,41 @@ fn metrics_count_actors_mailboxes_and_heaps() {
         def all := idle.map: { |own| own<-data()@TwoWay };
         when: (group: all) becomes: { |done| system.println(\"= ready\") }";
     let network = Network::new();
-    let mut vm = network.run(&["--metrics", "127.0.0.1:0", "-l", "at.init=INFO", "-e", program]);
-    let log = vm.expect(&["ready"]).errors();
-    let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
-    let fetch = |path: &str| {
-        let (mut server, mut response) = (TcpStream::connect(address).unwrap(), String::new());
-        server.write_all(format!("GET {path} HTTP/1.1\r\n\r\n").as_bytes()).unwrap();
-        server.read_to_string(&mut response).unwrap();
-        response
+    let mut vm = network.run(&[&METRICS[..], &["-e", program]].concat());
+    vm.expect(&["ready"]);
+    assert!(fetch(&vm, "/other").starts_with("HTTP/1.1 404"));
+    assert_eq!(metric(&vm, "actors"), 12.0);
+    assert!(metric(&vm, "mailbox_messages_max") >= 99.0);
+    assert!(metric(&vm, "heap_bytes") >= 4e6);
+    assert_eq!(metric(&vm, "peers"), 0.0);
+}
+
+#[test]
+fn metrics_follow_a_peer_until_nothing_of_it_is_left() {
+    let network = Network::new();
+    let (mut server, mut client) = (network.join(), network.join_with(&METRICS));
+    let counts = |vm: &Vm| {
+        ["peers", "peers_connected", "exported_objects"].map(|name| metric(vm, name) as u32)
     };
-    assert!(fetch("/other").starts_with("HTTP/1.1 404"));
-    let page = fetch("/metrics");
-    let value = |name: &str| -> f64 {
-        let found = page.lines().find_map(|line| line.strip_prefix(&format!("iat_{name} ")));
-        found.unwrap().parse().unwrap()
-    };
-    assert_eq!(value("actors"), 12.0, "{page}");
-    assert!(value("mailbox_messages_max") >= 99.0, "{page}");
-    assert!(value("heap_bytes") >= 4e6, "{page}");
-    assert_eq!(value("peers"), 0.0, "{page}");
+    server.enter("serve()");
+    client.enter("find()").expect(&["found"]).complete("watch(peer); peer<-keep(object: { })");
+    server.expect(&["kept"]);
+    assert_eq!(counts(&client), [1, 1, 1]);
+
+    server.enter("network.offline()");
+    client.expect(&["disconnected"]).complete("30.doTimes: { |i| peer<-count(i) }");
+    assert_eq!(counts(&client), [1, 0, 1]);
+    assert!(metric(&client, "buffered_messages") >= 30.0);
+
+    server.enter("network.online()");
+    client.expect(&["reconnected"]);
+    server.exit();
+    client.expect_all(&["disconnected", "taken offline"]);
+    // The observers are told first.
+    let deadline = Instant::now() + PATIENCE;
+    while counts(&client) != [0, 0, 0] {
+        assert!(Instant::now() < deadline, "{:?}", counts(&client));
+    }
 }
 
 #[test]

@@ -82,7 +82,8 @@ impl Lowering<'_> {
                 self.assign(to, name.as_symbol()?, Operand::Code(value));
             }
             (Form::AssignField, [receiver, name, value]) => {
-                self.send_in_order(to, name.as_symbol()?.mutator(), receiver, &[value]);
+                let mutator = self.function.arena.hold(name.as_symbol()?.mutator());
+                self.send_in_order(to, mutator, receiver, &[value]);
             }
             (Form::AssignTable, [table, index, value]) => {
                 self.send_in_order(to, sym!("atPut"), table, &[index, value]);
@@ -152,7 +153,15 @@ impl Lowering<'_> {
         body: &Node,
         outer: Link,
     ) -> &'static Function {
-        Function::new(name, parameters.clone(), body.clone(), self.span, outer, Role::Call)
+        Function::new(
+            self.function.arena,
+            name,
+            parameters.clone(),
+            body.clone(),
+            self.span,
+            outer,
+            Role::Call,
+        )
     }
 
     fn define_function(&mut self, wanted: Option<Register>, parts: &[Node]) {

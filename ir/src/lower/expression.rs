@@ -36,7 +36,7 @@ impl Lowering<'_> {
                 this.primitive(
                     to,
                     "__evaluateEmbedded",
-                    [Operand::integer(*id), scope, Operand::In(SELF)],
+                    [Operand::integer(*id as i64), scope, Operand::In(SELF)],
                 );
             }
             Kind::Compound(form, parts) => {
@@ -293,6 +293,7 @@ impl Lowering<'_> {
             _ => {
                 // The template is a function so that it can be shared, and is never run.
                 let template = Function::script(
+                    self.function.arena,
                     sym!("quotation"),
                     quoted.clone(),
                     Link::Unknown,

@@ -62,17 +62,17 @@ fn is_inert(statement: &Node) -> bool {
     }
 }
 
-/// Lays out an object with the fields `leading` and the definitions of `body`.
+/// Lays out an object with the fields `leading` and the definitions in the body of `function`.
 pub(crate) fn object_layout(
+    function: &Function,
     leading: &[Symbol],
-    body: &Node,
     outer: Link,
-    origin: Origin,
 ) -> &'static Layout {
-    let statements = flatten(body);
+    let Function { arena, origin, .. } = *function;
+    let statements = flatten(&function.body);
     let own = statements.iter().flat_map(|statement| declared(statement, ScopeKind::Object));
     let names = leading.iter().map(|name| (*name, Intent::Field)).chain(own);
-    let layout = Layout::new(ScopeKind::Object, outer, origin, names);
+    let layout = Layout::new(arena, ScopeKind::Object, outer, origin, names);
     // A method cannot be called before the inert statements that follow it have run, so it may
     // count on their definitions too. A repeated name raises, which ends such a run.
     let mut next = leading.iter().filter_map(|name| layout.find(*name)).map(|(at, _)| at + 1).max();
@@ -85,8 +85,9 @@ pub(crate) fn object_layout(
             {
                 let (outer, span) = (Link::Scope { layout, defined }, statement.span);
                 let (parameters, body) = (parameters.clone(), body.clone());
-                function
-                    .get_or_init(|| Function::new(name, parameters, body, span, outer, Role::Call));
+                function.get_or_init(|| {
+                    Function::new(arena, name, parameters, body, span, outer, Role::Call)
+                });
             }
         }
     };
@@ -219,7 +220,13 @@ impl Lowering<'_> {
         if exposed && (is_call || imports || !names.is_empty()) {
             let fields = names.into_iter().map(|name| (name, Intent::Field));
             let (parent, outer) = self.innermost();
-            let layout = Layout::new(ScopeKind::Frame, outer, self.function.origin, fields);
+            let layout = Layout::new(
+                self.function.arena,
+                ScopeKind::Frame,
+                outer,
+                self.function.origin,
+                fields,
+            );
             let register = self.temporary();
             self.emit(Op::NewFrame { to: register, parent, layout });
             self.scopes.push(OpenScope::Laid { layout, register, defined: 0 });
@@ -356,7 +363,14 @@ impl Lowering<'_> {
         let visible = origin != Origin::User || !Origin::is_primitive(name);
         let own_scopes = self.scopes.iter().filter(|s| matches!(s, OpenScope::Laid { .. })).count();
         let is_builtin = visible && self.globals.is_builtin(name);
-        let query = Query { name, assign, own_scopes: own_scopes as u32, is_builtin, origin };
+        let query = Query {
+            name,
+            assign,
+            own_scopes: own_scopes as u32,
+            is_builtin,
+            origin,
+            arena: self.function.arena,
+        };
         let (binding, assumption) = scope::resolve(link, &query);
         self.chunk.references.push(Reference { name, scope, binding, assumption });
         self.chunk.references.len() as u32 - 1
@@ -377,7 +391,13 @@ impl Lowering<'_> {
     /// What surrounds an external method: a frame that holds only `super`.
     pub(super) fn external_link(&self) -> Link {
         let names = [(sym!("super"), Intent::Field)];
-        let layout = Layout::new(ScopeKind::Frame, self.innermost().1, self.function.origin, names);
+        let layout = Layout::new(
+            self.function.arena,
+            ScopeKind::Frame,
+            self.innermost().1,
+            self.function.origin,
+            names,
+        );
         Link::Scope { layout, defined: 1 }
     }
 }

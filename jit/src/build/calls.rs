@@ -92,6 +92,7 @@ impl Builder<'_> {
                 else {
                     return Err(this.fail("a call has a new callee"));
                 };
+                this.depend(shape);
                 this.check(
                     ssa::Condition::Shape(callee, shape.0),
                     true,

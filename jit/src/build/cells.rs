@@ -265,7 +265,7 @@ impl Builder<'_> {
         for facts in facts.values_mut() {
             facts.shape = facts
                 .shape
-                .filter(|shape| !is_changeable(*shape) || self.assume(shape.shape().stable));
+                .filter(|shape| !is_changeable(*shape) || self.assume(shape.shape().stable()));
         }
         self.state.facts = facts;
     }

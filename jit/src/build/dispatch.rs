@@ -103,6 +103,7 @@ impl Builder<'_> {
         let flow = self.choose(routes, open, |this, route| {
             let mut holder = start;
             for (n, shape) in route.shapes.iter().enumerate() {
+                this.depend(*shape);
                 this.check_shape(holder, *shape)?;
                 if n + 1 < route.shapes.len() {
                     holder = this.onward(search, holder, shape.shape());

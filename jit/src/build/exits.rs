@@ -87,7 +87,7 @@ impl Builder<'_> {
     pub(super) fn reason(&mut self, text: &'static str) -> usize {
         let (activation, site) = (self.activation(), self.site());
         let place = &activation.body.chunk.places[activation.pc as usize];
-        self.keep(Reason { owner: self.owner, site, place, text })
+        self.keep(Reason { owner: self.owner.clone(), site, place, text })
     }
 
     /// Leaves by `exit` if this code has been invalidated.

@@ -92,6 +92,7 @@ impl Builder<'_> {
         base: usize,
         context: u64,
     ) {
+        self.depend(code);
         let liveness = self
             .memory
             .liveness

@@ -178,6 +178,7 @@ impl Builder<'_> {
             None => self.site().callees().collect(),
         };
         self.choose(shapes, is_varied, |this, shape| {
+            this.depend(shape);
             let condition = this.is(number, Value::count(shape.0 as usize));
             this.check(condition, true, "an object has other tags or another parent")?;
             this.commit();
@@ -216,6 +217,7 @@ impl Builder<'_> {
         let before = self.shape_of(object).or(expected);
         match before.and_then(|before| Some((before, before.shape().declaring(position)?))) {
             Some((before, after)) => {
+                self.depend(after.id);
                 self.check(
                     Condition::CellShape(object, before.0),
                     true,

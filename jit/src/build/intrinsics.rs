@@ -426,6 +426,7 @@ impl Builder<'_> {
         let cases: Vec<_> = instances.filter(|(_, shape)| fits(shape)).take(2).collect();
         let open = cases.len() != 1 || self.failures() > 0;
         self.choose(cases, open, |this, (body, shape)| {
+            this.depend(shape.id);
             let why = "an object has other tags or another parent";
             for (given, expected) in tags.iter().zip(&shape.traits.tags) {
                 let same = this.is(*given, (*expected).into());

@@ -21,10 +21,10 @@ mod instructions;
 mod intrinsics;
 mod merge;
 
-use std::any::Any;
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, Hash};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use ir::Liveness;
@@ -33,8 +33,9 @@ use ir::bytecode::Pc;
 use ir::ssa::{BlockId, Condition, ExitId, Graph, Id, Instruction, Place, Type};
 use runtime::code::{Body, Code, Site};
 use runtime::compiler::{Compiled, Request};
+use runtime::reclaim::Shared;
 use runtime::value::Value;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::deopt::{Exit, Owner};
 use cells::{Known, Object};
@@ -59,12 +60,20 @@ pub struct Unit {
     pub request: Request,
     pub graph: Graph,
     pub assumptions: Vec<Assumption>,
-    exits: &'static [Exit],
+    /// The transient things that it was built from.
+    pub uses: Vec<Shared>,
+    pub data: Data,
+}
+
+/// What machine code holds the addresses of.
+pub struct Data {
+    exits: Box<[Exit]>,
+    _kept: Vec<Box<dyn Send>>,
 }
 
 impl Unit {
-    pub fn exit(&self, exit: ExitId) -> &'static Exit {
-        &self.exits[exit.0 as usize]
+    pub fn exit(&self, exit: ExitId) -> &Exit {
+        &self.data.exits[exit.0 as usize]
     }
 }
 
@@ -117,16 +126,17 @@ struct Activation {
 struct Memory {
     plans: FxHashMap<u64, Plan>,
     liveness: FxHashMap<&'static Code, Rc<Liveness>>,
+    uses: FxHashSet<Shared>,
 }
 
 struct Builder<'a> {
     memory: &'a mut Memory,
-    owner: &'static Owner,
+    owner: Arc<Owner>,
     graph: Graph,
     exits: Vec<Exit>,
     assumptions: Vec<Assumption>,
     /// What the machine code holds the addresses of.
-    kept: Vec<Box<dyn Any>>,
+    kept: Vec<Box<dyn Send>>,
     constants: FxHashMap<(u64, Type), Id>,
     state: State,
     stack: Vec<Activation>,
@@ -156,17 +166,15 @@ pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, String> {
     if body.chunk.registers > MAX_REGISTERS || body.chunk.ops.len() > MAX_INSTRUCTIONS {
         return Err("it is too big".into());
     }
-    let owner = Box::leak(Box::new(Owner {
-        compiled,
-        patience: AtomicU32::new(if eager { 1 } else { PATIENCE }),
-    }));
+    let owner =
+        Arc::new(Owner { compiled, patience: AtomicU32::new(if eager { 1 } else { PATIENCE }) });
     let mut memory = Memory::default();
     for _ in 0..MAX_PASSES {
         let (graph, exits, assumptions, kept, constants, state, stack, miss) = Default::default();
         let (inlined, calls, loops, unsettled, memory) = (0, 0, 0, false, &mut memory);
         let mut builder = Builder {
             memory,
-            owner,
+            owner: owner.clone(),
             graph,
             exits,
             assumptions,
@@ -187,10 +195,11 @@ pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, String> {
         builder.whole_function(request, body);
         if !builder.unsettled {
             request.heat().inlined.store(builder.inlined as u16, Ordering::Relaxed);
-            let Builder { mut graph, exits, assumptions, kept, .. } = builder;
+            let Builder { mut graph, exits, assumptions, kept, memory, .. } = builder;
             graph.remove_dead_code();
-            kept.leak();
-            return Ok(Unit { request, graph, assumptions, exits: exits.leak() });
+            let (uses, data) =
+                (memory.uses.drain().collect(), Data { exits: exits.into(), _kept: kept });
+            return Ok(Unit { request, graph, assumptions, uses, data });
         }
     }
     Err("its loops do not settle".into())
@@ -239,6 +248,7 @@ impl Builder<'_> {
     /// A value that belongs to no heap.
     fn constant(&mut self, value: impl Into<Value>) -> Id {
         let value = value.into();
+        self.depend(value);
         match (value.as_small(), value.as_fraction(), value.as_boolean()) {
             (Some(_), ..) => self.bits(value.bits(), Type::Integer),
             (_, Some(x), _) => self.bits(x.to_bits(), Type::Fraction),
@@ -258,6 +268,12 @@ impl Builder<'_> {
         }
     }
 
+    /// Notes that the machine code must go when `thing` does. Whatever is read from feedback must
+    /// come through here. What such a thing leads to lives at least as long, and need not.
+    fn depend(&mut self, thing: impl Into<Shared>) {
+        self.memory.uses.extend(Some(thing.into()).filter(|thing| thing.is_transient()));
+    }
+
     /// Relies on `assumption` if it holds.
     fn assume(&mut self, assumption: Assumption) -> bool {
         let holds = assumption.holds();
@@ -266,7 +282,7 @@ impl Builder<'_> {
     }
 
     /// The address of `data`, which lives as long as the machine code.
-    fn keep<T: Any>(&mut self, data: T) -> usize {
+    fn keep<T: Send + 'static>(&mut self, data: T) -> usize {
         let data = Box::new(data);
         let address = std::ptr::from_ref(&*data).expose_provenance();
         self.kept.push(data);

@@ -12,6 +12,7 @@ use jni::signature::{Primitive, ReturnType};
 use runtime::exception::{Outcome, Throw};
 use runtime::execute::Window;
 use runtime::kernel;
+use runtime::reclaim::Absence;
 use runtime::tag::Builtin;
 use runtime::value::Value;
 use runtime::vm::Vm;
@@ -63,7 +64,7 @@ thread_local! {
     /// What the next call of the entrance is to run.
     static BODY: Cell<Option<*mut Body<'static>>> = const { Cell::new(None) };
     /// The actor that this thread runs, while that waits for a Java method.
-    static LENT: Cell<Option<(*mut Vm, Window)>> = const { Cell::new(None) };
+    static LENT: Cell<Option<Absence>> = const { Cell::new(None) };
     static IS_WORKER: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -128,10 +129,10 @@ pub fn is_worker() -> bool {
 
 /// Runs `body` with the actor that is waiting for Java on this thread, if there is one.
 pub fn with_caller<T>(body: impl FnOnce(Option<(&mut Vm, Window)>) -> T) -> T {
-    let lent = LENT.take();
-    // SAFETY: `Crossing::lend` does not use the `Vm` meanwhile, and taking it makes this use unique.
-    let result = body(lent.map(|(vm, window)| (unsafe { &mut *vm }, window)));
-    LENT.set(lent);
+    let Some(lent) = LENT.take() else { return body(None) };
+    // SAFETY: this is inside `Crossing::lend`, and taking the absence makes this visit the only one.
+    let result = unsafe { lent.visit(|vm, window| body(Some((vm, window)))) };
+    LENT.set(Some(lent));
     result
 }
 
@@ -139,10 +140,12 @@ impl<'env> Crossing<'_, 'env> {
     /// Runs Java code that may call back into the actor, or print.
     pub fn lend<T>(&mut self, call: impl FnOnce(&mut JNIEnv<'env>) -> T) -> T {
         self.vm.runtime.console.flush();
-        let outer = LENT.replace(Some((&raw mut *self.vm, self.window)));
-        let result = call(&mut self.env);
-        LENT.set(outer);
-        result
+        self.vm.outside(self.window, |absence| {
+            let outer = LENT.replace(Some(absence));
+            let result = call(&mut self.env);
+            LENT.set(outer);
+            result
+        })
     }
 
     /// Runs `body`, and frees the local references that it makes.

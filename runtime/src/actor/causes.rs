@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::Task;
 use super::timeline::Timeline;
+use crate::reclaim::{Live, Shared};
 use crate::report::place_span;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -66,6 +67,12 @@ fn number_of(cause: Value) -> Option<u64> {
 impl Causes {
     pub fn new(timeline: Option<Timeline>) -> Causes {
         Causes { recent: Mutex::default(), timeline }
+    }
+
+    pub fn show_sources(&self, live: &mut Live) {
+        let recent = self.recent.lock();
+        let spans = recent.causes.iter().filter_map(|cause| cause.span);
+        spans.for_each(|span| live.reach(Shared::Source(span.source)));
     }
 
     /// Where the send behind `cause` was written.

@@ -137,7 +137,7 @@ impl Search<'_> {
         }
         for member in self.members.iter_mut().filter(|member| !member.is_live) {
             let state = &mut *member.state;
-            (state.globals, state.embedded, state.exports) = Default::default();
+            (state.globals, state.embedded, state.exports, state.weak) = Default::default();
             state.old = Default::default();
         }
     }

@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 
 use super::{Actor, Packet, Reference};
 use crate::instance;
+use crate::reclaim::Live;
 use crate::remote::wire::VmId;
 use crate::tag::Tag;
 
@@ -92,6 +93,17 @@ impl Directory {
         let id = entries.number();
         entries.subscriptions.insert(id, subscription);
         id
+    }
+
+    pub fn show_topics(&self, live: &mut Live) {
+        let entries = self.0.lock();
+        let remote = entries.remote.values().flat_map(|remote| remote.publications.values());
+        entries
+            .publications
+            .values()
+            .chain(remote)
+            .for_each(|publication| live.reach(publication.topic));
+        entries.subscriptions.values().for_each(|subscription| live.reach(subscription.topic));
     }
 
     /// Ends a publication or a subscription.

@@ -80,7 +80,7 @@ impl Vm {
     /// A reference to `value` for the runtime's own use, which programs cannot disconnect.
     pub fn callback(&mut self, value: Value) -> Arc<Reference> {
         let handle = self.hold(value);
-        Reference::new(self.current_actor().clone(), handle, &value.shape().traits.tags)
+        Reference::new(self.current_actor().clone(), handle, value.shape())
     }
 
     /// Makes `reference`, which is this actor's, the one that designates `object`.

@@ -10,10 +10,11 @@ use parking_lot::Mutex;
 
 use super::exports::Exports;
 use super::{Packet, Reference, Worker};
+use crate::embedded::Embedded;
 use crate::exception::Outcome;
 use crate::execute::Window;
 use crate::heap::{Handle, Handles, OldSpace, Tracer, WeakTable};
-use crate::syntax::Embedded;
+use crate::reclaim::Live;
 use crate::value::Value;
 use crate::vm::{Vm, global};
 
@@ -150,6 +151,11 @@ impl Actor {
             (!std::mem::replace(&mut mailbox.scheduled, true)).then(|| mailbox.state.take())??;
         mailbox.released.drain(..).for_each(|handle| state.end_handle(handle));
         Some(state)
+    }
+
+    /// Runs `visit` on its state, unless it is on a worker.
+    pub(crate) fn with_resting_state(&self, visit: impl FnOnce(&mut ActorState)) {
+        self.mailbox.lock().state.as_deref_mut().map(visit);
     }
 
     pub(super) fn return_state(self: Arc<Actor>, state: Box<ActorState>) {
@@ -303,6 +309,26 @@ impl ActorState {
         );
         self.tasks.iter_mut().for_each(|task| task.each_value(|value| roots.push(*value)));
         roots
+    }
+
+    /// Shows a reclamation the roots other than its globals. Letters keep what they need themselves.
+    pub fn show_held(&mut self, live: &mut Live) {
+        self.handles.values().iter().for_each(|value| live.reach(*value));
+        // One that is unreachable can still be found, until the next collection.
+        self.weak.iter().flat_map(|weak| weak.values()).for_each(|value| live.reach(value));
+        self.embedded.iter().for_each(|embedded| embedded.show(live));
+        for task in &mut self.tasks {
+            task.each_value(|value| live.reach(*value));
+            if let Task::Near { selector, place, .. } = *task {
+                live.reach(selector.map_or(Value::NIL, Value::from));
+                live.reach(place);
+            }
+        }
+    }
+
+    /// Drops the embedded values of code that is about to be freed.
+    pub fn forget(&mut self, live: &Live) {
+        self.embedded.iter_mut().for_each(|embedded| embedded.forget(live));
     }
 
     /// How many turns are in hand.

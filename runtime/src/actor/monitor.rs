@@ -1,4 +1,5 @@
-//! The thread that keeps long turns from starving other actors. It sleeps while the pool is idle.
+//! The thread that keeps long turns from starving other actors, and [reclaims](crate::reclaim) shared
+//! memory. It sleeps while the pool is idle.
 
 use std::sync::atomic::Ordering;
 use std::time::Duration;
@@ -17,6 +18,9 @@ const MAX_STRIDE: u32 = 8;
 /// Every so many ticks, gathered output is written.
 const FLUSH_TICKS: u32 = 16;
 
+/// Its stack, on which the deepest syntax trees are dropped.
+pub(super) const STACK: usize = 64 << 20;
+
 pub(super) fn watch() {
     let runtime = instance::current();
     let scheduler = &runtime.scheduler;
@@ -27,6 +31,7 @@ pub(super) fn watch() {
         let stride = (1 + calm / 4).min(MAX_STRIDE);
         std::thread::sleep(TICK * stride);
         (unflushed, calm) = (unflushed + stride, calm + u32::from(stride < MAX_STRIDE));
+        crate::reclaim::run_if_due(runtime);
         let is_idle = scheduler.is_idle(&scheduler.pool.lock());
         if is_idle || unflushed >= FLUSH_TICKS {
             unflushed = 0;

@@ -18,6 +18,7 @@ use crate::exception::{Throw, field};
 use crate::execute::Window;
 use crate::future;
 use crate::heap::cell::{BYTES, Cell, SHARED};
+use crate::reclaim::{Keep, Shared};
 use crate::remote::Arrived;
 use crate::shape::{Kind, SUPER, ShapeId, SlotKind};
 use crate::value::{POINTER_TAG, Value};
@@ -43,6 +44,8 @@ pub struct Packet {
     has_mirages: bool,
     /// In place of all that, values from another VM.
     arrived: Option<Arc<Arrived>>,
+    /// What it, and the letter that it is in, need of what all actors share.
+    pub(crate) keep: Keep,
 }
 
 /// What a word of a packet is.
@@ -57,6 +60,7 @@ impl Packet {
     pub(crate) fn arrived(arrived: Arrived) -> Packet {
         Packet {
             has_mirages: arrived.has_mirages(),
+            keep: Keep::of(arrived.tags.iter().copied()),
             arrived: Some(Arc::new(arrived)),
             ..Packet::default()
         }
@@ -77,7 +81,7 @@ impl Packet {
                 self.references[index].as_ref().map_or(Part::Immediate(Value::NIL), Part::Far)
             }
             _ => {
-                // SAFETY: any other word is an immediate or points to a shared cell, which is immortal.
+                // SAFETY: any other word is an immediate or points to a shared cell, which `keep` keeps.
                 let value = unsafe { Value::from_bits(word) };
                 // SAFETY: as above.
                 let words = |cell: Cell| unsafe {
@@ -89,10 +93,10 @@ impl Packet {
     }
 
     /// The word for the embedded value with this number.
-    pub(crate) fn embedded(&self, id: u32) -> u64 {
+    pub(crate) fn embedded(&self, id: u64) -> u64 {
         let mut pairs = self.words[self.words.len() - self.embedded as usize..].chunks(2);
-        let own = pairs.find(|pair| pair[0] == u64::from(id)).map(|pair| pair[1]);
-        own.unwrap_or_else(|| crate::syntax::embedded_immediate(id).unwrap_or_default().bits())
+        let own = pairs.find(|pair| pair[0] == id).map(|pair| pair[1]);
+        own.unwrap_or_else(|| crate::embedded::embedded_immediate(id).unwrap_or_default().bits())
     }
 
     pub(crate) fn has_mirages(&self) -> bool {
@@ -127,7 +131,8 @@ struct Packer<'a> {
     /// The first few copied cells, which spares most messages the map.
     recent: SmallVec<[(Value, u64); 4]>,
     copied: FxHashMap<Value, u64>,
-    embedded: Vec<u32>,
+    embedded: Vec<u64>,
+    transient: Vec<Shared>,
 }
 
 impl Packer<'_> {
@@ -140,8 +145,18 @@ impl Packer<'_> {
                 if let (Some(code), Some(_)) = (value.as_code(), &self.vm.actor.embedded) {
                     self.embedded.extend(code.function.embedded());
                 }
+                if value.is_transient() {
+                    self.need(value.into());
+                }
                 value.bits()
             }
+        }
+    }
+
+    #[cold]
+    fn need(&mut self, thing: Shared) {
+        if self.transient.last() != Some(&thing) {
+            self.transient.push(thing);
         }
     }
 
@@ -198,7 +213,11 @@ impl Packer<'_> {
             return self.far(reference);
         }
         let cell = self.vm.heap.flatten(cell.into()).and_then(Value::cell).unwrap_or(cell);
-        self.packet.has_mirages |= cell.shape().traits.mirage;
+        let shape = cell.shape();
+        self.packet.has_mirages |= shape.traits.mirage;
+        if shape.is_transient() {
+            self.need(shape.id.into());
+        }
         let (position, words) = (self.packet.words.len(), &mut self.packet.words);
         words.push(cell.shape_id().0.into());
         words.extend((1..cell.words()).map(|index| cell.raw(index)));
@@ -249,13 +268,16 @@ impl Packer<'_> {
             let Some(id) = self.embedded.pop() else { break };
             if !id.is_multiple_of(2)
                 && pairs.len() < MAX_EMBEDDED
-                && !pairs.iter().any(|[own, _]| *own == u64::from(id))
+                && !pairs.iter().any(|[own, _]| *own == id)
             {
-                pairs.push([id.into(), self.translate(self.vm.embedded(id))]);
+                pairs.push([id, self.translate(self.vm.embedded(id))]);
             }
         }
         self.packet.embedded = 2 * pairs.len() as u16;
         self.packet.words.extend(pairs.into_iter().flatten());
+        if !self.transient.is_empty() {
+            self.packet.keep = Keep::of(self.transient.drain(..));
+        }
     }
 }
 
@@ -271,10 +293,12 @@ impl Vm {
     ) -> Result<Packet, Vec<Value>> {
         let mut packet = Packet { roots: roots.len() as u32, ..Packet::default() };
         roots.iter().for_each(|root| packet.words.push(root.bits()));
-        if self.actor.embedded.is_none() && !roots.iter().any(|root| root.is_pointer()) {
+        if self.actor.embedded.is_none()
+            && !roots.iter().any(|root| root.is_pointer() || root.is_transient())
+        {
             return Ok(packet);
         }
-        let (unasked, recent, copied, embedded) = Default::default();
+        let (unasked, recent, copied, embedded, transient) = Default::default();
         let mut packer = Packer {
             vm: self,
             packet: &mut packet,
@@ -284,6 +308,7 @@ impl Vm {
             recent,
             copied,
             embedded,
+            transient,
         };
         packer.pack();
         let unasked = std::mem::take(&mut packer.unasked);
@@ -359,7 +384,7 @@ impl Vm {
         }
         for pair in (end..packet.words.len()).step_by(2) {
             let value = self.unpacked(packet, packet.words[pair + 1]);
-            self.actor.embedded.get_or_insert_default().insert(packet.words[pair] as u32, value);
+            self.actor.embedded.get_or_insert_default().insert(packet.words[pair], value);
         }
         if packet.has_mirages { self.list_mirages(&cells) } else { Value::NIL }
     }

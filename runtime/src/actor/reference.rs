@@ -15,7 +15,9 @@ use super::{Actor, Letter, Packet, Reply, Task, Worker};
 use crate::exception::Throw;
 use crate::heap::Handle;
 use crate::instance;
+use crate::reclaim::Keep;
 use crate::remote::{Network, Proxy};
+use crate::shape::Shape;
 use crate::tag::{Builtin, Tag};
 use crate::value::Value;
 use crate::vm::Vm;
@@ -48,6 +50,7 @@ pub struct Reference {
     pub(super) home: Home,
     /// The object's own type tags.
     pub tags: Cow<'static, [Tag]>,
+    _keeps_tags: Keep,
     /// Whether the object's owner has cut the link, so that a send must look at it.
     interrupted: AtomicBool,
     link: Mutex<Option<Box<Link>>>,
@@ -95,21 +98,30 @@ fn network() -> &'static Network {
 }
 
 impl Reference {
-    fn at(home: Home, tags: Cow<'static, [Tag]>) -> Arc<Reference> {
+    fn at(home: Home, tags: Cow<'static, [Tag]>, keep: Keep) -> Arc<Reference> {
         Arc::new(Reference {
             home,
             tags,
+            _keeps_tags: keep,
             interrupted: AtomicBool::new(false),
             link: Mutex::default(),
         })
     }
 
-    pub(crate) fn new(owner: Arc<Actor>, handle: Handle, tags: &'static [Tag]) -> Arc<Reference> {
-        Reference::at(Home::Local(owner, handle), tags.into())
+    /// A reference to an object that has the tags of `shape`.
+    pub(crate) fn new(owner: Arc<Actor>, handle: Handle, shape: &'static Shape) -> Arc<Reference> {
+        let tags = &*shape.traits.tags;
+        let keep = if shape.is_transient() && !tags.is_empty() {
+            Keep::of([shape.id])
+        } else {
+            Keep::default()
+        };
+        Reference::at(Home::Local(owner, handle), tags.into(), keep)
     }
 
     pub(crate) fn remote(proxy: Proxy, tags: Vec<Tag>) -> Arc<Reference> {
-        Reference::at(Home::Remote(Box::new(proxy)), tags.into())
+        let keep = Keep::of(tags.iter().copied());
+        Reference::at(Home::Remote(Box::new(proxy)), tags.into(), keep)
     }
 
     pub(crate) fn proxy(&self) -> Option<&Proxy> {
@@ -239,6 +251,11 @@ impl Reference {
             && self.link.lock().as_ref().is_some_and(|link| link.last == Event::TakenOffline)
     }
 
+    /// Whether messages get through now.
+    pub(crate) fn is_connected(&self) -> bool {
+        self.link.lock().as_ref().is_none_or(|link| link.state() == Event::Reconnected)
+    }
+
     /// Records whether the VM of a remote object can be reached.
     pub(crate) fn set_reachable(&self, reachable: bool) {
         let mut link = self.link.lock();
@@ -315,6 +332,8 @@ impl Vm {
         let step =
             if matches!(letter.reply, Reply::Is) { super::Step::Reply } else { super::Step::Send };
         letter.place = self.stamp(step, letter.place);
+        letter.packet.keep.add(letter.place);
+        letter.selector.inspect(|selector| letter.packet.keep.add(*selector));
         match target.send(self.current_actor().id, letter, Some(&self.worker)) {
             Ok(backlog) => self.worker.pace(self.runtime, backlog),
             Err(reason) => {

@@ -9,6 +9,7 @@
 //! by taking the thread's permit and giving it to another. At its next poll the first thread
 //! queues itself like an actor, and whichever thread dequeues it hands over its own permit.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Ordering, fence};
 use std::thread::Thread;
@@ -20,7 +21,8 @@ use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use super::Actor;
 use crate::console::Console;
 use crate::instance::{self, Runtime, Waited};
-use crate::vm::{Poll, THREAD_STACK, Vm};
+use crate::reclaim;
+use crate::vm::{Poll, THREAD_STACK, Vm, native_stack_pointer};
 
 /// Every so many actors a worker looks at the other queues first, so that none starves.
 const FAIRNESS: u32 = 61;
@@ -100,6 +102,8 @@ pub(crate) struct Worker {
     hurried: u32,
     /// The turns that the statistics do not include yet.
     pub turns: u64,
+    /// What [`reclaim::enter`] last answered between two actors.
+    stops: Cell<u64>,
 }
 
 #[derive(Default)]
@@ -202,12 +206,14 @@ impl Scheduler {
         if !pool.monitor_started {
             pool.monitor_started = std::thread::Builder::new()
                 .name("monitor".into())
+                .stack_size(super::monitor::STACK)
                 .spawn(super::monitor::watch)
                 .is_ok();
         }
     }
 
-    /// Takes the permit of a thread that is running an actor, and gives it to another.
+    /// Takes the permit of a thread that is running an actor, and gives it to another. The first
+    /// thread waits at its next poll.
     pub(super) fn revoke(&'static self, worker: &WorkerHandle) {
         let mut pool = self.pool.lock();
         if worker.has_permit.swap(false, Ordering::AcqRel) {
@@ -284,7 +290,7 @@ impl Scheduler {
 fn work() {
     let runtime = instance::current();
     tracing::debug!(target: "at.eventloops", "a worker starts");
-    let vm = Vm::new(runtime, |poll| {
+    let vm = Vm::new(runtime, native_stack_pointer(), |poll| {
         let queue = crossbeam_deque::Worker::new_fifo();
         let (thread, stealer, has_permit) =
             (std::thread::current(), queue.stealer(), AtomicBool::new(true));
@@ -298,10 +304,14 @@ fn work() {
             activity: AtomicU64::new(0),
         });
         runtime.scheduler.workers.write().push(handle.clone());
-        Worker { handle, queue, picks: 0, hurried: 0, turns: 0 }
+        Worker { handle, queue, picks: 0, hurried: 0, turns: 0, stops: Cell::new(reclaim::enter()) }
     });
     loop {
         let actor = vm.worker.next_actor(runtime);
+        if reclaim::is_stopping() {
+            vm.worker.rest(|| ());
+        }
+        vm.refresh_caches(vm.worker.stops.get());
         vm.worker.count_activity();
         vm.run_actor(actor);
         vm.worker.count_activity();
@@ -315,7 +325,7 @@ impl Worker {
             .store(self.handle.activity.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
     }
 
-    fn has_permit(&self) -> bool {
+    pub fn has_permit(&self) -> bool {
         self.handle.has_permit.load(Ordering::Acquire)
     }
 
@@ -422,7 +432,14 @@ impl Worker {
             scheduler.changed.notify_all();
         }
         drop(pool);
-        self.await_permit();
+        self.rest(|| self.await_permit());
+    }
+
+    /// Leaves the world between two actors, for as long as `wait` or a reclamation takes.
+    fn rest(&self, wait: impl FnOnce()) {
+        reclaim::leave();
+        wait();
+        self.stops.set(reclaim::enter());
     }
 
     fn await_permit(&self) {
@@ -449,7 +466,10 @@ impl Worker {
     /// Whether another actor waits for this worker.
     pub(super) fn has_waiting(&mut self, runtime: &Runtime) -> bool {
         self.handle.activity.fetch_add(2, Ordering::Relaxed);
-        !self.has_permit() || self.handle.next.is_occupied() || runtime.scheduler.has_queued()
+        !self.has_permit()
+            || self.handle.next.is_occupied()
+            || runtime.scheduler.has_queued()
+            || reclaim::is_stopping()
     }
 
     /// Waits for a permit, if the monitor has taken this thread's.
@@ -481,7 +501,6 @@ impl Worker {
         let others_wait = self.handle.next.is_occupied() || scheduler.has_queued();
         if others_wait && scheduler.suspended.load(Ordering::Relaxed) < MAX_PAUSED {
             scheduler.revoke(&self.handle);
-            self.give_way(runtime);
         } else {
             std::thread::sleep(PAUSE);
         }
@@ -491,7 +510,6 @@ impl Worker {
     pub fn limit_backlog(&self, runtime: &'static Runtime) {
         if self.queue.len() > MAX_BACKLOG {
             runtime.scheduler.revoke(&self.handle);
-            self.give_way(runtime);
         }
     }
 }

@@ -47,12 +47,36 @@ impl Frame {
     }
 }
 
-/// The [`Entry`] of every function that has no machine code.
+/// The entry of `function` while it has no machine code.
+pub(crate) fn interpreter_of(function: &ir::Function) -> Entry {
+    if function.arena.is_transient() { interpret_transient } else { interpret }
+}
+
+/// Keeps `code` from being freed while it runs.
 ///
 /// # Safety
 ///
+/// As for [`interpret`].
+unsafe extern "C" fn interpret_transient(
+    vm: *mut Vm,
+    base: *mut Value,
+    count: usize,
+    code: &'static Code,
+) -> Value {
+    // SAFETY: the caller's promise.
+    unsafe {
+        (*vm).transient_calls.push(code);
+        let result = interpret(vm, base, count, code);
+        (*vm).transient_calls.pop();
+        result
+    }
+}
+
+/// # Safety
+///
 /// `base` and `count` must make a [`Window`] of `vm`, with a scope that fits `code`.
-pub unsafe extern "C" fn interpret(
+#[inline(never)]
+unsafe extern "C" fn interpret(
     vm: *mut Vm,
     base: *mut Value,
     count: usize,
@@ -97,6 +121,7 @@ pub enum Resumption {
 /// # Safety
 ///
 /// `base` must be the top frame of `vm`, with all its registers as the interpreter would have them.
+/// The caller must be machine code that uses `code`.
 pub unsafe fn resume(
     vm: &mut Vm,
     code: &'static Code,

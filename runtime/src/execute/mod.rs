@@ -7,7 +7,8 @@ mod route;
 mod window;
 
 pub use arithmetic::compare;
-pub use interpreter::{Resumption, interpret, resume};
-pub(crate) use route::RouteCache;
+pub(crate) use interpreter::interpreter_of;
+pub use interpreter::{Resumption, resume};
 pub use route::{Route, Search, Step, Target, step};
+pub(crate) use route::{RouteCache, sweep as sweep_routes};
 pub use window::Window;

@@ -9,10 +9,11 @@ use std::sync::LazyLock;
 use frontend::{Symbol, sym};
 use ir::scope::ScopeKind;
 use parking_lot::RwLock;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::builtins::{self, Callee};
 use crate::code::{Code, Site, seen};
+use crate::reclaim::Live;
 use crate::shape::{Kind, LEXICAL_PARENT, Location, Shape, ShapeId, Slot, SlotKind};
 use crate::value::Value;
 use crate::vm::{Vm, global};
@@ -120,11 +121,12 @@ fn reading(slot: Slot) -> Option<Target> {
     })
 }
 
-/// The site that all imported methods with this selector share.
+/// The site that all imported methods with one selector share.
+static DELEGATE_SITES: LazyLock<RwLock<FxHashMap<Symbol, &'static Site>>> =
+    LazyLock::new(RwLock::default);
+
 fn delegate_site(selector: Symbol) -> &'static Site {
-    static SITES: LazyLock<RwLock<FxHashMap<Symbol, &'static Site>>> =
-        LazyLock::new(RwLock::default);
-    SITES.write().entry(selector).or_insert_with(|| Box::leak(Box::default()))
+    DELEGATE_SITES.write().entry(selector).or_insert_with(|| Box::leak(Box::default()))
 }
 
 fn assigning(shape: &'static Shape, name: Symbol) -> Option<Target> {
@@ -181,6 +183,38 @@ type Key = (ShapeId, Symbol, Search);
 
 static ROUTES: LazyLock<RwLock<FxHashMap<Key, Vec<&'static Route>>>> =
     LazyLock::new(RwLock::default);
+
+/// Frees the routes whose name or shapes are not live, once `forget` has taken them out of the sites
+/// of all code. It is given a test for the routes that stay.
+///
+/// # Safety
+///
+/// `live` must have all that is used afterwards, and each worker must empty its [`RouteCache`].
+pub(crate) unsafe fn sweep(live: &Live, forget: impl FnOnce(&dyn Fn(&Route) -> bool)) {
+    let mut dead: FxHashSet<*const Route> = FxHashSet::default();
+    ROUTES.write().retain(|(first, name, _), routes| {
+        let has_key = live.has(*first) && live.has(*name);
+        let is_dead =
+            |route: &mut &Route| !has_key || !route.shapes.iter().all(|shape| live.has(*shape));
+        dead.extend(routes.extract_if(.., is_dead).map(std::ptr::from_ref));
+        !routes.is_empty()
+    });
+    let has_route = |route: &Route| !dead.contains(&std::ptr::from_ref(route));
+    forget(&has_route);
+    let mut sites = DELEGATE_SITES.write();
+    for (_, site) in sites.extract_if(|selector, _| !live.has(*selector)) {
+        // SAFETY: it was leaked from a box. A route to it has a shape that has its selector.
+        drop(unsafe { Box::from_raw(std::ptr::from_ref(site).cast_mut()) });
+    }
+    for site in sites.values() {
+        site.forget_routes(&has_route);
+        site.forget_callees(live);
+    }
+    for route in dead {
+        // SAFETY: it was leaked from a box, and no cache that is read again has it.
+        drop(unsafe { Box::from_raw(route.cast_mut()) });
+    }
+}
 
 /// A worker's most recent route for each first shape and name.
 pub(crate) struct RouteCache(Box<[Option<&'static Route>; CACHE_ENTRIES]>);
@@ -319,6 +353,9 @@ impl Vm {
         let alternatives = routes.entry((shapes[0], name, search)).or_default();
         if !repeatable || shapes.len() > MAX_ROUTE || alternatives.len() >= MAX_ALTERNATIVES {
             return Err((holder, target));
+        }
+        if name.is_transient() || shapes.iter().any(|shape| shape.shape().is_transient()) {
+            frontend::growth::add(3 * size_of::<Route>());
         }
         let route = Box::leak(Box::new(Route { shapes: shapes.into(), target, name, search }));
         alternatives.push(route);

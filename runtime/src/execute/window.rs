@@ -30,6 +30,10 @@ impl Window {
         Window { base, count }
     }
 
+    pub(crate) fn base(self) -> *mut Value {
+        self.base
+    }
+
     /// The number of arguments.
     #[inline(always)]
     pub fn count(self) -> usize {

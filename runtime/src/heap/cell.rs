@@ -22,7 +22,7 @@ pub const FLAGS_OFFSET: i32 = 4;
 pub const OLD: u8 = 1;
 /// Storing a pointer in the cell must tell the collector.
 pub const WATCHED: u8 = 2;
-/// The cell belongs to no heap, never changes and is never freed.
+/// The cell belongs to no heap and never changes.
 pub const SHARED: u8 = 4;
 /// The cell is an allocation of its own and never moves.
 pub const LARGE: u8 = 8;
@@ -32,6 +32,10 @@ pub const MARKED: u8 = 16;
 pub const EXPORTED: u8 = 32;
 /// The cell is in a page of an old space.
 pub const IN_PAGE: u8 = 64;
+/// Set only while the world is stopped, in the cells that a reclamation has reached.
+pub const REACHED: u8 = 128;
+/// In a shared cell, which no collection marks: it can be freed.
+pub const TRANSIENT: u8 = MARKED;
 
 /// The word that holds the length of a table, or the byte count of a text.
 pub const LENGTH: u32 = 1;

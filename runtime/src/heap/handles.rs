@@ -56,6 +56,11 @@ impl Handles {
         self.used as usize
     }
 
+    /// What they hold, with integers in between.
+    pub fn values(&self) -> &[Value] {
+        &self.values
+    }
+
     /// Those that hold cells.
     pub fn cells(&self) -> impl Iterator<Item = (Handle, Value)> {
         (0..).map(Handle).zip(self.values.iter().copied()).filter(|(_, value)| value.is_pointer())

@@ -12,6 +12,7 @@
 pub mod cell;
 mod collect;
 mod handles;
+mod literals;
 mod space;
 mod weak;
 
@@ -23,6 +24,8 @@ use cell::{BYTES, CHARACTERS, Cell, ELEMENTS, LARGE, LENGTH, OLD, SHARED, WATCHE
 pub(crate) use collect::Tracer;
 pub use handles::Handle;
 pub(crate) use handles::Handles;
+pub use literals::empty_table;
+pub(crate) use literals::{share, sweep as sweep_literals};
 use space::Block;
 pub(crate) use space::OldSpace;
 pub(crate) use weak::WeakTable;
@@ -183,6 +186,13 @@ impl Heap {
         }
     }
 
+    /// What the next collection reaches through old cells, whether or not those are live.
+    pub(crate) fn remembered_values(&self) -> impl Iterator<Item = Value> {
+        // SAFETY: the word is in a large cell, and those are freed only by a full collection.
+        let words = self.remembered_words.iter().map(|word| unsafe { word.read() });
+        self.remembered.iter().map(|cell| Value::from(*cell)).chain(words)
+    }
+
     /// A cell of `values`.
     #[inline]
     pub fn record(&mut self, shape: ShapeId, values: &[Value]) -> Value {
@@ -303,21 +313,4 @@ fn release(cell: Cell) {
             _ => drop(Arc::<Reference>::from_raw(std::ptr::with_exposed_provenance(address))),
         }
     }
-}
-
-/// The one empty table.
-#[inline]
-pub fn empty_table() -> Value {
-    static EMPTY: [u64; 2] = [ShapeId::TABLE.0 as u64 | ((OLD | SHARED) as u64) << 32, 0];
-    Cell(NonNull::from(&EMPTY).cast()).into()
-}
-
-/// A copy of a text or number that belongs to no heap, so that shared code can hold it.
-pub(crate) fn share(value: Value) -> Value {
-    let Some(cell) = value.cell().filter(|cell| !cell.has(SHARED)) else { return value };
-    assert!(cell.holds_bytes(), "only cells without references are shared");
-    let words: Vec<u64> = (0..cell.words()).map(|index| cell.raw(index)).collect();
-    let copy = Cell(NonNull::from(words.leak()).cast());
-    copy.set_flags(OLD | SHARED, !0);
-    copy.into()
 }

@@ -25,6 +25,10 @@ fn insert(table: &mut HashTable<Entry>, entry: Entry) {
 }
 
 impl WeakTable {
+    pub fn values(&self) -> impl Iterator<Item = Value> {
+        self.young.iter().chain(&self.old).map(|(_, value)| *value)
+    }
+
     /// Forgets the dead. `tracer` must have been shown every root.
     pub fn sweep(&mut self, tracer: &mut Tracer) {
         tracer.drain();

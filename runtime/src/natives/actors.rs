@@ -26,6 +26,9 @@ pub static FAR_REFERENCE: &[Native] =
 
 pub static FUNCTIONS: &[Native] = &[
     leaf("__isFar", 1, |_, a| Ok(a[0].as_far_reference().is_some().into())),
+    leaf("__isCutOff", 1, |_, a| {
+        Ok(a[0].as_far_reference().is_some_and(|far| !far.is_connected()).into())
+    }),
     leaf("__isFuture", 1, |_, a| Ok((a[0].shape_id() == ShapeId::FUTURE).into())),
     leaf("__newFuture", 0, |vm, _| Ok(vm.heap.future())),
     leaf("__sendQuickly", 6, send_quickly),
@@ -265,7 +268,7 @@ fn spawn(vm: &mut Vm, a: &[Value]) -> Outcome {
     let (packet, mut state) = (take_packet(vm, a[0])?, Box::<ActorState>::default());
     let handle = state.handles.add(Value::NIL);
     let actor = Actor::new(state);
-    let behaviour = Reference::new(actor.clone(), handle, &[]);
+    let behaviour = Reference::new(actor.clone(), handle, Value::NIL.shape());
     let own = behaviour.clone();
     let cause = vm.stamp(Step::Creation, Value::NIL);
     vm.runtime.timeline().inspect(|timeline| timeline.name(actor.id));

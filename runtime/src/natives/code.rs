@@ -24,7 +24,7 @@ pub static METHODS: &[Native] = &[leaf("freeVariables", 0, |vm, a| {
 
 pub static FUNCTIONS: &[Native] = &[
     leaf("read:", 1, |vm, a| {
-        let source = Source::new("<read:>", vm.text(&a[0])?);
+        let source = Source::transient("<read:>", vm.text(&a[0])?);
         frontend::parse(source)
             .map_err(|error| vm.syntax_error(error))
             .and_then(|program| vm.tree(&program))
@@ -63,7 +63,7 @@ pub static FUNCTIONS: &[Native] = &[
         }
         Ok(vm.heap.record(shape.id, &[&[Value::NIL, Value::NIL], parts].concat()))
     }),
-    leaf("__embedded", 1, |vm, a| Ok(vm.embedded(a[0].as_count() as u32))),
+    leaf("__embedded", 1, |vm, a| Ok(vm.embedded(a[0].as_count() as u64))),
     leaf("__compile", 1, |vm, a| {
         Ok(intern_code(
             sym!("evaluated code"),
@@ -172,7 +172,7 @@ fn source(vm: &mut Vm, a: &[Value]) -> Outcome {
     let mut embedded = Vec::new();
     let tree = syntax::to_node(&mut vm.heap, a[0], &mut |value| {
         embedded.push(value);
-        embedded.len() as u32 - 1
+        embedded.len() as u64 - 1
     });
     let tree = tree.ok_or_else(|| {
         vm.raise(Builtin::SerializationError, "this code is cyclic, too deep or too big")

@@ -21,6 +21,8 @@ use crate::value::Value;
 use crate::vm::Vm;
 
 /// The root functions and primitives.
+pub(crate) use objects::Imports;
+
 pub(crate) static FUNCTIONS: &[&[Native]] = &[
     actors::FUNCTIONS,
     code::FUNCTIONS,

@@ -1,6 +1,5 @@
 //! Making objects and reaching their slots. The kernel builds the meta-object protocol on these.
 
-use std::cell::RefCell;
 use std::collections::hash_map::Entry;
 use std::rc::Rc;
 
@@ -66,9 +65,7 @@ pub static FUNCTIONS: &[Native] = &[
     // The code of a method, or the selector that an imported one stands for.
     leaf("__slotCode", 2, |vm, a| {
         Ok(match a[0].slot(vm.symbol(a[1])?).map(|(slot, _)| slot.kind) {
-            Some(SlotKind::Method(code) | SlotKind::Annotated(code) | SlotKind::External(code)) => {
-                code.into()
-            }
+            Some(kind) if let Some(code) = kind.code() => code.into(),
             Some(SlotKind::Delegate(selector)) => selector.into(),
             _ => Value::NIL,
         })
@@ -293,14 +290,15 @@ fn add_slot(vm: &mut Vm, a: &[Value]) -> Outcome {
     vm.add_slot(a[0], name, kind, a[4]).map(|()| Value::NIL)
 }
 
+/// The shapes that an importer goes through, each with the field that its new slot copies.
+type Steps = Rc<[(&'static Shape, Option<Location>)]>;
+
+/// The imports that a worker has seen, by the shapes of the importer and of the source.
+pub(crate) type Imports = FxHashMap<(ShapeId, ShapeId), Steps>;
+
 /// Imports into an object, if no slot is special or conflicts. What that comes to depends only on
 /// shapes, so each worker remembers it.
 fn import_plainly(vm: &mut Vm, scope: Value, source: Value, excluded: Value) -> Option<()> {
-    /// The shapes that the importer goes through, each with the field that its new slot copies.
-    type Steps = Rc<[(&'static Shape, Option<Location>)]>;
-    thread_local! {
-        static KNOWN: RefCell<FxHashMap<(ShapeId, ShapeId), Steps>> = RefCell::default();
-    }
     let (importer, from, excluded) = (scope.cell()?, source.cell()?, excluded.as_table()?);
     let plan = || {
         let is_plain =
@@ -328,13 +326,11 @@ fn import_plainly(vm: &mut Vm, scope: Value, source: Value, excluded: Value) -> 
         };
         wanted.map(step).collect::<Option<Steps>>()
     };
-    let steps = KNOWN.with_borrow_mut(|known| {
-        match known.entry((importer.shape_id(), from.shape_id())) {
-            _ if !excluded.is_empty() => plan(),
-            Entry::Occupied(steps) => Some(steps.get().clone()),
-            Entry::Vacant(free) => Some(free.insert(plan()?).clone()),
-        }
-    })?;
+    let steps = match vm.imports.entry((importer.shape_id(), from.shape_id())) {
+        _ if !excluded.is_empty() => plan()?,
+        Entry::Occupied(steps) => steps.get().clone(),
+        Entry::Vacant(free) => free.insert(plan()?).clone(),
+    };
     steps.iter().for_each(|(shape, field)| {
         vm.heap.grow(importer, shape, field.map_or(source, |at| from.read(at)))
     });

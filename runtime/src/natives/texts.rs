@@ -63,7 +63,7 @@ pub static FUNCTIONS: &[Native] = &[
         let text = vm.describe(a[0]);
         Ok(vm.heap.text(&text))
     }),
-    leaf("__symbol", 1, |vm, a| Ok(Symbol::new(vm.text(&a[0])?).into())),
+    leaf("__symbol", 1, |vm, a| Ok(Symbol::transient(vm.text(&a[0])?).into())),
     leaf("__mutator", 1, |vm, a| Ok(vm.symbol(a[0])?.mutator().into())),
     leaf("__assigned", 1, |vm, a| Ok(vm.symbol(a[0])?.assigned().map_or(Value::NIL, Value::from))),
     leaf("__codePoint", 1, |vm, a| Ok(Value::count(only_character(vm, a[0])? as usize))),

@@ -4,20 +4,32 @@
 use std::sync::{Arc, LazyLock};
 
 use frontend::{Form, Kind, Node, Source, Span, Symbol};
-use ir::scope::Link;
 use ir::{Function, Origin, Role};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::wire::Method;
 use crate::code::Code;
+use crate::reclaim::Live;
 
 const PLACEHOLDER: &str = "__embedded";
 
+type Known = FxHashMap<String, Vec<(Symbol, String, Vec<u64>, &'static Code)>>;
+
+/// The texts of the code that has been sent, and the code of the texts that have arrived.
+static TEXTS: LazyLock<Mutex<FxHashMap<&'static Code, Arc<str>>>> = LazyLock::new(Mutex::default);
+static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
+
+pub(super) fn forget(live: &Live) {
+    TEXTS.lock().retain(|code, _| live.has(*code));
+    KNOWN.lock().retain(|_, versions| {
+        versions.retain(|(.., code)| live.has(*code));
+        !versions.is_empty()
+    });
+}
+
 /// The text of `code`. The n-th placeholder in it stands for the n-th of its embedded values.
 pub(super) fn text_of(code: &'static Code) -> Arc<str> {
-    static TEXTS: LazyLock<Mutex<FxHashMap<&'static Code, Arc<str>>>> =
-        LazyLock::new(Mutex::default);
     let write = || {
         let function = code.function;
         let block = Node::compound(
@@ -31,7 +43,7 @@ pub(super) fn text_of(code: &'static Code) -> Arc<str> {
     TEXTS.lock().entry(code).or_insert_with(write).clone()
 }
 
-fn embed(node: &Node, embedded: &[u32]) -> Node {
+fn embed(node: &Node, embedded: &[u64]) -> Node {
     let all = |nodes: &[Node]| nodes.iter().map(|node| embed(node, embedded)).collect();
     let position = node
         .as_symbol()
@@ -46,7 +58,7 @@ fn embed(node: &Node, embedded: &[u32]) -> Node {
 }
 
 fn parse_block(file: &str, text: &str) -> Result<Node, String> {
-    let program = frontend::parse(Source::new(file, text)).map_err(|error| error.message)?;
+    let program = frontend::parse(Source::transient(file, text)).map_err(|error| error.message)?;
     match program.statements() {
         [block] if block.parts_of(Form::Block).is_some() => Ok(block.clone()),
         _ => Err("it is not a block".into()),
@@ -55,10 +67,8 @@ fn parse_block(file: &str, text: &str) -> Result<Node, String> {
 
 /// The code of a method that has arrived, with these numbers for its embedded values. If its text
 /// does not parse, calling it raises an exception that says so.
-pub(super) fn code_of(method: &Method, embedded: Vec<u32>) -> &'static Code {
-    type Known = FxHashMap<String, Vec<(Symbol, String, Vec<u32>, &'static Code)>>;
-    static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
-    let (name, mut known) = (Symbol::new(&method.name), KNOWN.lock());
+pub(super) fn code_of(method: &Method, embedded: Vec<u64>) -> &'static Code {
+    let (name, mut known) = (Symbol::transient(&method.name), KNOWN.lock());
     let mut versions = known.get(&method.text).into_iter().flatten();
     if let Some((.., code)) =
         versions.find(|(own, file, ids, _)| (*own, file, ids) == (name, &method.file, &embedded))
@@ -81,8 +91,7 @@ pub(super) fn code_of(method: &Method, embedded: Vec<u32>) -> &'static Code {
     });
     let block = embed(&block.expect("the replacement is a block"), &embedded);
     let (parameters, body) = (block.children()[0].clone(), block.children()[1].clone());
-    let code =
-        Code::of(Function::new(name, parameters, body, block.span, Link::Unknown, Role::Call));
+    let code = Code::of(Function::transient(name, parameters, body, block.span, Role::Call));
     known.entry(method.text.clone()).or_default().push((name, method.file.clone(), embedded, code));
     code
 }

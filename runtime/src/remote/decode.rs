@@ -15,17 +15,18 @@ use crate::actor::Reference;
 use crate::code::Code;
 use crate::exception::field;
 use crate::heap::cell::ELEMENTS;
+use crate::reclaim::Live;
 use crate::shape::{LEXICAL_PARENT, Location, PARTS, Shape, ShapeId, SlotKind, Traits};
 use crate::tag::{Builtin, Tag};
 use crate::value::Value;
 use crate::vm::Vm;
-use crate::{future, syntax};
+use crate::{embedded, future};
 
 /// Values from another VM.
 pub(crate) struct Arrived {
     sender: VmId,
     graph: Graph,
-    tags: Vec<Tag>,
+    pub tags: Vec<Tag>,
     references: Vec<Arc<Reference>>,
     /// Dropping it lets the sender send more.
     _credit: Option<Box<dyn Any + Send + Sync>>,
@@ -44,7 +45,7 @@ impl Arrived {
     ) -> Arrived {
         let mut tags = Vec::new();
         for (name, parents) in &graph.tags {
-            tags.push(Tag::new(Symbol::new(name), &pick(&tags, parents)));
+            tags.push(Tag::new(Symbol::transient(name), &pick(&tags, parents)));
         }
         let references = graph
             .references
@@ -97,10 +98,15 @@ fn is_immediate(word: Word) -> bool {
     matches!(word, Word::Nil | Word::Boolean(_) | Word::Tag(_))
 }
 
+static NUMBERS: LazyLock<Mutex<FxHashMap<(VmId, u64), u64>>> = LazyLock::new(Mutex::default);
+
+pub(super) fn forget(live: &Live) {
+    NUMBERS.lock().retain(|_, own| live.has_embedded(*own));
+}
+
 /// This VM's number for a value that `sender` has embedded in code.
-fn local_number(sender: VmId, id: u32) -> u32 {
-    static NUMBERS: LazyLock<Mutex<FxHashMap<(VmId, u32), u32>>> = LazyLock::new(Mutex::default);
-    *NUMBERS.lock().entry((sender, id)).or_insert_with(syntax::fresh_embedded)
+fn local_number(sender: VmId, id: u64) -> u64 {
+    *NUMBERS.lock().entry((sender, id)).or_insert_with(embedded::fresh_embedded)
 }
 
 struct Builder<'a> {
@@ -114,8 +120,8 @@ impl Builder<'_> {
     fn methods(&mut self) {
         let arrived = self.arrived;
         for method in &arrived.graph.methods {
-            let number = |&(id, word): &(u32, Word)| match is_immediate(word) {
-                true => syntax::embed_immediate(self.value(word)),
+            let number = |&(id, word): &(u64, Word)| match is_immediate(word) {
+                true => embedded::embed_immediate(self.value(word)),
                 false => local_number(arrived.sender, id),
             };
             let code = super::code::code_of(method, method.embedded.iter().map(number).collect());
@@ -146,7 +152,7 @@ impl Builder<'_> {
         let heap = &mut self.vm.heap;
         match cell {
             Cell::Text(text) => heap.text(text),
-            Cell::Symbol(name) => Symbol::new(name).into(),
+            Cell::Symbol(name) => Symbol::transient(name).into(),
             Cell::Integer(bytes) => heap.integer(BigInt::from_signed_bytes_le(bytes)),
             Cell::Table(elements) => heap.filled_table(elements.len(), Value::NIL),
             Cell::Syntax(form, parts) => heap.record(
@@ -184,12 +190,12 @@ impl Builder<'_> {
                 Slot::Field => SlotKind::Field,
                 Slot::Method(at) => SlotKind::Method(self.methods[*at as usize]),
                 Slot::Annotated(at) => SlotKind::Annotated(self.methods[*at as usize]),
-                Slot::Delegate(selector) => SlotKind::Delegate(Symbol::new(selector)),
+                Slot::Delegate(selector) => SlotKind::Delegate(Symbol::transient(selector)),
                 Slot::CustomField => SlotKind::CustomField,
                 Slot::CustomMethod => SlotKind::CustomMethod,
                 Slot::Hidden => SlotKind::Hidden,
             };
-            (Symbol::new(name), kind)
+            (Symbol::transient(name), kind)
         });
         for (name, kind) in
             mirage.then_some((sym!("the mirror"), SlotKind::Hidden)).into_iter().chain(slots)
@@ -221,10 +227,9 @@ impl Builder<'_> {
             Cell::Object(object) => {
                 object.scope.inspect(|scope| fill(LEXICAL_PARENT, &[Word::Cell(*scope)]));
                 let shape = target.shape();
-                let stored = object
-                    .slots
-                    .iter()
-                    .filter_map(|(name, _, word)| Some((shape.slot(Symbol::new(name))?, *word)));
+                let stored = object.slots.iter().filter_map(|(name, _, word)| {
+                    Some((shape.slot(Symbol::transient(name))?, *word))
+                });
                 let stored = stored
                     .filter(|(slot, _)| matches!(slot.location, Location::Overflow(1..)))
                     .map(|(slot, word)| (slot.location, word));

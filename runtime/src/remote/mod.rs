@@ -27,6 +27,7 @@ use wire::{Graph, Message, ObjectId, VmId};
 
 use crate::actor::{Event, Hold, Letter, MAX_HELD, Packet, Reference, Reply};
 use crate::instance;
+use crate::reclaim::{self, Live};
 use crate::tag::Tag;
 use crate::value::Value;
 
@@ -89,6 +90,12 @@ pub struct Census {
     pub buffered: usize,
 }
 
+/// Forgets the code that is about to be freed.
+pub(crate) fn forget(live: &Live) {
+    code::forget(live);
+    decode::forget(live);
+}
+
 impl Network {
     pub(crate) fn new(transport: Box<dyn Transport>) -> Network {
         let (peers, ledger, online) = Default::default();
@@ -135,6 +142,11 @@ impl Network {
         self.ledger.exported()
     }
 
+    /// If it is not, it will be reported as connected or as gone one day.
+    fn is_gone(&self, vm: VmId) -> bool {
+        !self.transport.expect(vm)
+    }
+
     fn tell(&self, peer: VmId, message: &Message) {
         // It fails only if the peer is gone, and then there is nothing to keep in step.
         _ = self.transport.send_always(peer, message.to_bytes());
@@ -149,9 +161,17 @@ impl Network {
         letter: Letter,
     ) -> Result<(), String> {
         let mut peers = self.peers.lock();
+        // The transport knows that a VM is gone before this layer hears of it. A letter that is sent
+        // meanwhile waits like any other, unless `gone` has dealt with the waiting ones already.
+        if !peers.contains_key(&proxy.vm) && self.is_gone(proxy.vm) {
+            return Ok(());
+        }
         let peer = peers.entry(proxy.vm).or_default();
         if peer.connected {
-            return self.put_on_wire(proxy, &letter, Transport::send);
+            match self.put_on_wire(proxy, &letter, Transport::send) {
+                Err(_) if self.is_gone(proxy.vm) => {}
+                outcome => return outcome,
+            }
         }
         if peer.held_words + letter.weight() > MAX_HELD {
             return Err(format!(
@@ -228,6 +248,7 @@ impl Network {
                 .map(|graph| Message::Publish { number, graph });
             match message.and_then(|message| self.transport.send_always(peer, message.to_bytes())) {
                 Ok(()) => shared.commit(),
+                Err(_) if self.is_gone(peer) => {}
                 Err(reason) => self.warn(&format!(
                     "an export as {} cannot be sent to another VM: {reason}",
                     topic.name()
@@ -256,6 +277,7 @@ impl Network {
         for (_, target, letter) in &held {
             if let Some(Err(reason)) =
                 target.proxy().map(|proxy| self.put_on_wire(proxy, letter, Transport::send_always))
+                && !self.is_gone(vm)
             {
                 self.warn(&format!(
                     "a message that waited for another VM cannot be sent: {reason}"
@@ -290,11 +312,15 @@ impl Network {
 
     /// The next message from `vm`. `credit` is dropped when its receiver starts on it.
     pub fn received(&self, vm: VmId, bytes: &[u8], credit: Box<dyn Any + Send + Sync>) {
-        match Message::from_bytes(bytes) {
+        let message = Message::from_bytes(bytes);
+        let _making_names = reclaim::postpone();
+        match message {
             Ok(Message::Letter { target, selector, reply, graph }) => {
                 self.deliver(vm, target, selector, reply, graph, credit)
             }
             Ok(Message::Release { id, copies }) => self.ledger.count(id, vm, -i64::from(copies)),
+            // Only the end of a session takes its counts away.
+            Ok(Message::Grant { to, .. }) if to == self.id || self.is_gone(to) => {}
             Ok(Message::Grant { id, to }) => self.ledger.count(id, to, 1),
             Ok(Message::Link { id, event }) => {
                 self.ledger.proxy(vm, id).iter().for_each(|reference| reference.announce(event))
@@ -334,13 +360,10 @@ impl Network {
             )),
             wire::Reply::Is => Reply::Is,
         };
-        let packet = Packet::arrived(Arrived::new(self, vm, graph, Some(credit)));
-        let letter = Letter {
-            selector: selector.as_deref().map(Symbol::new),
-            packet,
-            place: Value::NIL,
-            reply,
-        };
+        let mut packet = Packet::arrived(Arrived::new(self, vm, graph, Some(credit)));
+        let selector = selector.as_deref().map(Symbol::transient);
+        selector.inspect(|selector| packet.keep.add(*selector));
+        let letter = Letter { selector, packet, place: Value::NIL, reply };
         match self.ledger.exported_as(id).filter(|target| !target.is_offline()) {
             Some(target) => target.accept(letter),
             None => {
@@ -357,7 +380,7 @@ impl Network {
         }
         let (reference, is_new) = self.ledger.import(vm, id, tags);
         if is_new && !self.peers.lock().get(&vm).is_some_and(|peer| peer.connected) {
-            match vm != self.id && self.transport.expect(vm) {
+            match vm != self.id && !self.is_gone(vm) {
                 true => reference.set_reachable(false),
                 false => reference.announce(Event::TakenOffline),
             }

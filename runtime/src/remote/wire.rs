@@ -143,7 +143,7 @@ pub struct Method {
     pub text: String,
     /// The values that were unquoted into it, each with a number that is unique in the sender. In
     /// the text, the n-th is the name `__embedded` followed by n.
-    pub embedded: Vec<(u32, Word)>,
+    pub embedded: Vec<(u64, Word)>,
 }
 
 impl Message {

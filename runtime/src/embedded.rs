@@ -1,0 +1,99 @@
+//! Values that a program has unquoted into code. Shared code cannot point into a heap, so it refers
+//! to them by number. Each is kept for as long as some code has its number.
+
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use crate::reclaim::Live;
+use crate::value::Value;
+
+/// The embedded values that belong to no heap. Their numbers are even.
+#[derive(Default)]
+struct Immediates {
+    values: FxHashMap<u64, Value>,
+    numbers: FxHashMap<Value, u64>,
+}
+
+static IMMEDIATES: LazyLock<Mutex<Immediates>> = LazyLock::new(Mutex::default);
+
+/// A number for an embedded cell. These are odd, and each actor has its own table of them.
+pub(crate) fn fresh_embedded() -> u64 {
+    static NEXT: AtomicU64 = AtomicU64::new(1);
+    frontend::growth::add(4 * size_of::<(u64, Value)>());
+    NEXT.fetch_add(2, Ordering::Relaxed)
+}
+
+/// The number of an embedded value that belongs to no heap.
+pub(crate) fn embed_immediate(value: Value) -> u64 {
+    let Immediates { values, numbers } = &mut *IMMEDIATES.lock();
+    let id = *numbers.entry(value).or_insert_with(|| fresh_embedded() - 1);
+    values.insert(id, value);
+    id
+}
+
+/// The embedded value with this number, if it belongs to no heap.
+pub(crate) fn embedded_immediate(id: u64) -> Option<Value> {
+    id.is_multiple_of(2).then(|| IMMEDIATES.lock().values.get(&id).copied())?
+}
+
+pub(crate) fn show_immediates(live: &mut Live) {
+    IMMEDIATES.lock().values.iter().for_each(|(id, value)| live.reach_embedded(*id, *value));
+}
+
+pub(crate) fn forget_immediates(live: &Live) {
+    let Immediates { values, numbers } = &mut *IMMEDIATES.lock();
+    values.retain(|id, _| live.has_embedded(*id));
+    numbers.retain(|_, id| live.has_embedded(*id));
+}
+
+/// The cells that one actor has embedded in code.
+#[derive(Default)]
+pub(crate) struct Embedded {
+    values: FxHashMap<u64, Value>,
+    /// The most recent ones, so that evaluating one tree again finds its code.
+    recent: Vec<u64>,
+    /// Whether any were added since the heap's last full collection.
+    pub has_grown: bool,
+}
+
+impl Embedded {
+    const RECENT: usize = 32;
+
+    pub fn number(&mut self, value: Value) -> u64 {
+        if let Some(id) = self.recent.iter().find(|id| self.values.get(id) == Some(&value)) {
+            return *id;
+        }
+        let id = fresh_embedded();
+        self.insert(id, value);
+        self.recent.insert(0, id);
+        self.recent.truncate(Embedded::RECENT);
+        id
+    }
+
+    pub fn get(&self, id: u64) -> Option<Value> {
+        self.values.get(&id).copied()
+    }
+
+    /// Adds a value that arrived with its code. One that is already here stays.
+    pub fn insert(&mut self, id: u64, value: Value) {
+        self.values.entry(id).or_insert_with(|| {
+            self.has_grown = true;
+            value
+        });
+    }
+
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
+        self.values.values_mut()
+    }
+
+    pub fn show(&self, live: &mut Live) {
+        self.values.iter().for_each(|(id, value)| live.reach_embedded(*id, *value));
+    }
+
+    pub fn forget(&mut self, live: &Live) {
+        self.values.retain(|id, _| live.has_embedded(*id));
+    }
+}

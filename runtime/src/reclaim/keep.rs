@@ -1,0 +1,113 @@
+//! Transient things that are needed outside all heaps.
+
+use std::sync::{Arc, Weak};
+
+use frontend::Source;
+use parking_lot::Mutex;
+
+use super::Live;
+use crate::code::Code;
+use crate::heap::cell::{SHARED, TRANSIENT};
+use crate::shape::ShapeId;
+use crate::value::Value;
+
+/// Something that all actors share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Shared {
+    /// A value that belongs to no heap.
+    Value(Value),
+    /// A shape.
+    Shape(ShapeId),
+    /// A source text.
+    Source(Source),
+}
+
+impl Shared {
+    /// Whether it can be freed.
+    pub fn is_transient(self) -> bool {
+        match self {
+            Shared::Value(value) => value.is_transient(),
+            Shared::Shape(id) => id.shape().is_transient(),
+            Shared::Source(source) => source.is_transient(),
+        }
+    }
+}
+
+impl<T: Into<Value>> From<T> for Shared {
+    fn from(value: T) -> Shared {
+        Shared::Value(value.into())
+    }
+}
+
+impl From<ShapeId> for Shared {
+    fn from(shape: ShapeId) -> Shared {
+        Shared::Shape(shape)
+    }
+}
+
+impl Value {
+    /// Whether it stands for a transient thing: a symbol, a tag, code, a literal or a place.
+    #[inline]
+    pub(crate) fn is_transient(self) -> bool {
+        if self.as_small().is_some() {
+            self.transient_source().is_some()
+        } else if let Some(cell) = self.cell() {
+            cell.has(SHARED) && cell.has(TRANSIENT)
+        } else {
+            self.as_symbol().is_some_and(|name| name.is_transient())
+                || self.as_tag().is_some_and(|tag| tag.is_transient())
+                || self.as_code().is_some_and(Code::is_transient)
+        }
+    }
+
+    /// The transient source of a place. Syntax nodes and messages hold a place as an integer, and
+    /// any other that looks like one only keeps a text for longer.
+    #[inline]
+    pub(super) fn transient_source(self) -> Option<Source> {
+        Source::transient_from_id((self.as_small()? >> 32) as u32)
+    }
+}
+
+/// Keeps some transient things from being freed, for as long as it or a clone exists.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Keep(Option<Arc<Vec<Shared>>>);
+
+static ALL: Mutex<Vec<Weak<Vec<Shared>>>> = Mutex::new(Vec::new());
+
+impl Keep {
+    /// Keeps the transient ones among `things`. No reclamation may have run since they were got.
+    #[inline]
+    pub fn of<T: Into<Shared>>(things: impl IntoIterator<Item = T>) -> Keep {
+        let things = things.into_iter().map(T::into).filter(|thing| thing.is_transient());
+        let things: Vec<Shared> = things.collect();
+        Keep((!things.is_empty()).then(|| register(things)))
+    }
+
+    /// Keeps `thing` as well, if it is transient.
+    #[inline]
+    pub fn add(&mut self, thing: impl Into<Value>) {
+        let thing = thing.into();
+        if thing.is_transient() {
+            *self =
+                Keep::of(self.0.iter().flat_map(|own| own.iter().copied()).chain([thing.into()]));
+        }
+    }
+}
+
+#[cold]
+fn register(things: Vec<Shared>) -> Arc<Vec<Shared>> {
+    let (things, mut all) = (Arc::new(things), ALL.lock());
+    if all.len() == all.capacity() {
+        all.retain(|keep| keep.strong_count() > 0);
+        let live = all.len();
+        all.reserve(live.max(1024));
+    }
+    all.push(Arc::downgrade(&things));
+    things
+}
+
+pub(super) fn show_all(live: &mut Live) {
+    for things in ALL.lock().iter().filter_map(Weak::upgrade) {
+        things.iter().for_each(|thing| live.reach(*thing));
+    }
+}
