@@ -3,7 +3,7 @@
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicPtr;
 
-use frontend::{Form, Kind, Node, Span, Symbol, sym};
+use frontend::{Form, Kind, Node, Source, Span, Symbol, sym};
 
 use crate::scope::{Intent, Layout, Link, ScopeKind};
 use crate::{Arena, Globals, Origin};
@@ -25,6 +25,13 @@ pub enum Role {
     Behaviour,
     /// Not at all: it answers a scope with copies of the variables that the body uses.
     Capture,
+}
+
+impl Role {
+    /// What surrounds a function that is not written inside another.
+    fn outermost(self) -> Link {
+        if self == Role::Module { Link::Root } else { Link::Unknown }
+    }
 }
 
 /// The other ways in which a block or method can be run.
@@ -167,7 +174,7 @@ impl Function {
         role: Role,
     ) -> &'static Function {
         let arena = Arena::transient(name, span, [&parameters, &body]);
-        Function::new(arena, name, parameters, body, span, Link::Unknown, role)
+        Function::new(arena, name, parameters, body, span, role.outermost(), role)
     }
 
     fn unshared(
@@ -207,16 +214,14 @@ impl Function {
         }
     }
 
-    /// A function without parameters for a whole file or a quotation.
-    pub fn script(
-        arena: &'static Arena,
-        name: Symbol,
-        body: Node,
-        outer: Link,
-        role: Role,
-    ) -> &'static Function {
+    /// A function without parameters for the whole text of `source`, and as long-lived as that.
+    pub fn script(name: Symbol, source: Source, body: Node, role: Role) -> &'static Function {
         let span = body.statements().first().map_or(body.span, |first| first.span);
-        Function::new(arena, name, Node::table([], span), body, span, outer, role)
+        let parameters = Node::table([], span);
+        if source.is_transient() {
+            return Function::transient(name, parameters, body, span, role);
+        }
+        Function::new(Arena::permanent(), name, parameters, body, span, role.outermost(), role)
     }
 
     /// The same code, run in another way.

@@ -166,8 +166,8 @@ impl Layout {
         layout
     }
 
-    /// Makes the layouts forget the names and the code that are about to be freed. No scope may
-    /// have a slot with such a name, or with its mutator's.
+    /// Makes the layouts forget the names and the code that are about to be freed. No code that is
+    /// lowered later resolves such a name through one of them, since that would be in its arena.
     pub fn forget(has_arena: impl Fn(&'static Arena) -> bool, has_symbol: impl Fn(Symbol) -> bool) {
         let mut layouts = LAYOUTS.lock();
         layouts.retain(|layout| has_arena(layout.arena));

@@ -1,7 +1,8 @@
 //! What the runtime asks of a compiler, and when.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use ir::assumption::{Assumption, Dependent};
 use ir::bytecode::Pc;
@@ -9,7 +10,7 @@ use parking_lot::Mutex;
 
 use crate::code::{Code, Entry, Heat};
 use crate::execute;
-use crate::reclaim::{self, Keep, Live, Shared};
+use crate::reclaim::{self, Live, Shared};
 
 /// About how much memory machine code takes besides itself: the rest of its page, and its exits.
 const OVERHEAD: usize = 16 * 1024;
@@ -53,26 +54,31 @@ pub struct MachineCode {
     pub memory: Box<dyn Send>,
 }
 
-/// A request that another thread will see to.
-pub struct Deferred {
-    request: Request,
-    _keeps_code: Keep,
-}
+/// A request that another thread will see to. It keeps nothing alive, so a compiler that has fallen
+/// behind skips the code that has gone meanwhile.
+pub struct Deferred(u64);
 
+static DEFERRED: Mutex<BTreeMap<u64, Request>> = Mutex::new(BTreeMap::new());
 static ALL: Mutex<Vec<&'static Compiled>> = Mutex::new(Vec::new());
 
 impl Deferred {
-    /// Runs `compile`. Nothing is freed meanwhile.
+    /// Runs `compile`, unless the code has been freed. Nothing is freed meanwhile.
     pub fn run(self, compile: impl FnOnce(Request)) {
         let _compiling = reclaim::COMPILER.lock();
-        compile(self.request);
+        let request = DEFERRED.lock().remove(&self.0);
+        if let Some(request) = request {
+            compile(request);
+        }
     }
 }
 
 impl Request {
     /// Makes it fit to be kept beyond the call of [`Compiler::compile`].
     pub fn defer(self) -> Deferred {
-        Deferred { request: self, _keeps_code: Keep::of([self.code]) }
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        let number = NEXT.fetch_add(1, Ordering::Relaxed);
+        DEFERRED.lock().insert(number, self);
+        Deferred(number)
     }
 
     /// The counter that asked for it.
@@ -192,6 +198,7 @@ pub(crate) fn by_address() -> Vec<(Range<usize>, &'static Compiled)> {
 ///
 /// `live` must have all that is used afterwards, and no compilation may be under way.
 pub(crate) unsafe fn sweep(live: &Live) {
+    DEFERRED.lock().retain(|_, request| live.has(request.code));
     let mut all = ALL.lock();
     for compiled in &*all {
         let machine_code = compiled.machine_code.lock();

@@ -142,7 +142,7 @@ impl Runtime {
             return Err(Report::plain("this process already has a runtime"));
         }
         if let Some(source) = runtime.options.init {
-            let code = runtime.script(source, Role::InScope)?;
+            let code = runtime.host_script(source, Role::InScope)?;
             runtime.init.get_or_init(|| code);
             runtime.in_main(|vm, window| vm.run_init(window), |_, _| ())?;
         }
@@ -198,7 +198,7 @@ impl Runtime {
     ) -> Result<T, Report> {
         let role =
             if self.main_started.load(Ordering::Relaxed) { Role::InScope } else { Role::Module };
-        let code = self.script(source, role)?;
+        let code = self.host_script(source, role)?;
         self.main_started.store(true, Ordering::Relaxed);
         let turn = move |vm: &mut Vm, window: Window| {
             if role == Role::Module {

@@ -6,13 +6,13 @@ use std::time::SystemTime;
 
 use frontend::{Source, Symbol, SyntaxError};
 use include_dir::{Dir, DirEntry, include_dir};
-use ir::scope::Link;
-use ir::{Arena, Function, Origin, Role};
+use ir::{Function, Origin, Role};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use crate::code::Code;
 use crate::instance::Runtime;
+use crate::reclaim::Keep;
 
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/atlib");
 
@@ -70,12 +70,16 @@ pub(crate) fn locate(folder: &str, name: &str) -> Option<Entry> {
 impl Runtime {
     /// Reads a source file in any common encoding.
     pub fn read_source(path: &Path) -> Result<Source, String> {
+        Runtime::read_as(path, Source::new)
+    }
+
+    fn read_as(path: &Path, register: fn(&str, &str) -> Source) -> Result<Source, String> {
         let shown = std::env::current_dir()
             .ok()
             .and_then(|here| path.strip_prefix(here).ok())
             .unwrap_or(path);
         match std::fs::read(path) {
-            Ok(bytes) => Ok(Source::new(&shown.to_string_lossy(), &frontend::decode(&bytes))),
+            Ok(bytes) => Ok(register(&shown.to_string_lossy(), &frontend::decode(&bytes))),
             Err(_) if path.is_dir() => {
                 Err(format!("cannot read {}: it is a folder", shown.display()))
             }
@@ -89,14 +93,16 @@ impl Runtime {
         for warning in ir::warnings(&program, self.options.old_ranges) {
             self.console.print_error(&warning.render(self.console.colour));
         }
-        let outer = if role == Role::Module { Link::Root } else { Link::Unknown };
-        Ok(Code::of(Function::script(
-            Arena::permanent(),
-            Symbol::new("the top level"),
-            program,
-            outer,
-            role,
-        )))
+        Ok(Code::of(Function::script(Symbol::new("the top level"), source, program, role)))
+    }
+
+    /// Like [`Runtime::script`], for a thread that a reclamation does not wait for.
+    pub(crate) fn host_script(
+        &self,
+        source: Source,
+        role: Role,
+    ) -> Result<&'static Code, SyntaxError> {
+        self.script(Source::new(&source.name(), &source.text()), role)
     }
 
     /// The code of a module that an extension embeds. It has the rights of the kernel.
@@ -106,9 +112,10 @@ impl Runtime {
             .unwrap_or_else(|error| panic!("{}", frontend::Diagnostic::from(error).render(false)))
     }
 
-    /// The code of the module at `path`. All actors share it, until the file changes.
+    /// The code of the module at `path`. All actors share it, until the file changes. Any later
+    /// version is transient, so that a file which keeps changing leaves nothing behind.
     pub(crate) fn module(&self, path: &str) -> Result<&'static Code, LoadError> {
-        type Loaded = FxHashMap<String, (Option<SystemTime>, &'static Code)>;
+        type Loaded = FxHashMap<String, (Option<SystemTime>, &'static Code, Keep)>;
         static LOADED: LazyLock<Mutex<Loaded>> = LazyLock::new(Mutex::default);
         let embedded = path
             .strip_prefix(Origin::LIBRARY_PREFIX)
@@ -116,15 +123,19 @@ impl Runtime {
         let modified =
             embedded.is_none().then(|| std::fs::metadata(path).ok()?.modified().ok()).flatten();
         let mut loaded = LOADED.lock();
-        if let Some((_, code)) = loaded.get(path).filter(|(time, _)| *time == modified) {
+        if let Some((_, code, _)) = loaded.get(path).filter(|(time, ..)| *time == modified) {
             return Ok(code);
         }
         let source = match embedded {
             Some(file) => Source::new(path, &frontend::decode(file.contents())),
-            None => Runtime::read_source(Path::new(path)).map_err(LoadError::Unreadable)?,
+            None => {
+                let register =
+                    if loaded.contains_key(path) { Source::transient } else { Source::new };
+                Runtime::read_as(Path::new(path), register).map_err(LoadError::Unreadable)?
+            }
         };
         let code = self.script(source, Role::Module).map_err(LoadError::Syntax)?;
-        loaded.insert(path.into(), (modified, code));
+        loaded.insert(path.into(), (modified, code, Keep::of([code])));
         Ok(code)
     }
 }

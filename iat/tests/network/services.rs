@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
-use std::time::Instant;
+use std::time::{Duration, Instant, SystemTime};
 
 use crate::vm::{Network, PATIENCE, Vm};
 
@@ -151,4 +151,28 @@ fn each_logger_speaks_only_when_it_is_named() {
             loggers.map(|own| own == logger)
         );
     }
+}
+
+#[test]
+fn a_module_that_keeps_changing_is_freed_once_its_users_are() {
+    let network = Network::new();
+    let (folder, versions) = (network.folder.path(), 40);
+    let path = format!("plugins={}", folder.display());
+    let mut vm = network.join_with(&[&METRICS[..], &["-o", &path]].concat());
+    for version in 0..versions {
+        let text =
+            format!("def n{version} := {version}; {{ n{version} }} // {}", " ".repeat(500_000));
+        let mut file = fs::File::create(folder.join("plugin.at")).unwrap();
+        file.write_all(text.as_bytes()).unwrap();
+        file.set_modified(SystemTime::UNIX_EPOCH + Duration::from_secs(version)).unwrap();
+        vm.enter("kept := actor: { def run() { (/.plugins.plugin)() } }; nil");
+        vm.enter("show(kept<-run()@FutureMessage)").expect(&[&version.to_string()]);
+        // Dropped actors go at the main actor's next full collection.
+        vm.complete("1 ** 1000000");
+        if version == 1 {
+            vm.enter("def early := kept; nil");
+        }
+    }
+    vm.enter("show(early<-run()@FutureMessage)").expect(&["1"]);
+    assert!((2.0..versions as f64 / 2.0).contains(&metric(&vm, "evaluated_code")));
 }

@@ -9,7 +9,6 @@ use super::scopes::is_empty_table;
 use super::{Lowering, Operand};
 use crate::bytecode::{Access, Constant, Delivery, Op, Operator, Register, SELF, SPREAD};
 use crate::scope::{Binding, Link};
-use crate::{Function, Role};
 
 /// The most elements that are put in registers at once. Longer lists are joined from pieces.
 const PIECE: usize = 200;
@@ -292,13 +291,9 @@ impl Lowering<'_> {
             _ if is_empty_table(quoted) => self.table(to, &[]),
             _ => {
                 // The template is a function so that it can be shared, and is never run.
-                let template = Function::script(
-                    self.function.arena,
-                    sym!("quotation"),
-                    quoted.clone(),
-                    Link::Unknown,
-                    Role::InScope,
-                );
+                let none = Node::table([], Span::NONE);
+                let template =
+                    self.nested_function(sym!("quotation"), &none, quoted, Link::Unknown);
                 let values = Node::table(unquoted, Span::NONE);
                 self.primitive(
                     to,

@@ -10,6 +10,7 @@
 
 use std::sync::Arc;
 
+use frontend::Symbol;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
@@ -42,10 +43,15 @@ pub struct Packet {
     /// How many words at the end are pairs of a number and an embedded value.
     embedded: u16,
     has_mirages: bool,
-    /// In place of all that, values from another VM.
-    arrived: Option<Arc<Arrived>>,
-    /// What it, and the letter that it is in, need of what all actors share.
-    pub(crate) keep: Keep,
+    extra: Option<Arc<Extra>>,
+}
+
+/// What few packets have. It is out of line because every message is moved several times.
+struct Extra {
+    /// In place of the words, values from another VM.
+    arrived: Option<Arrived>,
+    /// What the packet and its letter need, until they are unpacked.
+    keep: Keep,
 }
 
 /// What a word of a packet is.
@@ -57,13 +63,23 @@ pub(crate) enum Part<'a> {
 }
 
 impl Packet {
-    pub(crate) fn arrived(arrived: Arrived) -> Packet {
+    /// The packet for values from another VM, in a letter with this selector if there is one.
+    pub(crate) fn arrived(arrived: Arrived, selector: Option<Symbol>) -> Packet {
+        let tags = arrived.tags.iter().map(|tag| Value::from(*tag));
+        let keep = Keep::of(tags.chain(selector.map(Value::from)));
         Packet {
             has_mirages: arrived.has_mirages(),
-            keep: Keep::of(arrived.tags.iter().copied()),
-            arrived: Some(Arc::new(arrived)),
+            extra: Some(Arc::new(Extra { arrived: Some(arrived), keep })),
             ..Packet::default()
         }
+    }
+
+    /// Makes a packet from this VM keep transient `things` as well.
+    #[cold]
+    pub(super) fn keep(&mut self, things: impl IntoIterator<Item = Shared>) {
+        let kept = self.extra.iter().flat_map(|extra| extra.keep.things());
+        let keep = Keep::of(things.into_iter().chain(kept));
+        self.extra = Some(Arc::new(Extra { arrived: None, keep }));
     }
 
     pub(crate) fn roots(&self) -> &[u64] {
@@ -81,7 +97,7 @@ impl Packet {
                 self.references[index].as_ref().map_or(Part::Immediate(Value::NIL), Part::Far)
             }
             _ => {
-                // SAFETY: any other word is an immediate or points to a shared cell, which `keep` keeps.
+                // SAFETY: any other word is an immediate or points to a shared cell, which the packet keeps.
                 let value = unsafe { Value::from_bits(word) };
                 // SAFETY: as above.
                 let words = |cell: Cell| unsafe {
@@ -276,7 +292,7 @@ impl Packer<'_> {
         self.packet.embedded = 2 * pairs.len() as u16;
         self.packet.words.extend(pairs.into_iter().flatten());
         if !self.transient.is_empty() {
-            self.packet.keep = Keep::of(self.transient.drain(..));
+            self.packet.keep(self.transient.drain(..));
         }
     }
 }
@@ -336,7 +352,8 @@ impl Vm {
 
     #[inline]
     fn unpack_cells<'a>(&mut self, packet: &'a mut Packet) -> (&'a [Value], Value) {
-        let mirages = match packet.arrived.take() {
+        let extra = packet.extra.take();
+        let mirages = match extra.as_ref().and_then(|extra| extra.arrived.as_ref()) {
             Some(arrived) => {
                 let (roots, cells) = arrived.build(self);
                 (packet.roots, packet.words) =

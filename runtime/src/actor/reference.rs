@@ -332,8 +332,10 @@ impl Vm {
         let step =
             if matches!(letter.reply, Reply::Is) { super::Step::Reply } else { super::Step::Send };
         letter.place = self.stamp(step, letter.place);
-        letter.packet.keep.add(letter.place);
-        letter.selector.inspect(|selector| letter.packet.keep.add(*selector));
+        if letter.place.is_transient() || letter.selector.is_some_and(Symbol::is_transient) {
+            let selector = letter.selector.map_or(Value::NIL, Value::from);
+            letter.packet.keep([letter.place.into(), selector.into()]);
+        }
         match target.send(self.current_actor().id, letter, Some(&self.worker)) {
             Ok(backlog) => self.worker.pace(self.runtime, backlog),
             Err(reason) => {

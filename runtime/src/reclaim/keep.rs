@@ -83,14 +83,8 @@ impl Keep {
         Keep((!things.is_empty()).then(|| register(things)))
     }
 
-    /// Keeps `thing` as well, if it is transient.
-    #[inline]
-    pub fn add(&mut self, thing: impl Into<Value>) {
-        let thing = thing.into();
-        if thing.is_transient() {
-            *self =
-                Keep::of(self.0.iter().flat_map(|own| own.iter().copied()).chain([thing.into()]));
-        }
+    pub fn things(&self) -> impl Iterator<Item = Shared> {
+        self.0.iter().flat_map(|things| things.iter().copied())
     }
 }
 

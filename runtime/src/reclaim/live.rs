@@ -17,6 +17,8 @@ const ARENA_BYTES: usize = 2048;
 const THING_BYTES: usize = 128;
 /// How many bytes may be made for each word of a heap that the next marking has to read again.
 const BYTES_PER_WORD: usize = 2;
+/// The most that all those words count for. More would let dead shapes use up the shapes' numbers.
+const MAX_HEAP_CREDIT: usize = 256 << 20;
 
 /// See the module's description. A permanent thing always counts as live.
 #[derive(Default)]
@@ -147,8 +149,6 @@ impl Live {
             return shape.layout.iter().for_each(|layout| self.arena(layout.arena));
         };
         self.pending.extend([Shared::from(before.id), slot.name.into()]);
-        // A layout remembers that it has gained a mutator under the name that this assigns.
-        self.pending.extend(slot.name.assigned().map(Shared::from));
         self.pending.extend(slot.kind.code().map(Shared::from));
         if let SlotKind::Delegate(selector) = slot.kind {
             self.pending.push(selector.into());
@@ -206,6 +206,6 @@ impl Live {
     pub fn weight(&self) -> usize {
         self.arenas.len() * ARENA_BYTES
             + self.things.len() * THING_BYTES
-            + self.words * BYTES_PER_WORD
+            + (self.words * BYTES_PER_WORD).min(MAX_HEAP_CREDIT)
     }
 }

@@ -331,7 +331,7 @@ impl Network {
                     vm,
                     number,
                     arrived.last_tag(),
-                    Packet::arrived(arrived),
+                    Packet::arrived(arrived, None),
                 );
             }
             Ok(Message::Withdraw { number }) => {
@@ -360,9 +360,8 @@ impl Network {
             )),
             wire::Reply::Is => Reply::Is,
         };
-        let mut packet = Packet::arrived(Arrived::new(self, vm, graph, Some(credit)));
         let selector = selector.as_deref().map(Symbol::transient);
-        selector.inspect(|selector| packet.keep.add(*selector));
+        let packet = Packet::arrived(Arrived::new(self, vm, graph, Some(credit)), selector);
         let letter = Letter { selector, packet, place: Value::NIL, reply };
         match self.ledger.exported_as(id).filter(|target| !target.is_offline()) {
             Some(target) => target.accept(letter),
