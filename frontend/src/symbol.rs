@@ -4,6 +4,7 @@
 //! one, and its spelling, last until [`Symbol::sweep`] finds it unused.
 
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
 use std::ptr;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
@@ -19,11 +20,13 @@ pub struct Symbol(&'static Entry);
 #[repr(align(8))]
 pub struct Entry {
     text: Box<str>,
+    digest: u32,
     marks: AtomicU8,
     is_transient: AtomicBool,
 }
 
 static TABLE: LazyLock<RwLock<FxHashMap<&'static str, Symbol>>> = LazyLock::new(RwLock::default);
+static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
 impl Symbol {
     /// The one symbol with this spelling, which is permanent from now on.
@@ -54,7 +57,9 @@ impl Symbol {
         if is_transient {
             crate::growth::add(4 * size_of::<Entry>() + text.len());
         }
-        let entry = Entry { text: text.into(), marks: 0.into(), is_transient: is_transient.into() };
+        let digest = HASHER.hash_one(text) as u32;
+        let entry =
+            Entry { text: text.into(), digest, marks: 0.into(), is_transient: is_transient.into() };
         let entry = Box::leak(Box::new(entry));
         table.insert(&entry.text, Symbol(entry));
         Symbol(entry)
@@ -88,6 +93,12 @@ impl Symbol {
     /// The spelling.
     pub fn as_str(self) -> &'static str {
         &self.0.text
+    }
+
+    /// A hash of the spelling. Unlike the address, it is the same if the symbol is freed and made again.
+    #[inline]
+    pub fn digest(self) -> u32 {
+        self.0.digest
     }
 
     /// The mutator of this name: `x:=` for `x`.

@@ -280,21 +280,23 @@ impl Code {
         self.instances.read().clone()
     }
 
-    /// The empty shape of an object with this body and the traits that `matches` recognises.
+    /// The empty shape of an object with this body and the traits that `matches` recognises,
+    /// unless there is no room for it.
     pub fn instance(
         &self,
         matches: impl Fn(&Traits) -> bool,
         traits: impl FnOnce() -> Traits,
-    ) -> &'static Shape {
-        if let Some(shape) = self.instances.read().iter().find(|shape| matches(shape.traits)) {
-            return shape;
+    ) -> Option<&'static Shape> {
+        let known = self.instances.read().iter().copied().find(|shape| matches(shape.traits));
+        if known.is_some() || !Shape::has_room() {
+            return known;
         }
         let shape = Shape::empty(self.function.object_layout(builtins::get()), traits());
         let mut instances = self.instances.write();
         if instances.len() < MAX_ROUTES && !instances.contains(&shape) {
             instances.push(shape);
         }
-        shape
+        Some(shape)
     }
 }
 

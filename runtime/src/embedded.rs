@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::reclaim::Live;
 use crate::value::Value;
@@ -53,6 +53,8 @@ pub(crate) fn forget_immediates(live: &Live) {
 #[derive(Default)]
 pub(crate) struct Embedded {
     values: FxHashMap<u64, Value>,
+    /// The numbers of those that came with code from another actor.
+    arrived: FxHashSet<u64>,
     /// The most recent ones, so that evaluating one tree again finds its code.
     recent: Vec<u64>,
     /// Whether any were added since the heap's last full collection.
@@ -67,7 +69,8 @@ impl Embedded {
             return *id;
         }
         let id = fresh_embedded();
-        self.insert(id, value);
+        self.values.insert(id, value);
+        self.has_grown = true;
         self.recent.insert(0, id);
         self.recent.truncate(Embedded::RECENT);
         id
@@ -77,12 +80,15 @@ impl Embedded {
         self.values.get(&id).copied()
     }
 
-    /// Adds a value that arrived with its code. One that is already here stays.
+    /// Adds a value that arrived with its code. It replaces an earlier copy, but not the original.
     pub fn insert(&mut self, id: u64, value: Value) {
-        self.values.entry(id).or_insert_with(|| {
+        if !self.values.contains_key(&id) {
+            self.arrived.insert(id);
             self.has_grown = true;
-            value
-        });
+        }
+        if self.arrived.contains(&id) {
+            self.values.insert(id, value);
+        }
     }
 
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
@@ -95,5 +101,6 @@ impl Embedded {
 
     pub fn forget(&mut self, live: &Live) {
         self.values.retain(|id, _| live.has_embedded(*id));
+        self.arrived.retain(|id| live.has_embedded(*id));
     }
 }

@@ -115,7 +115,8 @@ impl Runtime {
     /// The code of the module at `path`. All actors share it, until the file changes. Any later
     /// version is transient, so that a file which keeps changing leaves nothing behind.
     pub(crate) fn module(&self, path: &str) -> Result<&'static Code, LoadError> {
-        type Loaded = FxHashMap<String, (Option<SystemTime>, &'static Code, Keep)>;
+        /// The last version of each file that parsed, if any did.
+        type Loaded = FxHashMap<String, Option<(Option<SystemTime>, &'static Code, Keep)>>;
         static LOADED: LazyLock<Mutex<Loaded>> = LazyLock::new(Mutex::default);
         let embedded = path
             .strip_prefix(Origin::LIBRARY_PREFIX)
@@ -123,7 +124,9 @@ impl Runtime {
         let modified =
             embedded.is_none().then(|| std::fs::metadata(path).ok()?.modified().ok()).flatten();
         let mut loaded = LOADED.lock();
-        if let Some((_, code, _)) = loaded.get(path).filter(|(time, ..)| *time == modified) {
+        if let Some((_, code, _)) =
+            loaded.get(path).and_then(Option::as_ref).filter(|(time, ..)| *time == modified)
+        {
             return Ok(code);
         }
         let source = match embedded {
@@ -134,8 +137,9 @@ impl Runtime {
                 Runtime::read_as(Path::new(path), register).map_err(LoadError::Unreadable)?
             }
         };
+        let last = loaded.entry(path.into()).or_default();
         let code = self.script(source, Role::Module).map_err(LoadError::Syntax)?;
-        loaded.insert(path.into(), (modified, code, Keep::of([code])));
+        *last = Some((modified, code, Keep::of([code])));
         Ok(code)
     }
 }

@@ -227,9 +227,7 @@ impl Vm {
             return Err(self.raise(Builtin::IllegalOperation, message));
         };
         if !Shape::has_room() {
-            return Err(
-                self.raise(Builtin::OutOfMemory, "the program has made too many kinds of object")
-            );
+            return Err(self.too_many_shapes());
         }
         let variable = layout.field(name).filter(|_| layout.kind != ScopeKind::Object);
         if variable.is_some() && scope.slot(name).is_some() {
@@ -244,6 +242,10 @@ impl Vm {
         let next = cell.shape().with(name, kind, false).ok_or_else(|| self.duplicate(name))?;
         self.heap.grow(cell, next, value);
         Ok(())
+    }
+
+    pub(crate) fn too_many_shapes(&mut self) -> Throw {
+        self.raise(Builtin::OutOfMemory, "the program has made too many kinds of object")
     }
 
     /// Removes a slot that the scope has.

@@ -84,6 +84,8 @@ pub struct Vm {
     pub(crate) worker: Worker,
     /// What led to the running turn, while causes are recorded.
     pub(crate) cause: Value,
+    /// The place of the running turn's message.
+    pub(crate) sent_at: Value,
     pub(crate) routes: RouteCache,
     pub(crate) imports: Imports,
     /// How often the world had been stopped when those two caches were last emptied.
@@ -139,6 +141,7 @@ impl Vm {
             actor: Box::default(),
             worker: worker(poll),
             cause: Value::NIL,
+            sent_at: Value::NIL,
             routes: RouteCache::default(),
             imports: Imports::default(),
             stops: 0,
@@ -217,7 +220,8 @@ impl Vm {
             if self.exceeds_limit(0) {
                 // SAFETY: as above.
                 unsafe { self.collect(top, true) };
-                self.check_room_now(0)?;
+                // Whatever else was requested is seen to at the next poll.
+                self.check_room_now(0).inspect_err(|_| self.poll.request())?;
             }
             self.pace_stress(top);
         }

@@ -53,6 +53,24 @@ fn slots_that_reflection_adds_are_freed_with_their_objects() {
 }
 
 #[test]
+fn live_code_does_not_keep_every_set_of_tags_that_it_has_used() {
+    leaves_little(
+        r#"deftype A; deftype B;
+           def make := eval: (read: "{ |tags| object: { } taggedAs: tags }") in: self;
+           made.doTimes: { |n|
+             make((1 *** 16).map: { |i| def bit := n % 2; n := n /- 2; [A, B][bit + 1] }) }"#,
+    );
+}
+
+#[test]
+fn a_report_names_the_place_of_a_send_whose_code_has_gone() {
+    let program = r#"def o := object: { def fail() { 40000.doTimes: { |i| read: "x" + i }; 1 / 0 } };
+        eval: (read: " o<-fail()") in: self"#;
+    let run = run(&["-q", "-e", program]);
+    assert!(run.stderr.contains("in a message sent at <read:>:1:"), "{}", run.stderr);
+}
+
+#[test]
 fn messages_let_go_of_what_they_carried() {
     leaves_little(
         r#"def echo := actor: { def back(to, value) { to<-next() } };

@@ -176,3 +176,20 @@ fn a_module_that_keeps_changing_is_freed_once_its_users_are() {
     vm.enter("show(early<-run()@FutureMessage)").expect(&["1"]);
     assert!((2.0..versions as f64 / 2.0).contains(&metric(&vm, "evaluated_code")));
 }
+
+#[test]
+fn an_idle_vm_frees_the_tags_that_others_have_published() {
+    let network = Network::new();
+    let (mut busy, mut idle) = (network.join(), network.join_with(&METRICS));
+    busy.enter("serve()");
+    idle.enter("find()").expect(&["found"]);
+    busy.complete(
+        r#"60000.doTimes: { |i|
+             (export: 1 as: (eval: (read: "deftype T" + i) in: (object: { }))).cancel() }"#,
+    );
+    let deadline = Instant::now() + PATIENCE;
+    while metric(&idle, "reclamations_total") < 2.0 {
+        assert!(Instant::now() < deadline, "{} symbols", metric(&idle, "symbols"));
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}

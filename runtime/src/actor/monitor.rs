@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use super::scheduler::Runnable;
-use crate::instance;
+use crate::{instance, reclaim};
 
 /// How long a woken actor can wait behind its waker's turn before another worker may take it.
 const TICK: Duration = Duration::from_millis(1);
@@ -31,7 +31,9 @@ pub(super) fn watch() {
         let stride = (1 + calm / 4).min(MAX_STRIDE);
         std::thread::sleep(TICK * stride);
         (unflushed, calm) = (unflushed + stride, calm + u32::from(stride < MAX_STRIDE));
-        crate::reclaim::run_if_due(runtime);
+        if reclaim::is_due() {
+            reclaim::run(runtime);
+        }
         let is_idle = scheduler.is_idle(&scheduler.pool.lock());
         if is_idle || unflushed >= FLUSH_TICKS {
             unflushed = 0;
@@ -39,7 +41,7 @@ pub(super) fn watch() {
         }
         if is_idle {
             let mut pool = scheduler.pool.lock();
-            if scheduler.is_idle(&pool) && !runtime.console.has_output() {
+            if scheduler.is_idle(&pool) && !runtime.console.has_output() && !reclaim::is_due() {
                 scheduler.busy.wait(&mut pool);
                 calm = 0;
             }

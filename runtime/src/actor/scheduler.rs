@@ -242,6 +242,12 @@ impl Scheduler {
         self.workers.read().iter().for_each(|worker| worker.poll.request());
     }
 
+    /// Makes the monitor look at its duties, even if the pool is idle.
+    pub fn wake_monitor(&self) {
+        let _pool = self.pool.lock();
+        self.busy.notify_one();
+    }
+
     /// Makes the host's wait look at the console again.
     pub fn wake_host(&self) {
         let _pool = self.pool.lock();

@@ -83,11 +83,12 @@ impl Vm {
         while !self.runtime.scheduler.is_halted()
             && let Some(task) = self.actor.tasks.pop_front()
         {
-            let (window, mut place) = (self.bottom(), Value::NIL);
+            let window = self.bottom();
+            self.sent_at = Value::NIL;
             let causes = self.runtime.causes.as_ref();
             causes.inspect(|causes| self.begin_turn(causes, &task));
-            if self.take_turn(task, window, &mut place).is_err() {
-                self.report_turn(window, place);
+            if self.take_turn(task, window).is_err() {
+                self.report_turn(window);
             }
             if let Some(timeline) = causes.and_then(|causes| causes.timeline.as_ref()) {
                 timeline.end(self.current_actor().id);
@@ -109,28 +110,28 @@ impl Vm {
     }
 
     #[cold]
-    fn report_turn(&mut self, window: Window, place: Value) {
+    fn report_turn(&mut self, window: Window) {
         let runtime = self.runtime;
         runtime.statistics.failed_turns.fetch_add(1, Ordering::Relaxed);
         if Arc::ptr_eq(self.current_actor(), &runtime.main) {
             runtime.main_failed.store(true, Ordering::Relaxed);
         }
-        let (report, actor) = (self.report(window, place), self.current_actor());
+        let (report, actor) = (self.report(window, self.sent_at), self.current_actor());
         tracing::error!(target: "at.eventloops.actors", id = actor.id, "a turn has failed");
         runtime.console.print_error(&report.render(runtime.console.colour));
         runtime.options.on_failure.inspect(|on_failure| on_failure(actor, &report));
     }
 
     #[inline]
-    fn take_turn(&mut self, task: Task, window: Window, sent_at: &mut Value) -> Outcome {
+    fn take_turn(&mut self, task: Task, window: Window) -> Outcome {
         match task {
             Task::Run(turn) => turn(self, window),
             Task::Letter(target, letter) => {
-                *sent_at = letter.place;
+                self.sent_at = letter.place;
                 self.open_letter(window, target, letter)
             }
             Task::Near { receiver, selector, payload, place, future } => {
-                *sent_at = place;
+                self.sent_at = place;
                 match selector {
                     None => self.send(window.with([receiver]), payload, sym!("process")),
                     Some(selector) if future != Value::NIL => window.call(

@@ -154,7 +154,10 @@ impl Vm {
         static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
         let hash = match (value.cell(), value.as_fraction()) {
             (_, Some(x)) => HASHER.hash_one((x + 0.0).to_bits()),
-            (None, _) => HASHER.hash_one(value.as_tag().map_or(value, |tag| tag.name().into())),
+            (None, _) => match value.as_symbol().or(value.as_tag().map(|tag| tag.name())) {
+                Some(name) => HASHER.hash_one(name.digest()),
+                None => HASHER.hash_one(value),
+            },
             (Some(cell), _) => match (cell.shape().kind, value.as_far_reference()) {
                 (Kind::Text, _) => HASHER.hash_one(self.heap.read_text(&value)),
                 (Kind::Number, _) => HASHER.hash_one(value.bytes(ShapeId::BIG_INTEGER)),

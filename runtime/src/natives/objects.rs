@@ -203,6 +203,7 @@ fn build(vm: &mut Vm, window: Window) -> Outcome {
             orphan,
         },
     );
+    let shape = shape.ok_or_else(|| vm.too_many_shapes())?;
     window.with([parent, Value::count(shape.id.0 as usize)]).enter(
         vm,
         body,
@@ -217,6 +218,9 @@ fn open_object(vm: &mut Vm, a: &[Value]) -> Outcome {
     let (scope, tags) =
         (if a[0] == Value::NIL { Value::ROOT } else { vm.scope(a[0])? }, vm.tags(a[3])?.into());
     let [extends, by_copy, mirage] = [a[2], a[4], a[5]].map(|flag| flag == Value::TRUE);
+    if !Shape::has_room() {
+        return Err(vm.too_many_shapes());
+    }
     let shape = Shape::empty(
         *ir::scope::OPEN,
         Traits { tags, extends, by_copy, mirage, orphan: a[1] == Value::NIL },

@@ -80,6 +80,10 @@ impl Live {
                 break;
             }
         }
+    }
+
+    /// Leaves the heaps as they were.
+    pub fn clear_flags(&mut self) {
         let mut flagged = std::mem::take(&mut self.roots);
         flagged.iter().for_each(|cell| cell.set_flags(0, REACHED));
         while let Some(cell) = flagged.pop() {

@@ -24,7 +24,7 @@ use std::time::{Duration, Instant};
 use frontend::{Source, Symbol, growth};
 use ir::Arena;
 use ir::scope::Layout;
-use parking_lot::{Mutex, RwLock, RwLockReadGuard};
+use parking_lot::{Mutex, RwLock};
 
 pub(crate) use keep::Keep;
 pub use keep::Shared;
@@ -62,17 +62,20 @@ pub(crate) fn take_allowance() -> bool {
     ALLOWED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1)).is_ok()
 }
 
-/// Lets a thread that is not a worker make transient things and put them in a [`Keep`]. It must
-/// not wait for a turn meanwhile.
-pub(crate) fn postpone() -> RwLockReadGuard<'static, ()> {
-    OTHER_THREADS.read()
+/// Runs `body` on a thread that is not a worker, so that it can make transient things and put them
+/// in a [`Keep`]. It must not wait for a turn.
+pub(crate) fn from_outside(runtime: &Runtime, body: impl FnOnce()) {
+    let postponement = OTHER_THREADS.read();
+    body();
+    drop(postponement);
+    if is_due() {
+        runtime.scheduler.wake_monitor();
+    }
 }
 
-/// Reclaims if enough has been made since the last time. The caller must not be a running worker.
-pub(crate) fn run_if_due(runtime: &Runtime) {
-    if growth::bytes() > THRESHOLD.load(Ordering::Relaxed) {
-        run(runtime);
-    }
+/// Whether enough has been made since the last reclamation.
+pub(crate) fn is_due() -> bool {
+    growth::bytes() > THRESHOLD.load(Ordering::Relaxed)
 }
 
 /// Reclaims as often as still lets a program finish. The caller must not be a running worker.
@@ -85,7 +88,8 @@ pub(crate) fn run_for_stress(runtime: &Runtime) {
     }
 }
 
-fn run(runtime: &Runtime) {
+/// Reclaims, unless a compilation or a turn takes too long. The caller must not be a running worker.
+pub(crate) fn run(runtime: &Runtime) {
     let Some(_compiler) = COMPILER.try_lock_for(COMPILER_PATIENCE) else { return };
     let started = Instant::now();
     let Some(world) = world::stop(&runtime.scheduler) else {
@@ -94,7 +98,6 @@ fn run(runtime: &Runtime) {
         runtime.statistics.abandoned_reclamations.fetch_add(1, Ordering::Relaxed);
         return;
     };
-    let other_threads = OTHER_THREADS.write();
     let actors = crate::actor::all();
 
     let mut live = Live::default();
@@ -109,9 +112,13 @@ fn run(runtime: &Runtime) {
             state.show_held(&mut live)
         })
     });
-    runtime.directory.show_topics(&mut live);
     runtime.causes.iter().for_each(|causes| causes.show_sources(&mut live));
     embedded::show_immediates(&mut live);
+    live.complete();
+
+    // The network's thread has run until now, so that large heaps do not silence its heartbeats.
+    let other_threads = OTHER_THREADS.write();
+    runtime.directory.show_topics(&mut live);
     keep::show_all(&mut live);
     live.complete();
 
@@ -127,7 +134,9 @@ fn run(runtime: &Runtime) {
 
     growth::reset();
     THRESHOLD.store(MIN_GROWTH + live.weight(), Ordering::Relaxed);
-    drop((other_threads, world));
+    drop(other_threads);
+    live.clear_flags();
+    drop(world);
     runtime.statistics.count_reclamation(started.elapsed());
 }
 

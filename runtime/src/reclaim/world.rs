@@ -186,7 +186,9 @@ impl Vm {
             top.write_bytes(0, WIDEST_FRAME.load(Ordering::Relaxed));
             std::slice::from_raw_parts(self.stack, top.offset_from_unsigned(self.stack))
         };
-        for value in stack.iter().chain(&self.globals).chain([&self.thrown, &self.token]) {
+        for value in
+            stack.iter().chain(&self.globals).chain([&self.thrown, &self.token, &self.sent_at])
+        {
             live.reach(*value);
             // The body of an object is given the number of its shape.
             if let Some(shape) = value.as_small().and_then(Shape::numbered) {

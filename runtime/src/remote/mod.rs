@@ -313,8 +313,7 @@ impl Network {
     /// The next message from `vm`. `credit` is dropped when its receiver starts on it.
     pub fn received(&self, vm: VmId, bytes: &[u8], credit: Box<dyn Any + Send + Sync>) {
         let message = Message::from_bytes(bytes);
-        let _making_names = reclaim::postpone();
-        match message {
+        reclaim::from_outside(instance::current(), || match message {
             Ok(Message::Letter { target, selector, reply, graph }) => {
                 self.deliver(vm, target, selector, reply, graph, credit)
             }
@@ -338,7 +337,7 @@ impl Network {
                 instance::current().directory.withdraw_remote(vm, number)
             }
             Err(reason) => self.transport.reject(vm, &reason),
-        }
+        })
     }
 
     fn deliver(

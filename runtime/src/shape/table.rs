@@ -47,9 +47,9 @@ pub(crate) enum Lifetime {
 }
 
 impl Lifetime {
-    /// For a shape that no body declares, all of whose parts outlive `arena`.
+    /// For a shape of a layout in `arena` that no body declares, and whose other parts are permanent.
     fn allowed(arena: &'static Arena) -> Lifetime {
-        if arena.is_transient() || reclaim::take_allowance() {
+        if !arena.is_transient() && reclaim::take_allowance() {
             Lifetime::Of(arena)
         } else {
             Lifetime::Own
@@ -66,7 +66,7 @@ impl Lifetime {
                 before.lifetime
             }
             SlotKind::Delegate(selector) if selector.is_transient() => Lifetime::Own,
-            _ if arena.is_transient() || slot.name.is_transient() => Lifetime::Own,
+            _ if slot.name.is_transient() => Lifetime::Own,
             _ => Lifetime::allowed(arena),
         }
     }
