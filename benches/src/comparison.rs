@@ -134,7 +134,7 @@ impl Session {
         }
     }
 
-    fn fail(&mut self, failure: String) {
+    pub fn fail(&mut self, failure: String) {
         eprintln!("FAILED {failure}");
         self.failures.push(failure);
     }

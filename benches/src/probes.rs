@@ -17,13 +17,14 @@ pub struct Probe {
     pub measure: fn(&mut Session, &[Program]) -> Result<Vec<Figure>>,
 }
 
-pub const PROBES: [Probe; 6] = [
+pub const PROBES: [Probe; 7] = [
     Probe { name: "startup", measure: startup },
     Probe { name: "idle_actors", measure: idle_actors },
     Probe { name: "workers", measure: workers },
     Probe { name: "garbage", measure: garbage },
     Probe { name: "network", measure: crate::network::measure },
     Probe { name: "scaling", measure: scaling },
+    Probe { name: "operations", measure: crate::operations::measure },
 ];
 
 /// A row in the report.

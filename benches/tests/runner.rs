@@ -5,8 +5,12 @@ use std::os::unix::fs::PermissionsExt;
 use std::process::Command;
 use std::sync::Mutex;
 
-/// Runs `towers` with only the given scripts on the path, and answers its success and its table.
 fn run(scripts: &[(&str, &str)], arguments: &[&str]) -> (bool, String) {
+    measure("towers", scripts, arguments)
+}
+
+/// Runs a benchmark with only the given scripts on the path, and answers its success and its table.
+fn measure(name: &str, scripts: &[(&str, &str)], arguments: &[&str]) -> (bool, String) {
     // A script cannot be executed while another test's fork still holds it open for writing.
     static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock();
@@ -17,7 +21,7 @@ fn run(scripts: &[(&str, &str)], arguments: &[&str]) -> (bool, String) {
         fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
     }
     let output = Command::new(env!("CARGO_BIN_EXE_benches"))
-        .args(["towers", "--iat", "iat", "--output", "."])
+        .args([name, "--iat", "iat", "--output", "."])
         .args(arguments)
         .env("PATH", folder.path())
         .current_dir(&folder)
@@ -62,4 +66,18 @@ fn the_original_is_told_to_exit_after_its_result() {
     let shell = "echo starting; echo 'size 1: 7'; read line; [ \"$line\" = 'system.exit()' ]";
     let (passed, table) = run(&[("iat", ANSWER), ("old", shell)], &["--original", "old"]);
     assert!(passed && table.contains("original / iat"), "{table}");
+}
+
+#[test]
+fn an_operation_fails_only_if_it_grows_faster_than_its_work() {
+    // The arguments are `-q FILE NAME SIZE`.
+    let iat = r#"[ "$3" = removeSlot ] && n=$(($4 * $4)) || n=$4; echo "milliseconds: $n""#;
+    let (passed, table) = measure("operations", &[("iat", iat)], &["--runs", "1"]);
+    let (rows, failures) = table.split_once("## failures").expect(&table);
+    assert!(
+        !passed && rows.contains("objects: defineField") && rows.contains(" 10.0 |"),
+        "{table}"
+    );
+    assert_eq!(failures.trim().lines().count(), 1, "{table}");
+    assert!(failures.contains("removeSlot") && failures.contains("100.0 times as long"), "{table}");
 }
