@@ -27,6 +27,8 @@ pub mod shape;
 mod statistics;
 mod syntax;
 pub mod tag;
+#[cfg(test)]
+mod test_runtime;
 mod text;
 pub mod value;
 pub mod vm;

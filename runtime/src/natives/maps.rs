@@ -19,22 +19,16 @@ const USED: u32 = 2;
 const INDEX: u32 = 3;
 const ENTRIES: u32 = 4;
 const MIN_CAPACITY: usize = 4;
+/// A map is rebuilt when it has this many removed entries for each that remains, so that listing it
+/// costs no more than its size.
+const MAX_REMOVED_FOR_EACH: usize = 8;
 
 pub static FUNCTIONS: &[Native] = &[
     leaf("__hash", 1, |vm, a| Ok(vm.hash(a[0]))),
-    leaf("__mapNew", 0, |vm, _| {
-        Ok(vm.heap.record(ShapeId::MAP, &[0.into(), 0.into(), empty_table(), empty_table()]))
-    }),
+    leaf("__mapNew", 0, |vm, _| Ok(empty(vm))),
     leaf("__mapGet", 3, |vm, a| Ok(vm.map_get(a[0], a[1]).unwrap_or(a[2]))),
     leaf("__mapPut", 3, put),
-    leaf("__mapRemove", 3, |vm, a| {
-        let (map, hash) = (Map::of(vm, a[0])?, vm.hash(a[1]));
-        let Ok(entry) = map.probe(vm, a[1], hash) else { return Ok(a[2]) };
-        let (entries, value) = (map.table(ENTRIES), map.table(ENTRIES).get(entry + 2));
-        [1, 2].into_iter().for_each(|offset| entries.initialize(entry + offset, Value::HOLE));
-        map.0.initialize(SIZE, Value::count(map.count(SIZE) - 1));
-        Ok(value)
-    }),
+    leaf("__mapRemove", 3, remove),
     leaf("__mapSize", 1, |vm, a| Ok(Map::of(vm, a[0])?.0.get(SIZE))),
     leaf("__mapKeys", 1, |vm, a| Map::of(vm, a[0]).map(|map| map.column(vm, 1))),
     leaf("__mapValues", 1, |vm, a| Map::of(vm, a[0]).map(|map| map.column(vm, 2))),
@@ -74,6 +68,20 @@ impl Map {
         }
     }
 
+    /// The word of the index for a new entry, given the `free` one that a probe has ended at. Taking
+    /// over that of a removed entry keeps probes short when a key is removed and put back.
+    fn vacancy(self, hash: Value, free: u32) -> u32 {
+        if self.count(USED) == self.count(SIZE) {
+            return free;
+        }
+        let (index, entries) = (self.table(INDEX), self.table(ENTRIES));
+        let word_at = |position: usize| ELEMENTS + (position & (index.length() - 1)) as u32;
+        let mut occupied = (hash.as_count()..).map(word_at).take_while(|word| *word != free);
+        let is_removed =
+            |word: &u32| entries.get(index.get(*word).as_count() as u32 + 1) == Value::HOLE;
+        occupied.find(is_removed).unwrap_or(free)
+    }
+
     fn live_entries(self) -> impl Iterator<Item = [Value; 3]> {
         let entries = self.table(ENTRIES);
         let all = (0..self.count(USED) as u32)
@@ -90,11 +98,15 @@ impl Map {
         })
     }
 
-    /// Drops the removed entries and makes room for at least as many again as remain.
-    fn rebuild(self, vm: &mut Vm) -> Result<(), Throw> {
-        let capacity = (2 * self.count(SIZE)).next_power_of_two().max(MIN_CAPACITY);
-        let length = vm.table_size(3 * capacity as u64)?;
-        let entries = vm.heap.table_from(length, |words| {
+    /// The capacity that has room for at least as many entries again as it has.
+    fn ample_capacity(self) -> usize {
+        (2 * self.count(SIZE)).next_power_of_two().max(MIN_CAPACITY)
+    }
+
+    /// Drops the removed entries, and changes to an ample capacity.
+    fn rebuild(self, vm: &mut Vm) {
+        let capacity = self.ample_capacity();
+        let entries = vm.heap.table_from(3 * capacity, |words| {
             words.fill(Value::HOLE);
             words
                 .chunks_mut(3)
@@ -113,8 +125,11 @@ impl Map {
         self.0.initialize(USED, self.0.get(SIZE));
         vm.heap.store(self.0, ENTRIES, entries);
         vm.heap.store(self.0, INDEX, index);
-        Ok(())
     }
+}
+
+fn empty(vm: &mut Vm) -> Value {
+    vm.heap.record(ShapeId::MAP, &[0.into(), 0.into(), empty_table(), empty_table()])
 }
 
 fn put(vm: &mut Vm, a: &[Value]) -> Outcome {
@@ -122,12 +137,13 @@ fn put(vm: &mut Vm, a: &[Value]) -> Outcome {
     match map.probe(vm, a[1], hash) {
         Ok(entry) => vm.heap.store(map.table(ENTRIES), entry + 2, a[2]),
         Err(_) if 3 * map.count(USED) == map.table(ENTRIES).length() => {
-            map.rebuild(vm)?;
+            vm.table_size(3 * map.ample_capacity() as u64)?;
+            map.rebuild(vm);
             return put(vm, a);
         }
         Err(free) => {
             let entry = ELEMENTS + 3 * map.count(USED) as u32;
-            map.table(INDEX).initialize(free, Value::count(entry as usize));
+            map.table(INDEX).initialize(map.vacancy(hash, free), Value::count(entry as usize));
             (entry..)
                 .zip([hash, a[1], a[2]])
                 .for_each(|(word, value)| vm.heap.store(map.table(ENTRIES), word, value));
@@ -137,6 +153,21 @@ fn put(vm: &mut Vm, a: &[Value]) -> Outcome {
         }
     }
     Ok(a[2])
+}
+
+fn remove(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let (map, hash) = (Map::of(vm, a[0])?, vm.hash(a[1]));
+    let Ok(entry) = map.probe(vm, a[1], hash) else { return Ok(a[2]) };
+    let entries = map.table(ENTRIES);
+    let value = entries.get(entry + 2);
+    entries.initialize(entry + 1, Value::HOLE);
+    entries.initialize(entry + 2, Value::HOLE);
+    let size = map.count(SIZE) - 1;
+    map.0.initialize(SIZE, Value::count(size));
+    if map.count(USED) - size > MAX_REMOVED_FOR_EACH * size.max(MIN_CAPACITY) {
+        map.rebuild(vm);
+    }
+    Ok(value)
 }
 
 impl Vm {
@@ -186,5 +217,41 @@ impl Vm {
                 }
                 _ => false,
             }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::test_runtime::in_turn;
+
+    fn map_of_numbers(vm: &mut Vm, size: i32) -> Value {
+        let map = empty(vm);
+        (0..size).for_each(|key| assert!(put(vm, &[map, key.into(), Value::NIL]).is_ok()));
+        map
+    }
+
+    #[test]
+    fn a_key_that_is_put_back_takes_no_further_word_of_the_index() {
+        let occupied = in_turn(|vm| {
+            let map = map_of_numbers(vm, 3000);
+            for _ in 0..1000 {
+                assert!(remove(vm, &[map, 7.into(), Value::NIL]).is_ok());
+                assert!(put(vm, &[map, 7.into(), Value::NIL]).is_ok());
+            }
+            let index = map.cell().unwrap().get(INDEX);
+            index.as_table().unwrap().iter().filter(|word| word.as_count() != 0).count()
+        });
+        assert_eq!(occupied, 3000);
+    }
+
+    #[test]
+    fn a_map_that_was_large_has_few_entries_to_skip() {
+        let (used, last) = in_turn(|vm| {
+            let map = map_of_numbers(vm, 3000);
+            (0..2999).for_each(|key| assert!(remove(vm, &[map, key.into(), Value::NIL]).is_ok()));
+            (Map(map.cell().unwrap()).count(USED), vm.map_get(map, 2999.into()).is_some())
+        });
+        assert!(used < 50 && last, "{used}");
     }
 }
