@@ -1,12 +1,14 @@
 //! Regular expressions, in Java's dialect.
 
+mod cache;
+
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use fancy_regex::{Regex, RegexBuilder};
-use rustc_hash::FxHashMap;
+use fancy_regex::{Expr, Regex, RegexBuilder};
 
+use self::cache::Cache;
 use crate::builtins::{Native, leaf};
 use crate::exception::{Outcome, Throw};
 use crate::tag::Builtin;
@@ -15,8 +17,6 @@ use crate::vm::Vm;
 
 /// How many steps back one match may take. Only look-around and back references take any.
 const MAX_BACKTRACKING: usize = 10_000_000;
-/// How many compiled patterns a worker keeps.
-const CACHED: usize = 128;
 
 pub static METHODS: &[Native] = &[
     leaf("~=", 1, |vm, a| {
@@ -78,26 +78,22 @@ fn refuse(vm: &mut Vm, pattern: &str, error: &fancy_regex::Error) -> Throw {
 
 fn compile(vm: &mut Vm, pattern: &str, whole: bool) -> Result<Rc<Regex>, Throw> {
     thread_local! {
-        static CACHES: [RefCell<FxHashMap<String, Rc<Regex>>>; 2] = Default::default();
+        static FOR_PARTS: RefCell<Cache<Regex>> = RefCell::new(Cache::new());
+        static FOR_WHOLES: RefCell<Cache<Regex>> = RefCell::new(Cache::new());
     }
-    CACHES.with(|caches| {
-        let mut cache = caches[usize::from(whole)].borrow_mut();
-        if let Some(known) = cache.get(pattern) {
-            return Ok(known.clone());
-        }
-        let build =
-            |source: &str| RegexBuilder::new(source).backtrack_limit(MAX_BACKTRACKING).build();
-        let source = translate(pattern);
+    let cache = if whole { &FOR_WHOLES } else { &FOR_PARTS };
+    let regex = cache.with_borrow_mut(|cache| cache.get(pattern, || build(pattern, whole)));
+    regex.map_err(|error| refuse(vm, pattern, &error))
+}
+
+fn build(pattern: &str, whole: bool) -> Result<Regex, fancy_regex::Error> {
+    let mut source = translate(pattern);
+    if whole {
         // The bare pattern is checked first, since wrapping can balance a stray parenthesis.
-        let regex = build(&source)
-            .and_then(|bare| if whole { build(&format!(r"\A(?:{source})\z")) } else { Ok(bare) });
-        let regex = Rc::new(regex.map_err(|error| refuse(vm, pattern, &error))?);
-        if cache.len() >= CACHED {
-            cache.clear();
-        }
-        cache.insert(pattern.into(), regex.clone());
-        Ok(regex)
-    })
+        Expr::parse_tree(&source)?;
+        source = format!(r"\A(?:{source})\z");
+    }
+    RegexBuilder::new(&source).backtrack_limit(MAX_BACKTRACKING).build()
 }
 
 fn matches(vm: &mut Vm, text: &str, pattern: &str) -> Result<Vec<Range<usize>>, Throw> {
