@@ -4,9 +4,12 @@ use std::sync::LazyLock;
 
 use frontend::Symbol;
 use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::reclaim::{self, Live};
+
+/// The most names that a tag lists. Listing more would make a long line of subtypes quadratic.
+const MAX_NAMES: usize = 32;
 
 /// A native type tag. In the language tags are equal by name; here, by name and supertypes.
 #[derive(Clone, Copy)]
@@ -15,7 +18,7 @@ pub struct Tag(pub(crate) &'static TagEntry);
 pub(crate) struct TagEntry {
     name: Symbol,
     parents: Box<[Tag]>,
-    /// Its own name and those of all its supertypes.
+    /// Its own name and those of all its supertypes, or none if they are too many.
     names: Box<[Symbol]>,
     is_transient: bool,
 }
@@ -39,12 +42,7 @@ impl Tag {
 
     fn intern(name: Symbol, parents: &[Tag], is_transient: impl FnOnce() -> bool) -> Tag {
         *INTERNED.lock().entry((name, parents.to_vec())).or_insert_with(|| {
-            let mut names = vec![name];
-            for inherited in parents.iter().flat_map(|parent| &parent.0.names) {
-                if !names.contains(inherited) {
-                    names.push(*inherited);
-                }
-            }
+            let names = listed_names(name, parents).unwrap_or_default();
             let is_transient = is_transient();
             if is_transient {
                 frontend::growth::add(2 * size_of::<TagEntry>() + size_of_val(&*names));
@@ -75,9 +73,49 @@ impl Tag {
     }
 
     /// Whether it or one of its supertypes has this name.
+    #[inline]
     pub fn is_subtype_of(self, name: Symbol) -> bool {
-        self.0.names.contains(&name)
+        if self.0.names.is_empty() { self.has_unlisted(name) } else { self.0.names.contains(&name) }
     }
+
+    /// The same, by a search of the supertypes.
+    #[cold]
+    fn has_unlisted(self, name: Symbol) -> bool {
+        let (mut pending, mut forks) = (Vec::new(), FxHashSet::default());
+        let mut next = Some(self);
+        while let Some(tag) = next {
+            if tag.name() == name || tag.0.names.contains(&name) {
+                return true;
+            }
+            next = match tag.parents() {
+                _ if !tag.0.names.is_empty() => pending.pop(),
+                [only] => Some(*only),
+                several => {
+                    if forks.insert(tag) {
+                        pending.extend(several);
+                    }
+                    pending.pop()
+                }
+            };
+        }
+        false
+    }
+}
+
+/// `name` and the names of all `parents` and their supertypes, unless they are too many.
+fn listed_names(name: Symbol, parents: &[Tag]) -> Option<Vec<Symbol>> {
+    let mut names = vec![name];
+    for parent in parents {
+        for inherited in &parent.0.names {
+            if !names.contains(inherited) {
+                names.push(*inherited);
+            }
+        }
+        if parent.0.names.is_empty() || names.len() > MAX_NAMES {
+            return None;
+        }
+    }
+    Some(names)
 }
 
 /// Frees the tags that are not live.
