@@ -1,17 +1,25 @@
 //! Reading and changing the slots of objects and frames, below the meta-object protocol.
 
+mod ancestry;
+mod dictionary;
+mod reshape;
+
 use frontend::{Symbol, sym};
 use ir::scope::{Layout, ScopeKind};
 
-use crate::exception::Throw;
 use crate::heap::Heap;
 use crate::heap::cell::{Cell, ELEMENTS};
 use crate::shape::{
-    FIELDS, Kind, LEXICAL_PARENT, Location, SUPER, Shape, ShapeId, Slot, SlotKind, Traits,
+    FIELDS, Kind, LEXICAL_PARENT, Location, Naming, SUPER, Shape, ShapeId, Slot, SlotKind, Traits,
 };
 use crate::tag::{Builtin, Tag};
 use crate::value::Value;
-use crate::vm::Vm;
+
+pub(crate) use ancestry::Ancestry;
+pub(crate) use dictionary::Dictionary;
+
+/// Where a mirage keeps its mirror: in its first slot.
+pub(crate) const MIRROR: Location = Location::Overflow(1);
 
 impl Cell {
     #[inline]
@@ -29,6 +37,27 @@ impl Cell {
     pub fn read(self, location: Location) -> Value {
         let (cell, index) = self.locate(location);
         cell.get(index)
+    }
+
+    /// Its slot `name`. A frame's variable is found even while it is a hole.
+    #[inline]
+    pub(crate) fn slot(self, name: Symbol) -> Option<Slot> {
+        self.with_dictionary(|own| own.find(name)).flatten().or_else(|| self.shape().slot(name))
+    }
+
+    /// What one of its slots stores.
+    pub(crate) fn stored(self, slot: Slot) -> Value {
+        match slot.kind {
+            SlotKind::Method(_) => Value::NIL,
+            _ => self.read(slot.location),
+        }
+    }
+
+    /// Whether it has a field that a `Field` object implements.
+    #[inline]
+    pub(crate) fn has_custom_fields(self) -> bool {
+        self.shape().has_custom_fields
+            || self.with_dictionary(|own| own.has_custom_fields()).unwrap_or(false)
     }
 }
 
@@ -50,36 +79,41 @@ impl Value {
     /// Its own slot `name` and what that stores. A variable that is still a hole does not count.
     pub fn slot(self, name: Symbol) -> Option<(Slot, Value)> {
         let cell = self.cell()?;
-        let slot = cell.shape().slot(name)?;
-        let value = match slot.kind {
-            SlotKind::Method(_) => Value::NIL,
-            _ => cell.read(slot.location),
-        };
+        let slot = cell.slot(name)?;
+        let value = cell.stored(slot);
         (value != Value::HOLE).then_some((slot, value))
+    }
+
+    /// Its slots, oldest first, but for `super` and the declared variables of a frame.
+    pub fn added_slots(self) -> Vec<Slot> {
+        let mut slots: Vec<Slot> = self.shape().added().collect();
+        slots.reverse();
+        if let Some(cell) = self.cell() {
+            cell.with_dictionary(|own| slots.extend(own.slots()));
+        }
+        slots
+    }
+
+    /// Whether mirrors list this slot of it.
+    pub(crate) fn lists(self, slot: &Slot) -> bool {
+        let shape = self.shape();
+        let is_kernels = shape.is_object()
+            && shape.layout.is_some_and(|layout| layout.origin == ir::Origin::Kernel);
+        slot.kind != SlotKind::Hidden && !(is_kernels && ir::Origin::is_primitive(slot.name))
     }
 
     /// The names of its own slots, oldest first.
     pub fn slot_names(self) -> Vec<Symbol> {
-        let shape = self.shape();
-        let mut names: Vec<Symbol> = shape
-            .added()
-            .filter(|slot| slot.kind != SlotKind::Hidden)
-            .map(|slot| slot.name)
-            .collect();
-        match shape.layout {
+        let mut names = match self.shape().layout {
             Some(layout) if layout.kind != ScopeKind::Object => {
-                let declared = layout.declarations.iter().rev().map(|declaration| declaration.name);
-                names.extend(declared.filter(|name| self.slot(*name).is_some()));
+                let declared = layout.declarations.iter().map(|declaration| declaration.name);
+                declared.filter(|name| self.slot(*name).is_some()).collect()
             }
-            Some(layout) => {
-                names.retain(|name| {
-                    layout.origin != ir::Origin::Kernel || !ir::Origin::is_primitive(*name)
-                });
-                names.push(sym!("super"));
-            }
-            None => {}
-        }
-        names.reverse();
+            Some(_) => vec![sym!("super")],
+            None => Vec::new(),
+        };
+        let added = self.added_slots();
+        names.extend(added.iter().filter(|slot| self.lists(slot)).map(|slot| slot.name));
         names
     }
 
@@ -117,20 +151,25 @@ impl Value {
     pub fn is_tagged(self, name: Symbol) -> Result<bool, Value> {
         let mut object = self;
         loop {
-            let traits = object.shape().traits;
-            if traits.mirage {
-                return Err(object);
-            }
-            if object.with_tags(|tags| tags.iter().any(|tag| tag.is_subtype_of(name))) {
-                return Ok(true);
-            }
-            if traits.orphan {
-                return Ok(
-                    object.shape_id() == ShapeId::FAR_REFERENCE && name == sym!("FarReference")
-                );
+            if let Some(answer) = object.own_say_on_tag(name) {
+                return answer;
             }
             object = object.parent();
         }
+    }
+
+    /// What [`Value::is_tagged`] answers, unless that is up to its parent.
+    #[inline]
+    fn own_say_on_tag(self, name: Symbol) -> Option<Result<bool, Value>> {
+        let traits = self.shape().traits;
+        if traits.mirage {
+            return Some(Err(self));
+        }
+        if self.with_tags(|tags| tags.iter().any(|tag| tag.is_subtype_of(name))) {
+            return Some(Ok(true));
+        }
+        let is_far = || self.shape_id() == ShapeId::FAR_REFERENCE && name == sym!("FarReference");
+        traits.orphan.then(|| Ok(is_far()))
     }
 }
 
@@ -155,6 +194,17 @@ impl Heap {
     pub fn plain_object(&mut self, layout: &'static Layout, lexical: Value) -> Cell {
         let shape = Shape::empty(layout, Traits { orphan: true, ..Traits::default() });
         self.scope(shape.id, shape.words, lexical, Value::NIL)
+    }
+
+    /// An object that no body describes. If it is a mirage, it has a slot for its mirror.
+    pub(crate) fn open_object(&mut self, traits: Traits, lexical: Value, parent: Value) -> Cell {
+        let shape = Shape::empty(*ir::scope::OPEN, traits);
+        let object = self.scope(shape.id, shape.words, lexical, parent);
+        if shape.traits.mirage {
+            let (name, kind) = (sym!("the mirror"), SlotKind::Hidden);
+            _ = self.add_slot(object, name, kind, Value::NIL, Naming::Declared);
+        }
+        object
     }
 
     /// Stores into a slot of `cell`'s shape.
@@ -193,89 +243,5 @@ impl Heap {
             copy.initialize(SUPER, self.table(overflow));
         }
         copy
-    }
-
-    /// Gives `cell` a shape that [`Shape::rebuilt`] made from its own, moving what overflowed.
-    fn reshape(&mut self, cell: Cell, next: &'static Shape) {
-        let shape = cell.shape();
-        let mut overflow = vec![Value::NIL; next.overflow.max(1) as usize];
-        overflow[0] = cell.read(shape.parent_location());
-        let mut before = shape.added();
-        for slot in next.added() {
-            let same = before.find(|own| own.name == slot.name);
-            if let (Location::Overflow(index), Some(same)) = (slot.location, same) {
-                overflow[index as usize] = cell.read(same.location);
-            }
-        }
-        let word = if next.overflow == 0 { overflow[0] } else { self.table(&overflow) };
-        cell.set_shape(next.id);
-        self.store(cell, SUPER, word);
-    }
-}
-
-impl Vm {
-    /// Adds a slot to an object or frame, other than by its declaration.
-    pub fn add_slot(
-        &mut self,
-        scope: Value,
-        name: Symbol,
-        kind: SlotKind,
-        value: Value,
-    ) -> Result<(), Throw> {
-        let (Some(cell), Some(layout)) = (scope.as_scope(), scope.shape().layout) else {
-            let message = format!("cannot add the slot `{name}` to {}", self.describe(scope));
-            return Err(self.raise(Builtin::IllegalOperation, message));
-        };
-        if !Shape::has_room() {
-            return Err(self.too_many_shapes());
-        }
-        let variable = layout.field(name).filter(|_| layout.kind != ScopeKind::Object);
-        if variable.is_some() && scope.slot(name).is_some() {
-            return Err(self.duplicate(name));
-        }
-        if let Some((index, constant)) = variable.filter(|_| kind == SlotKind::Field) {
-            layout.disturb(name);
-            constant.break_now();
-            self.heap.store(cell, FIELDS + index, value);
-            return Ok(());
-        }
-        let next = cell.shape().with(name, kind, false).ok_or_else(|| self.duplicate(name))?;
-        self.heap.grow(cell, next, value);
-        Ok(())
-    }
-
-    pub(crate) fn too_many_shapes(&mut self) -> Throw {
-        self.raise(Builtin::OutOfMemory, "the program has made too many kinds of object")
-    }
-
-    /// Removes a slot that the scope has.
-    pub(crate) fn remove_slot(&mut self, cell: Cell, slot: Slot) {
-        let shape = cell.shape();
-        if let Some(layout) = shape.layout {
-            layout.disturb(slot.name);
-            layout.field(slot.name).inspect(|(_, constant)| constant.break_now());
-        }
-        if slot.kind == SlotKind::Field {
-            self.heap.write(cell, slot.location, Value::HOLE);
-        }
-        self.heap.reshape(cell, shape.rebuilt(shape.traits.clone(), |own| own.name != slot.name));
-    }
-
-    /// Assigns `super`.
-    pub fn set_parent(&mut self, cell: Cell, parent: Value) -> Result<(), Throw> {
-        let mut ancestors =
-            std::iter::successors(Some(parent), |o| Some(o.parent()).filter(|p| *p != Value::NIL));
-        if ancestors.any(|ancestor| ancestor == cell.into()) {
-            return Err(
-                self.raise(Builtin::IllegalOperation, "an object cannot be its own ancestor")
-            );
-        }
-        let (shape, orphan) = (cell.shape(), parent == Value::NIL);
-        self.heap.write(cell, shape.parent_location(), parent);
-        if orphan != shape.traits.orphan {
-            self.heap
-                .reshape(cell, shape.rebuilt(Traits { orphan, ..shape.traits.clone() }, |_| true));
-        }
-        Ok(())
     }
 }

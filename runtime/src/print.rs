@@ -2,14 +2,14 @@
 
 use std::fmt::Write;
 
-use frontend::{format_fraction, sym};
+use frontend::{Symbol, format_fraction, sym};
 use ir::scope::ScopeKind;
 use rustc_hash::FxHashSet;
 
 use crate::exception::{self, field};
 use crate::future;
 use crate::heap::MAX_TEXT;
-use crate::shape::{Kind, ShapeId, SlotKind};
+use crate::shape::{Kind, ShapeId, Slot, SlotKind};
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -93,7 +93,10 @@ impl Printer<'_> {
                 None => value.as_integer().unwrap_or_default().to_string(),
             },
             Kind::Fraction => format_fraction(value.as_fraction().unwrap_or_default()),
-            Kind::Text => format!("\"{}\"", self.vm.heap.read_text(&value).unwrap_or_default()),
+            Kind::Text => {
+                let text = self.vm.heap.read_text(&value).unwrap_or_default();
+                format!("\"{}\"", &text[..text.ceil_char_boundary(self.limit.min(text.len()))])
+            }
             Kind::Symbol => value.as_symbol().map(|name| name.to_string()).unwrap_or_default(),
             Kind::Tag => {
                 value.as_tag().map(|tag| format!("<type tag:{}>", tag.name())).unwrap_or_default()
@@ -143,18 +146,12 @@ impl Printer<'_> {
     }
 
     pub fn plain_object(&mut self, object: Value) -> String {
-        let mut slots: Vec<(bool, String)> = Vec::new();
-        for name in object.slot_names().into_iter().filter(|name| *name != sym!("super")) {
-            let kind = object.slot(name).map(|(slot, _)| slot.kind);
-            let is_field = matches!(kind, Some(SlotKind::Field | SlotKind::CustomField));
-            slots.push((
-                !is_field,
-                if is_field { format!("{name},{name}:=") } else { name.to_string() },
-            ));
-        }
-        slots.sort_by_key(|(is_method, _)| *is_method);
         let number = object.cell().map_or(0, |cell| self.vm.heap.identity_hash(cell));
-        let slots: Vec<String> = slots.into_iter().map(|(_, name)| name).collect();
+        let fields = first_names(object, true).into_iter().map(|name| format!("{name},{name}:="));
+        let mut slots: Vec<String> = fields.collect();
+        if slots.len() < OBJECT_WIDTH {
+            slots.extend(first_names(object, false).iter().map(Symbol::to_string));
+        }
         let mut text = shorten(format!("<obj:{number}{{{}", slots.join(",")), OBJECT_WIDTH) + "}";
         let tags: Vec<&str> =
             object.shape().traits.tags.iter().map(|tag| tag.name().as_str()).collect();
@@ -163,6 +160,20 @@ impl Printer<'_> {
         }
         text + ">"
     }
+}
+
+/// The names of an object's oldest fields, or methods: no fewer than can be printed.
+fn first_names(object: Value, of_fields: bool) -> Vec<Symbol> {
+    let is_wanted = |slot: &Slot| {
+        object.lists(slot)
+            && of_fields == matches!(slot.kind, SlotKind::Field | SlotKind::CustomField)
+    };
+    let mut slots: Vec<Slot> = object.shape().added().filter(is_wanted).collect();
+    slots.reverse();
+    if let Some(cell) = object.cell() {
+        cell.with_dictionary(|own| slots.extend(own.slots().filter(is_wanted).take(OBJECT_WIDTH)));
+    }
+    slots.iter().take(OBJECT_WIDTH).map(|slot| slot.name).collect()
 }
 
 fn shorten(mut text: String, characters: usize) -> String {

@@ -10,12 +10,18 @@
 //! Declared fields have the positions that the [`Layout`] gives them, whatever else happens to the
 //! object, so lexical references need no shape check. Any other slot that needs storage goes to an
 //! overflow table, which takes the place of `super` and holds that as its first element.
+//!
+//! Not every slot [gets a shape](admission). The last step of a list can say instead that each
+//! object has further slots in a dictionary of its own.
 
+mod admission;
+mod index;
+mod slot;
 mod table;
 
 use std::ptr;
-use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{LazyLock, OnceLock};
 
 use frontend::{Form, Symbol, sym};
 use ir::Arena;
@@ -27,6 +33,8 @@ use rustc_hash::FxHashMap;
 use crate::code::Code;
 use crate::tag::{Builtin, Tag};
 
+pub use admission::Naming;
+pub use slot::{Location, Slot, SlotKind};
 pub use table::SHAPES;
 pub(crate) use table::{Lifetime, sweep};
 
@@ -118,61 +126,6 @@ fixed_shapes! {
     18 FUTURE Future 7 [Future, FarReference];
 }
 
-/// Where a slot keeps its value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Location {
-    /// In this word of the object.
-    Inline(u32),
-    /// At this position of the overflow table.
-    Overflow(u32),
-}
-
-/// The kinds of slot.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum SlotKind {
-    /// A field.
-    Field,
-    /// A method whose scope is the object. It stores nothing.
-    Method(&'static Code),
-    /// Such a method with annotations, which it stores.
-    Annotated(&'static Code),
-    /// A method that was defined from outside. It stores the scope that it was written in.
-    External(&'static Code),
-    /// An imported method. It stores the object that answers this selector in its place.
-    Delegate(Symbol),
-    /// A field that stores the `Field` object which implements it.
-    CustomField,
-    /// A method that stores the `Method` object which implements it.
-    CustomMethod,
-    /// Storage for the runtime, such as a mirage's mirror.
-    Hidden,
-}
-
-impl SlotKind {
-    /// The code of a method.
-    pub fn code(self) -> Option<&'static Code> {
-        match self {
-            SlotKind::Method(code) | SlotKind::Annotated(code) | SlotKind::External(code) => {
-                Some(code)
-            }
-            _ => None,
-        }
-    }
-}
-
-/// One slot of a shape.
-#[derive(Clone, Copy)]
-pub struct Slot {
-    /// Its name.
-    pub name: Symbol,
-    /// What it is.
-    pub kind: SlotKind,
-    /// Where its value is. It means nothing for a plain method.
-    pub location: Location,
-    /// The position of the declaration that made it, if one did.
-    pub declaration: Option<u32>,
-}
-
 /// What all shapes of one family of objects share.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
 pub struct Traits {
@@ -188,7 +141,7 @@ pub struct Traits {
     pub orphan: bool,
 }
 
-/// See the module's description.
+/// What all values of one kind, with the same slots in the same order, have in common.
 pub struct Shape {
     /// Its number.
     pub id: ShapeId,
@@ -198,8 +151,14 @@ pub struct Shape {
     pub words: u32,
     /// How many of the layout's declarations have run.
     pub progress: u32,
-    /// How many elements of the overflow table are in use. Without any, there is no table.
+    /// How many elements of the overflow table it uses. Without any, there is no table.
     pub overflow: u32,
+    /// How many slots [`Shape::added`] lists.
+    pub(crate) length: u32,
+    /// How many of those have a [computed](Naming::Computed) name.
+    pub(crate) computed: u32,
+    /// Whether its objects have more slots in a dictionary. If so, no slot can be added to it.
+    pub has_dictionary: bool,
     /// Whether its slots are just the first `progress` declarations.
     is_regular: bool,
     /// Its tags and flags.
@@ -208,13 +167,14 @@ pub struct Shape {
     pub layout: Option<&'static Layout>,
     /// Whether it has a field that a `Field` object implements.
     pub has_custom_fields: bool,
-    /// Whether it has no `==` or `!=` of its own.
+    /// Whether its objects are sure to have no `==` or `!=` of their own.
     pub has_plain_equality: bool,
     /// The code of a closure. Compiled code calls through this.
     pub code: Option<&'static Code>,
     pub(crate) lifetime: Lifetime,
     stable: AtomicU8,
     newest: Option<(Slot, &'static Shape)>,
+    index: OnceLock<Box<index::Index>>,
     transitions: Mutex<FxHashMap<(Symbol, SlotKind), &'static Shape>>,
 }
 
@@ -254,25 +214,26 @@ pub(crate) fn initialize() {
 
 impl Shape {
     fn blank(kind: Kind, words: u32, traits: &'static Traits) -> Shape {
-        let (progress, overflow, layout, has_custom_fields, newest, transitions) =
-            Default::default();
-        let (id, stable) = (ShapeId::FORWARDED, AtomicU8::new(0));
         Shape {
-            id,
+            id: ShapeId::FORWARDED,
             kind,
             words,
-            progress,
-            overflow,
+            progress: 0,
+            overflow: 0,
+            length: 0,
+            computed: 0,
+            has_dictionary: false,
             traits,
-            layout,
-            has_custom_fields,
+            layout: None,
+            has_custom_fields: false,
             is_regular: true,
             has_plain_equality: !traits.mirage,
             code: if let Kind::Closure(code) = kind { Some(code) } else { None },
             lifetime: Lifetime::Of(Arena::permanent()),
-            stable,
-            newest,
-            transitions,
+            stable: AtomicU8::new(0),
+            newest: None,
+            index: OnceLock::new(),
+            transitions: Mutex::default(),
         }
     }
 
@@ -333,14 +294,32 @@ impl Shape {
         if self.overflow == 0 { Location::Inline(SUPER) } else { Location::Overflow(0) }
     }
 
-    /// The slots that were added, newest first.
+    /// The slots that were added, newest first. Those of a dictionary are not among them.
     pub fn added(&'static self) -> impl Iterator<Item = Slot> {
-        std::iter::successors(self.newest, |(_, before)| before.newest).map(|(slot, _)| slot)
+        self.prefixes().filter_map(Shape::newest)
     }
 
-    /// The slot `name`. A frame's variable is found even while it is a hole.
+    /// The shapes with its first slots, from all of those down to none.
+    pub(crate) fn prefixes(&'static self) -> impl Iterator<Item = &'static Shape> {
+        let before = |shape: &&'static Shape| shape.newest.map(|(_, before)| before);
+        std::iter::successors(Some(self.without_dictionary()), before)
+    }
+
+    /// The shape with at most its first `length` slots.
+    pub(crate) fn prefix(&'static self, length: u32) -> &'static Shape {
+        self.prefixes().find(|prefix| prefix.length <= length).unwrap_or(self)
+    }
+
+    fn without_dictionary(&'static self) -> &'static Shape {
+        match self.newest {
+            Some((_, before)) if self.has_dictionary => before,
+            _ => self,
+        }
+    }
+
+    /// The slot `name`, unless a dictionary has it. A frame's variable is found even while it is a hole.
     pub fn slot(&'static self, name: Symbol) -> Option<Slot> {
-        let field = |location| Slot { name, kind: SlotKind::Field, location, declaration: None };
+        let field = |location| Slot { name, kind: SlotKind::Field, location };
         match self.kind {
             Kind::Syntax(form) => {
                 let at = form.parts().iter().position(|part| *part == name.as_str())?;
@@ -353,7 +332,7 @@ impl Shape {
             Kind::Scope(ScopeKind::Object) if name == sym!("super") => {
                 Some(field(self.parent_location()))
             }
-            Kind::Scope(kind) => self.added().find(|slot| slot.name == name).or_else(|| {
+            Kind::Scope(kind) => self.added_slot(name).or_else(|| {
                 let (index, _) = self.layout.filter(|_| kind != ScopeKind::Object)?.field(name)?;
                 Some(field(Location::Inline(FIELDS + index)))
             }),
@@ -371,29 +350,57 @@ impl Shape {
         self.newest
     }
 
-    /// The shape with one more slot, unless the name is taken. `declared` says that the slot's
-    /// own declaration is running, and not reflection.
+    /// Whether no further slot can be called `name`, as far as the shape knows.
+    pub(crate) fn is_taken(&'static self, name: Symbol) -> bool {
+        self.added_slot(name).is_some() || (self.is_object() && name == sym!("super"))
+    }
+
+    /// The shape with one more slot, unless the name is taken or the slot must go to a dictionary.
     pub fn with(
         &'static self,
         name: Symbol,
         kind: SlotKind,
-        declared: bool,
+        naming: Naming,
     ) -> Option<&'static Shape> {
-        let layout = self.layout?;
-        if !declared && kind != SlotKind::Hidden && !layout.expects_annotated(name, self.progress) {
-            layout.disturb(name);
+        if self.has_dictionary {
+            return None;
         }
+        let is_admitted = || admission::admits(self, name, naming);
+        self.transition(name, kind, || {
+            self.extended(name, kind, naming == Naming::Computed, is_admitted)
+        })
+    }
+
+    /// The shape after one more step. If that does not exist, `make` may describe it.
+    fn transition(
+        &'static self,
+        name: Symbol,
+        kind: SlotKind,
+        make: impl FnOnce() -> Option<Shape>,
+    ) -> Option<&'static Shape> {
         let mut transitions = self.transitions.lock();
         if let Some(known) = transitions.get(&(name, kind)) {
             return Some(known);
         }
-        let declaration = layout.find(name).map(|(at, _)| at);
-        let is_regular = self.is_regular && declaration == Some(self.progress);
-        let is_taken = !is_regular && self.added().any(|slot| slot.name == name);
-        if is_taken || (self.is_object() && name == sym!("super")) {
+        let shape = make()?.register();
+        transitions.insert((name, kind), shape);
+        Some(shape)
+    }
+
+    /// An unregistered shape with one more slot.
+    fn extended(
+        &'static self,
+        name: Symbol,
+        kind: SlotKind,
+        is_computed: bool,
+        is_admitted: impl FnOnce() -> bool,
+    ) -> Option<Shape> {
+        let layout = self.layout?;
+        let is_next_declaration = layout.find(name).is_some_and(|(at, _)| at == self.progress);
+        let is_regular = self.is_regular && is_next_declaration;
+        if (!is_regular && self.is_taken(name)) || !is_admitted() {
             return None;
         }
-        self.stable().break_now();
         let (location, overflow) = match (kind, layout.field(name)) {
             (SlotKind::Field, Some((index, _))) => {
                 (Location::Inline(FIELDS + index), self.overflow)
@@ -401,44 +408,78 @@ impl Shape {
             (SlotKind::Method(_), _) => (Location::Inline(0), self.overflow),
             _ => (Location::Overflow(self.overflow.max(1)), self.overflow.max(1) + 1),
         };
-        let slot = Slot { name, kind, location, declaration };
-        let shape = Shape {
-            lifetime: Lifetime::after(self, slot, is_regular),
-            progress: self.progress + u32::from(declaration == Some(self.progress)),
+        Some(Shape {
+            progress: self.progress + u32::from(is_next_declaration),
             overflow,
-            is_regular,
-            layout: self.layout,
+            length: self.length + 1,
+            computed: self.computed + u32::from(is_computed),
             has_custom_fields: self.has_custom_fields || kind == SlotKind::CustomField,
             has_plain_equality: self.has_plain_equality && name != sym!("==") && name != sym!("!="),
-            newest: Some((slot, self)),
-            ..Shape::blank(self.kind, self.words, self.traits)
-        };
-        Some(transitions.entry((name, kind)).or_insert(shape.register()))
+            ..self.successor(Slot { name, kind, location }, is_regular)
+        })
     }
 
-    /// The shape after the layout's declaration at `position` has run, unless its name is taken.
-    pub fn declaring(&'static self, position: u32) -> Option<&'static Shape> {
+    /// The shape of its objects once they have a dictionary.
+    pub(crate) fn with_dictionary(&'static self) -> &'static Shape {
+        if self.has_dictionary {
+            return self;
+        }
+        let (name, kind) = (sym!("the dictionary"), SlotKind::Dictionary);
+        let make = || {
+            let overflow = self.overflow.max(1);
+            let step = Slot { name, kind, location: Location::Overflow(overflow) };
+            let successor = self.successor(step, false);
+            Some(Shape { overflow, has_dictionary: true, has_plain_equality: false, ..successor })
+        };
+        self.transition(name, kind, make).expect("it is always made")
+    }
+
+    /// An unregistered shape that is like this one and has one more step.
+    fn successor(&'static self, step: Slot, is_regular: bool) -> Shape {
+        self.stable().break_now();
+        Shape {
+            lifetime: Lifetime::after(self, step, is_regular),
+            progress: self.progress,
+            length: self.length,
+            computed: self.computed,
+            is_regular,
+            layout: self.layout,
+            has_custom_fields: self.has_custom_fields,
+            newest: Some((step, self)),
+            ..Shape::blank(self.kind, self.words, self.traits)
+        }
+    }
+
+    /// The name and kind of the slot that its layout declares at `position`.
+    pub(crate) fn declaration(&self, position: u32) -> Option<(Symbol, SlotKind)> {
         let declaration = self.layout?.declarations.get(position as usize)?;
         let kind = match &declaration.kind {
             ir::scope::Declared::Method(function) => SlotKind::Method(Code::of(function.get()?)),
             _ => SlotKind::Field,
         };
-        self.with(declaration.name, kind, true)
+        Some((declaration.name, kind))
     }
 
-    /// The shape with other traits and only the slots that `keep` accepts.
-    pub(crate) fn rebuilt(
-        &'static self,
-        traits: Traits,
-        keep: impl Fn(&Slot) -> bool,
-    ) -> &'static Shape {
+    /// The shape after the layout's declaration at `position` has run, unless its name is taken or
+    /// there is a dictionary.
+    pub fn declaring(&'static self, position: u32) -> Option<&'static Shape> {
+        let (name, kind) = self.declaration(position)?;
+        self.with(name, kind, Naming::Declared)
+    }
+
+    /// The shape with other traits, and the same slots in the same places.
+    pub(crate) fn with_traits(&'static self, traits: Traits) -> &'static Shape {
         let Some(layout) = self.layout else { return self };
         self.stable().break_now();
-        let slots: Vec<Slot> = self.added().filter(keep).collect();
-        let add = |shape: &'static Shape, slot: &Slot| {
-            shape.with(slot.name, slot.kind, true).unwrap_or(shape)
-        };
-        slots.iter().rev().fold(Shape::empty(layout, traits), add)
+        let prefixes: Vec<&Shape> = self.prefixes().collect();
+        let mut shape = Shape::empty(layout, traits);
+        for prefix in prefixes.into_iter().rev() {
+            let Some((slot, before)) = prefix.newest else { continue };
+            let is_computed = prefix.computed > before.computed;
+            let make = || shape.extended(slot.name, slot.kind, is_computed, || true);
+            shape = shape.transition(slot.name, slot.kind, make).expect("the names are distinct");
+        }
+        if self.has_dictionary { shape.with_dictionary() } else { shape }
     }
 }
 

@@ -8,7 +8,7 @@ use std::time::Instant;
 use crate::actor::{ActorState, Worker};
 use crate::code::{Code, WIDEST_FRAME};
 use crate::exception::Throw;
-use crate::execute::{RouteCache, Window};
+use crate::execute::{StepCache, Window};
 use crate::heap::{Handle, Heap};
 use crate::instance::Runtime;
 use crate::natives::Imports;
@@ -86,7 +86,7 @@ pub struct Vm {
     pub(crate) cause: Value,
     /// The place of the running turn's message.
     pub(crate) sent_at: Value,
-    pub(crate) routes: RouteCache,
+    pub(crate) steps: StepCache,
     pub(crate) imports: Imports,
     /// How often the world had been stopped when those two caches were last emptied.
     stops: u64,
@@ -142,7 +142,7 @@ impl Vm {
             worker: worker(poll),
             cause: Value::NIL,
             sent_at: Value::NIL,
-            routes: RouteCache::default(),
+            steps: StepCache::default(),
             imports: Imports::default(),
             stops: 0,
             transient_calls: Vec::new(),
@@ -247,7 +247,7 @@ impl Vm {
     #[inline]
     pub(crate) fn refresh_caches(&mut self, stops: u64) {
         if stops > self.stops {
-            (self.routes, self.imports) = Default::default();
+            (self.steps, self.imports) = Default::default();
             self.stops = stops;
         }
     }

@@ -8,6 +8,7 @@ mod piped;
 mod process;
 mod reclamation;
 mod saved_files;
+mod shapes;
 #[cfg(unix)]
 mod terminal;
 

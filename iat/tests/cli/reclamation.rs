@@ -8,7 +8,7 @@ const LEFT: usize = MADE / 2;
 
 /// The evaluated trees, shapes, symbols and bytes of machine code that are held once `program` has
 /// run, and the bytes that were compiled.
-fn held_after(flags: &[&str], program: &str) -> ([usize; 4], usize) {
+pub fn held_after(flags: &[&str], program: &str) -> ([usize; 4], usize) {
     let program = format!("def made := {MADE}; {program}");
     let run = run(&[flags, &["-q", "--stats", "-e", &program]].concat());
     assert!(run.stderr.contains(" (0 failed)") && !run.stderr.contains("error"), "{}", run.stderr);

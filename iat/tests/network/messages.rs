@@ -42,6 +42,23 @@ fn names_tags_and_code_that_are_new_to_both_sides_survive_reclamations() {
 }
 
 #[test]
+fn an_isolate_with_a_dictionary_keeps_its_slots_and_their_order() {
+    let (_server, mut client) = Network::new().pair();
+    client.enter(
+        r#"def wide := isolate: { def first := 1 };
+           300.doTimes: { |i| (reflect: wide).defineField(/.at.lang.values.createSymbol("k" + i), [i]) };
+           (reflect: wide).removeSlot(`k200);
+           eval: `{ def sum() { first + k300[1] } } in: wide;
+           def names(object) { "" + ((reflect: object).listSlots().map: { |slot| slot.name }) }"#,
+    );
+    client.enter(
+        "when: peer<-echo(wide)@FutureMessage becomes: { |copy|
+           say([copy.sum(), copy.k201, names(copy) == names(wide)]) }",
+    );
+    client.expect(&["[301, [201], true]"]);
+}
+
+#[test]
 fn sharing_and_cycles_survive() {
     let (_server, mut client) = Network::new().pair();
     client.enter("def part := [0]; def whole := [part, part, nil]; whole[3] := whole; nil");

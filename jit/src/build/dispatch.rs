@@ -57,7 +57,7 @@ impl Builder<'_> {
         let mut holder = start;
         loop {
             let shape = self.shape_of(holder)?.shape();
-            match step(search, shape, name, holder == start) {
+            match step(search, shape, name) {
                 Step::Found(target) => return Some((holder, target)),
                 Step::Next => holder = self.onward(search, holder, shape),
             }

@@ -381,6 +381,7 @@ impl Builder<'_> {
         if !shape.is_object()
             || shape.traits.mirage
             || shape.has_custom_fields
+            || shape.has_dictionary
             || shape.words + shape.overflow > MAX_VIRTUAL / 8
             || depth > 8
         {

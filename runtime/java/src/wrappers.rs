@@ -66,7 +66,7 @@ impl Object {
 pub fn is_extended(wrapper: Value) -> bool {
     [wrapper, wrapper.parent()]
         .iter()
-        .any(|own| own.shape().added().any(|slot| slot.kind != SlotKind::Hidden))
+        .any(|own| own.added_slots().iter().any(|slot| slot.kind != SlotKind::Hidden))
 }
 
 impl Crossing<'_, '_> {

@@ -5,7 +5,7 @@ use ir::Arity;
 use ir::bytecode::{Access, Delivery};
 use ir::scope::{Binding, Link};
 
-use super::route::plain_selector;
+use super::search::plain_selector;
 use super::{Search, Target, Window};
 use crate::builtins::{Callee, NativeBody};
 use crate::code::{Body, Site, seen};
@@ -62,8 +62,8 @@ impl Vm {
         )
     }
 
-    /// What [`Vm::deliver`] does for a receiver that this worker has recently found a method or a
-    /// field in. It is the short path of megamorphic sends.
+    /// What [`Vm::deliver`] does if shapes alone lead to a method, or to a field that is
+    /// read. It is the short path of megamorphic sends.
     #[inline(always)]
     pub fn deliver_recent(
         &mut self,
@@ -72,7 +72,7 @@ impl Vm {
         receiver: Value,
         name: Symbol,
     ) -> Option<Outcome> {
-        match self.find_recent(Search::Message, receiver, name)? {
+        match self.walk(Search::Message, receiver, name) {
             (holder, Target::Method(code)) => Some(window.enter(self, code, holder, receiver)),
             (holder, Target::Field(at)) if reads => {
                 Some(holder.cell()?.read(at)).filter(|value| *value != Value::HOLE).map(Ok)

@@ -9,7 +9,7 @@ use crate::code::{Body, Code, Entry, Site, seen};
 use crate::compiler::Request;
 use crate::exception::{Outcome, Throw};
 use crate::heap::cell::Cell;
-use crate::shape::{FIELDS, ShapeId};
+use crate::shape::{FIELDS, Naming, ShapeId};
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -360,15 +360,29 @@ impl Vm {
         let next = if cached as u32 == shape.id.0 {
             ShapeId((cached >> 32) as u32).shape()
         } else {
-            let name = shape.layout.map(|layout| layout.declarations[position as usize].name);
-            let next =
-                shape.declaring(position).ok_or_else(|| self.duplicate(name.expect("a layout")))?;
+            let Some(next) = shape.declaring(position) else {
+                site.note(seen::MANY_ROUTES);
+                return self.declare_without_shape(object, position, value);
+            };
             site.note(if cached == 0 { seen::RUN } else { seen::MANY_ROUTES });
             site.word.store(u64::from(next.id.0) << 32 | u64::from(shape.id.0), Ordering::Release);
             next
         };
         self.heap.grow(object, next, value);
         Ok(())
+    }
+
+    /// Runs a declaration whose name is taken, or whose object has a dictionary.
+    #[cold]
+    fn declare_without_shape(
+        &mut self,
+        object: Cell,
+        position: u32,
+        value: Value,
+    ) -> Result<(), Throw> {
+        let (name, kind) = object.shape().declaration(position).expect("the layout declares it");
+        let added = self.heap.add_slot(object, name, kind, value, Naming::Declared);
+        added.map_err(|_| self.duplicate(name))
     }
 
     /// Counts an iteration, and answers the loop's machine code if there is any.

@@ -3,12 +3,16 @@
 mod arithmetic;
 mod dispatch;
 mod interpreter;
+mod lookup;
 mod route;
+mod search;
 mod window;
 
 pub use arithmetic::compare;
 pub(crate) use interpreter::interpreter_of;
 pub use interpreter::{Resumption, resume};
-pub use route::{Route, Search, Step, Target, step};
-pub(crate) use route::{RouteCache, sweep as sweep_routes};
+pub(crate) use lookup::StepCache;
+pub use route::Route;
+pub(crate) use route::sweep as sweep_routes;
+pub use search::{Search, Step, Target, step};
 pub use window::Window;

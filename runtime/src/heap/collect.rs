@@ -147,6 +147,7 @@ impl Heap {
         tracer.drain();
         let copied = tracer.copied;
         self.sweep_owners(full);
+        self.old.ancestry = self.old.ancestry.take().and_then(|own| own.after_collection(full));
         if full {
             let dead = self.old.keep_marked(&mut from_space);
             // The holes count half: they cannot be used, but will mostly go at the next collection.

@@ -111,6 +111,8 @@ pub(crate) struct OldSpace {
     pub(crate) words: usize,
     /// What `words` was after the last full collection.
     pub(super) live: usize,
+    /// What is known about long chains of parents, if the actor has any.
+    pub(crate) ancestry: Option<Box<crate::object::Ancestry>>,
     /// The last identity hash.
     pub(super) hashes: u32,
     /// Zero or [`MARKED`]: what that flag is in the cells that the last full collection reached,

@@ -54,6 +54,7 @@ pub static FUNCTIONS: &[Native] = &[
         if let (Some(cell), Ok(word)) = (a[0].cell(), u32::try_from(a[1].as_count()))
             && free_words(cell).contains(&word)
         {
+            vm.heap.forget_ancestry(cell.get(word));
             vm.heap.store(cell, word, a[2]);
         }
         Ok(Value::NIL)

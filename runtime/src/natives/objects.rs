@@ -6,14 +6,15 @@ use std::rc::Rc;
 use frontend::{Symbol, sym};
 use ir::Variant;
 use ir::bytecode::Delivery;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::builtins::{self, Native, control, leaf};
 use crate::exception::{Outcome, Throw};
 use crate::execute::{Search, Target, Window};
 use crate::heap::cell::CLOSURE_SCOPE;
 use crate::kernel;
-use crate::shape::{Kind, Location, Shape, ShapeId, SlotKind, Traits};
+use crate::object::MIRROR;
+use crate::shape::{Kind, Location, Naming, Shape, ShapeId, Slot, SlotKind, Traits};
 use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -43,7 +44,7 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__enclosing", 1, |vm, a| vm.scope(a[0]).map(|scope| vm.onward(Search::Name, scope))),
     leaf("__extends", 1, |_, a| Ok(a[0].shape().traits.extends.into())),
     leaf("__isByCopy", 1, |_, a| Ok(a[0].shape().traits.by_copy.into())),
-    leaf("__sameFamily", 2, |_, a| Ok(same_family(a[0].shape(), a[1].shape()).into())),
+    leaf("__sameFamily", 2, |_, a| Ok(same_family(a[0], a[1]).into())),
     leaf("__tryClone", 1, |vm, a| Ok(try_clone(vm, a[0]).unwrap_or_default())),
     leaf("__copyObject", 2, |vm, a| {
         let original = a[0].as_scope().ok_or_else(|| vm.mismatch("an object", a[0]))?;
@@ -89,8 +90,10 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__addSlot", 5, add_slot),
     leaf("__importPlainly", 3, |vm, a| Ok(import_plainly(vm, a[0], a[1], a[2]).is_some().into())),
     leaf("__removeSlot", 2, |vm, a| match (a[0].as_scope(), a[0].slot(vm.symbol(a[1])?)) {
-        (Some(cell), Some((slot, value))) if slot.name != sym!("super") => {
-            vm.remove_slot(cell, slot);
+        (Some(cell), Some((slot, value)))
+            if slot.name != sym!("super") && slot.kind != SlotKind::Hidden =>
+        {
+            vm.heap.remove_slot(cell, slot);
             Ok(value)
         }
         _ => Err(vm.raise(Builtin::IllegalOperation, "this slot cannot be removed")),
@@ -116,9 +119,6 @@ pub static FUNCTIONS: &[Native] = &[
         vm.deliver_unmirrored(window, reads == Value::TRUE, start, receiver, selector)
     }),
 ];
-
-/// Where a mirage keeps its mirror: in its first slot.
-const MIRROR: Location = Location::Overflow(1);
 
 fn mirror_of(value: Value) -> Value {
     value
@@ -148,16 +148,14 @@ fn kind_name(shape: &Shape) -> Symbol {
     }
 }
 
-/// Whether a value with the shape `own` could be a clone of one with the shape `original`.
-fn same_family(own: &'static Shape, original: &'static Shape) -> bool {
-    match (own.layout, original.layout) {
-        (Some(a), Some(b)) => {
-            std::ptr::eq(a, b)
-                && original
-                    .added()
-                    .all(|slot| own.slot(slot.name).is_some_and(|s| s.kind == slot.kind))
+/// Whether `value` could be a clone of `original`.
+fn same_family(value: Value, original: Value) -> bool {
+    match (value.as_scope(), value.shape().layout, original.shape().layout) {
+        (Some(scope), Some(a), Some(b)) => {
+            let has = |slot: &Slot| scope.slot(slot.name).is_some_and(|own| own.kind == slot.kind);
+            std::ptr::eq(a, b) && original.added_slots().iter().all(has)
         }
-        _ => kind_name(own) == kind_name(original),
+        _ => kind_name(value.shape()) == kind_name(original.shape()),
     }
 }
 
@@ -181,7 +179,7 @@ fn build(vm: &mut Vm, window: Window) -> Outcome {
     let is_isolate = by_copy.as_boolean().or_else(|| {
         let tagged =
             own?.iter().filter_map(|tag| tag.as_tag()).any(|tag| tag.is_subtype_of(isolate));
-        Some(tagged || parent.is_tagged(isolate).ok()?)
+        Some(tagged || vm.heap.is_isolate(parent).ok()?)
     });
     let (Kind::Closure(code), Some(closure), Some(own), Some(by_copy)) =
         (block.shape().kind, block.cell(), own, is_isolate)
@@ -221,15 +219,8 @@ fn open_object(vm: &mut Vm, a: &[Value]) -> Outcome {
     if !Shape::has_room() {
         return Err(vm.too_many_shapes());
     }
-    let shape = Shape::empty(
-        *ir::scope::OPEN,
-        Traits { tags, extends, by_copy, mirage, orphan: a[1] == Value::NIL },
-    );
-    let object = vm.heap.scope(shape.id, shape.words, scope, a[1]).into();
-    if mirage {
-        vm.add_slot(object, sym!("the mirror"), SlotKind::Hidden, Value::NIL)?;
-    }
-    Ok(object)
+    let traits = Traits { tags, extends, by_copy, mirage, orphan: a[1] == Value::NIL };
+    Ok(vm.heap.open_object(traits, scope, a[1]).into())
 }
 
 /// A clone of a table, or of an object if that takes no mirror and no `Field` object.
@@ -239,7 +230,7 @@ fn try_clone(vm: &mut Vm, original: Value) -> Option<Value> {
     }
     let mut copy = |object: Value| {
         let (cell, shape) = (object.cell()?, object.shape());
-        (shape.is_object() && !shape.traits.mirage && !shape.has_custom_fields)
+        (shape.is_object() && !shape.traits.mirage && !cell.has_custom_fields())
             .then(|| vm.heap.copy_object(cell))
     };
     let first = copy(original)?;
@@ -264,7 +255,7 @@ fn slot_kind(vm: &mut Vm, a: &[Value]) -> Outcome {
         Some(SlotKind::Delegate(_)) => sym!("delegate"),
         Some(SlotKind::CustomField) => sym!("customField"),
         Some(SlotKind::CustomMethod) => sym!("customMethod"),
-        Some(SlotKind::Hidden) => sym!("hidden"),
+        Some(SlotKind::Hidden | SlotKind::Dictionary) => sym!("hidden"),
         None if builtins.method(a[0].shape().kind, name).is_some() => sym!("native"),
         None if is_root && builtins.public_function(name).is_some() => sym!("native"),
         None => return Ok(Value::NIL),
@@ -304,32 +295,7 @@ pub(crate) type Imports = FxHashMap<(ShapeId, ShapeId), Steps>;
 /// shapes, so each worker remembers it.
 fn import_plainly(vm: &mut Vm, scope: Value, source: Value, excluded: Value) -> Option<()> {
     let (importer, from, excluded) = (scope.cell()?, source.cell()?, excluded.as_table()?);
-    let plan = || {
-        let is_plain =
-            |shape: &Shape| shape.is_object() && !shape.traits.mirage && !shape.is_root();
-        let names = source.slot_names();
-        let is_known = |name: &Value| name.as_symbol().is_some_and(|name| names.contains(&name));
-        let is_possible =
-            is_plain(importer.shape()) && is_plain(from.shape()) && from.shape().traits.orphan;
-        (is_possible && excluded.iter().all(is_known) && Shape::has_room()).then_some(())?;
-        let wanted = names.iter().filter(|name| {
-            !matches!(name.as_str(), "super" | "~") && !excluded.contains(&(**name).into())
-        });
-        let mut shape = importer.shape();
-        let step = |name: &Symbol| {
-            let (slot, _) = source.slot(*name)?;
-            let (kind, field) = match slot.kind {
-                SlotKind::Field => (SlotKind::Field, Some(slot.location)),
-                SlotKind::Method(_) | SlotKind::External(_) | SlotKind::Delegate(_) => {
-                    (SlotKind::Delegate(*name), None)
-                }
-                _ => return None,
-            };
-            shape = shape.with(*name, kind, false)?;
-            Some((shape, field))
-        };
-        wanted.map(step).collect::<Option<Steps>>()
-    };
+    let plan = || plan_import(importer.shape(), source, excluded);
     let steps = match vm.imports.entry((importer.shape_id(), from.shape_id())) {
         _ if !excluded.is_empty() => plan()?,
         Entry::Occupied(steps) => steps.get().clone(),
@@ -339,4 +305,38 @@ fn import_plainly(vm: &mut Vm, scope: Value, source: Value, excluded: Value) -> 
         vm.heap.grow(importer, shape, field.map_or(source, |at| from.read(at)))
     });
     Some(())
+}
+
+fn plan_import(importer: &'static Shape, source: Value, excluded: &[Value]) -> Option<Steps> {
+    let is_plain = |shape: &Shape| {
+        shape.is_object() && !shape.traits.mirage && !shape.is_root() && !shape.has_dictionary
+    };
+    if !is_plain(importer) || !is_plain(source.shape()) || !source.shape().traits.orphan {
+        return None;
+    }
+    let names = source.slot_names();
+    let excluded: FxHashSet<Value> = excluded.iter().copied().collect();
+    let is_excluded = |name: Symbol| excluded.contains(&name.into());
+    if names.iter().filter(|name| is_excluded(**name)).count() < excluded.len() {
+        return None;
+    }
+    let naming = if source.shape().computed > 0 { Naming::Computed } else { Naming::Written };
+    let (mut shape, mut steps) = (importer, Vec::new());
+    for name in names {
+        if matches!(name.as_str(), "super" | "~") || is_excluded(name) {
+            continue;
+        }
+        let (slot, _) = source.slot(name)?;
+        let (kind, field) = match slot.kind {
+            SlotKind::Field => (SlotKind::Field, Some(slot.location)),
+            SlotKind::Method(_) | SlotKind::External(_) | SlotKind::Delegate(_) => {
+                (SlotKind::Delegate(name), None)
+            }
+            _ => return None,
+        };
+        importer.layout?.disturb(name);
+        shape = shape.with(name, kind, naming)?;
+        steps.push((shape, field));
+    }
+    Some(steps.into())
 }

@@ -4,7 +4,7 @@
 use std::any::Any;
 use std::sync::{Arc, LazyLock};
 
-use frontend::{Form, Symbol, sym};
+use frontend::{Form, Symbol};
 use num_bigint::BigInt;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -15,8 +15,9 @@ use crate::actor::Reference;
 use crate::code::Code;
 use crate::exception::field;
 use crate::heap::cell::ELEMENTS;
+use crate::object::MIRROR;
 use crate::reclaim::Live;
-use crate::shape::{LEXICAL_PARENT, Location, PARTS, Shape, ShapeId, SlotKind, Traits};
+use crate::shape::{LEXICAL_PARENT, Location, Naming, PARTS, Shape, ShapeId, SlotKind, Traits};
 use crate::tag::{Builtin, Tag};
 use crate::value::Value;
 use crate::vm::Vm;
@@ -180,12 +181,9 @@ impl Builder<'_> {
             object.mirror.is_some(),
             object.parent == Word::Nil,
         );
-        let shape = Shape::empty(
-            *ir::scope::OPEN,
-            Traits { tags, extends: object.extends, by_copy: true, mirage, orphan },
-        );
-        let cell = self.vm.heap.scope(shape.id, shape.words, Value::ROOT, Value::NIL);
-        let slots = object.slots.iter().take_while(|_| Shape::has_room()).map(|(name, kind, _)| {
+        let traits = Traits { tags, extends: object.extends, by_copy: true, mirage, orphan };
+        let cell = self.vm.heap.open_object(traits, Value::ROOT, Value::NIL);
+        for (name, kind, _) in &object.slots {
             let kind = match kind {
                 Slot::Field => SlotKind::Field,
                 Slot::Method(at) => SlotKind::Method(self.methods[*at as usize]),
@@ -195,14 +193,10 @@ impl Builder<'_> {
                 Slot::CustomMethod => SlotKind::CustomMethod,
                 Slot::Hidden => SlotKind::Hidden,
             };
-            (Symbol::transient(name), kind)
-        });
-        for (name, kind) in
-            mirage.then_some((sym!("the mirror"), SlotKind::Hidden)).into_iter().chain(slots)
-        {
-            cell.shape()
-                .with(name, kind, false)
-                .inspect(|next| self.vm.heap.grow(cell, next, Value::NIL));
+            let name = Symbol::transient(name);
+            ir::scope::OPEN.disturb(name);
+            // A name that is repeated makes one slot.
+            _ = self.vm.heap.add_slot(cell, name, kind, Value::NIL, Naming::Computed);
         }
         cell.into()
     }
@@ -228,14 +222,14 @@ impl Builder<'_> {
                 object.scope.inspect(|scope| fill(LEXICAL_PARENT, &[Word::Cell(*scope)]));
                 let shape = target.shape();
                 let stored = object.slots.iter().filter_map(|(name, _, word)| {
-                    Some((shape.slot(Symbol::transient(name))?, *word))
+                    Some((target.slot(Symbol::transient(name))?, *word))
                 });
                 let stored = stored
                     .filter(|(slot, _)| matches!(slot.location, Location::Overflow(1..)))
                     .map(|(slot, word)| (slot.location, word));
                 let own = [(shape.parent_location(), object.parent)]
                     .into_iter()
-                    .chain(object.mirror.map(|mirror| (Location::Overflow(1), mirror)));
+                    .chain(object.mirror.map(|mirror| (MIRROR, mirror)));
                 for (location, word) in stored.chain(own) {
                     let value = self.value(word);
                     self.vm.heap.write(target, location, value);

@@ -11,6 +11,7 @@ use crate::code::Code;
 use crate::exception::field;
 use crate::future;
 use crate::heap::cell::{BYTES, ELEMENTS, LENGTH};
+use crate::object::Dictionary;
 use crate::shape::{FIELDS, Kind, LEXICAL_PARENT, Location, PARTS, SUPER, ShapeId, SlotKind};
 use crate::tag::Tag;
 use crate::value::Value;
@@ -166,6 +167,16 @@ impl<'a> Encoder<'a, '_> {
         })
     }
 
+    /// The elements of a table, with `nil` for those that are cells or references.
+    fn immediates_in(&self, table: u64) -> Vec<Value> {
+        let Part::Cell(words) = self.packet.part(table) else { return Vec::new() };
+        let immediate = |word: &u64| match self.packet.part(*word) {
+            Part::Immediate(value) => value,
+            _ => Value::NIL,
+        };
+        words[ELEMENTS as usize..].iter().map(immediate).collect()
+    }
+
     fn object(&mut self, words: &'a [u64]) -> Result<Object, String> {
         let (shape, packet) = (ShapeId(words[0] as u32).shape(), self.packet);
         let read = |location| match (location, packet.part(words[SUPER as usize])) {
@@ -176,6 +187,11 @@ impl<'a> Encoder<'a, '_> {
         let mut slots: Vec<(Symbol, SlotKind, u64)> =
             shape.added().map(|slot| (slot.name, slot.kind, read(slot.location))).collect();
         slots.reverse();
+        if shape.has_dictionary {
+            let table = self.immediates_in(words[SUPER as usize]);
+            let own = Dictionary::new(shape, &table).into_iter().flat_map(Dictionary::slots);
+            slots.extend(own.map(|slot| (slot.name, slot.kind, read(slot.location))));
+        }
         if let Some(layout) = shape.layout.filter(|_| !shape.is_object()) {
             let variables = layout
                 .declarations
@@ -200,7 +216,7 @@ impl<'a> Encoder<'a, '_> {
                 SlotKind::Delegate(selector) => Slot::Delegate(selector.to_string()),
                 SlotKind::CustomField => Slot::CustomField,
                 SlotKind::CustomMethod => Slot::CustomMethod,
-                SlotKind::Hidden | SlotKind::External(_) => Slot::Hidden,
+                SlotKind::Hidden | SlotKind::External(_) | SlotKind::Dictionary => Slot::Hidden,
             };
             (name.to_string(), kind, self.word(word))
         });

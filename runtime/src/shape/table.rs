@@ -32,6 +32,7 @@ static NUMBERS: Mutex<Numbers> =
     Mutex::new(Numbers { next: 0, free: VecDeque::new(), transient: Vec::new() });
 
 static TOTAL: AtomicUsize = AtomicUsize::new(0);
+static COMPUTED: AtomicUsize = AtomicUsize::new(0);
 
 type Families = FxHashMap<(usize, Traits), &'static Shape>;
 
@@ -92,6 +93,7 @@ impl Shape {
         let shape = &*Box::leak(Box::new(self));
         SHAPES[shape.id.0 as usize].store(ptr::from_ref(shape).cast_mut(), Ordering::Release);
         TOTAL.fetch_add(1, Ordering::Relaxed);
+        COMPUTED.fetch_add(usize::from(shape.computed > 0), Ordering::Relaxed);
         if shape.is_transient() {
             frontend::growth::add(2 * size_of::<Shape>());
             numbers.transient.push(shape);
@@ -132,6 +134,11 @@ impl Shape {
         TOTAL.load(Ordering::Relaxed)
     }
 
+    /// How many of them have a slot whose name was computed.
+    pub(super) fn total_computed() -> usize {
+        COMPUTED.load(Ordering::Relaxed)
+    }
+
     /// Whether a program may still make shapes that no source text describes.
     pub(crate) fn has_room() -> bool {
         Shape::total() < MAX_REFLECTIVE_SHAPES
@@ -151,6 +158,7 @@ pub(crate) unsafe fn sweep(live: &Live) {
         before.transitions.lock().remove(&(slot.name, slot.kind));
     }
     TOTAL.fetch_sub(dead.len(), Ordering::Relaxed);
+    COMPUTED.fetch_sub(dead.iter().filter(|shape| shape.computed > 0).count(), Ordering::Relaxed);
     for shape in dead {
         SHAPES[shape.id.0 as usize].store(ptr::null_mut(), Ordering::Release);
         free.push_back(shape.id.0);
