@@ -14,13 +14,14 @@ use tokio::time::{MissedTickBehavior, timeout};
 use tracing::debug;
 
 use crate::address_book::Need;
-use crate::frame::Hello;
+use crate::frame::{Hello, Malformed};
 use crate::hub::Hub;
 use crate::limits::{
     HANDSHAKE_TIMEOUT, MAX_PEERS, MAX_PENDING_HANDSHAKES, REDIAL, UNPROVEN_HANDSHAKES,
 };
 use crate::link::{self, Failure};
-use crate::{Error, LOG, PROTOCOL_VERSION, PeerId, Security, socket};
+use crate::version::Version;
+use crate::{Error, LOG, PeerId, Security, socket};
 
 /// A dialler gives its identity and this as the TLS server name. Nothing is trusted on its word:
 /// it only lets a refused VM with several addresses be reported once.
@@ -124,13 +125,16 @@ impl Endpoint {
             }
             // Nothing is read from the connection until both signatures have been verified.
             let connection = connecting.await?;
+            let version = Version::of(&connection, &self.hub.config.network_tag())
+                .ok_or(Malformed("no version of the protocol was agreed"))?;
             let age = self.started.elapsed().as_millis() as u64;
-            link::greet(connection, Hello { id: self.hub.id, port: self.address.port(), age }).await
+            let hello = Hello { id: self.hub.id, port: self.address.port(), age };
+            Ok((link::greet(connection, hello).await?, version))
         };
         match timeout(HANDSHAKE_TIMEOUT, handshake).await.unwrap_or(Err(Failure::Silent)) {
-            Ok(greeted) => {
+            Ok((greeted, version)) => {
                 let peer = greeted.hello.id;
-                tokio::spawn(link::run(self.hub.clone(), greeted));
+                tokio::spawn(link::run(self.hub.clone(), greeted, version));
                 Some(peer)
             }
             Err(failure) => {
@@ -157,10 +161,8 @@ impl Endpoint {
             };
             ("key", format!("the VM at {address} has another key for network {name:?}: {remedy}"))
         } else if is(AlertDescription::NoApplicationProtocol) {
-            let text = format!(
-                "the VM at {address} is not on network {name:?} with protocol version \
-                 {PROTOCOL_VERSION}: give both the same -n and the same version of iat"
-            );
+            let text =
+                format!("the VM at {address} is not on network {name:?}: give both the same -n");
             ("network", text)
         } else {
             return;

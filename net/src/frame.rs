@@ -1,7 +1,7 @@
 //! The frames of a connection's one stream, and their encoding.
 //!
 //! ```text
-//! | length: u32, little-endian | header: `Frame` in postcard | payload (`Message` only) |
+//! | length: u32, little-endian | header: `Frame` in postcard | payload (`Message` and `Piece`) |
 //! ```
 //!
 //! Frames do not nest. [`decode`] is a pure function of its input, so it can be fuzzed.
@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::PeerId;
 use crate::limits::MAX_FRAME;
+use crate::version::Version;
 
 const LENGTH_BYTES: usize = size_of::<u32>();
 
@@ -44,6 +45,41 @@ pub enum Frame {
     },
     /// The sender is exiting.
     Goodbye,
+    /// A part of a long message.
+    Piece {
+        /// The message's number.
+        number: u64,
+        /// How many of its bytes come before these.
+        offset: u64,
+        /// Whether the message ends here.
+        is_last: bool,
+        /// The rest of the frame.
+        #[serde(skip)]
+        payload: Bytes,
+    },
+    /// Takes the place of `Resume` when the sender has the start of the next message.
+    ResumeWithin {
+        /// What a `Resume` would say.
+        resume: Resume,
+        /// How many bytes of that message it has.
+        offset: u64,
+    },
+}
+
+impl Frame {
+    /// The oldest version whose links may carry this frame.
+    pub(crate) fn first_version(&self) -> Version {
+        match self {
+            Frame::Hello(_)
+            | Frame::Resume(_)
+            | Frame::Message { .. }
+            | Frame::Ack(_)
+            | Frame::AckRequest
+            | Frame::Introduce { .. }
+            | Frame::Goodbye => Version::WholeMessages,
+            Frame::Piece { .. } | Frame::ResumeWithin { .. } => Version::Pieces,
+        }
+    }
 }
 
 /// Who is at this end of a connection.
@@ -89,7 +125,7 @@ pub fn encode(frame: &Frame, output: &mut Vec<u8>) {
     let start = output.len();
     output.extend_from_slice(&[0; LENGTH_BYTES]);
     postcard::to_io(frame, &mut *output).expect("a frame can be written to memory");
-    if let Frame::Message { payload, .. } = frame {
+    if let Frame::Message { payload, .. } | Frame::Piece { payload, .. } = frame {
         output.extend_from_slice(payload);
     }
     let length = (output.len() - start - LENGTH_BYTES) as u32;
@@ -108,7 +144,9 @@ pub fn decode(input: &[u8]) -> Result<Option<(Frame, usize)>, Malformed> {
     let (mut frame, rest) =
         postcard::take_from_bytes(body).map_err(|_| Malformed("a frame cannot be decoded"))?;
     match &mut frame {
-        Frame::Message { payload, .. } => *payload = Bytes::copy_from_slice(rest),
+        Frame::Message { payload, .. } | Frame::Piece { payload, .. } => {
+            *payload = Bytes::copy_from_slice(rest);
+        }
         _ if rest.is_empty() => {}
         _ => return Err(Malformed("a frame has trailing bytes")),
     }

@@ -146,6 +146,15 @@ impl Hub {
                     self.attention.notify_one();
                     self.events.disconnected(peer);
                 }
+                Output::NoProgress(peer) => {
+                    drop(state);
+                    let text = format!(
+                        "a long message to or from VM {peer} keeps starting again, because the \
+                         connection keeps failing and that VM's iat is too old to resume one: \
+                         upgrade it, or send shorter messages"
+                    );
+                    self.warn_once([format!("no progress with {peer}")], text);
+                }
                 Output::Gone(peer) => {
                     state.last_seen.remove(&peer);
                     if !state.sessions.knows(peer) {

@@ -32,6 +32,7 @@ mod socket;
 mod tests;
 mod tls;
 mod upkeep;
+mod version;
 
 pub use config::{Config, KeySource, Security};
 pub use error::{Error, SendError};
@@ -41,8 +42,8 @@ pub use node::Node;
 pub use peer_id::PeerId;
 pub use session::Statistics;
 
-/// The version of the wire protocol. VMs connect only when theirs are equal.
-pub const PROTOCOL_VERSION: u32 = 1;
+/// The newest version of the wire protocol. A VM speaks the earlier ones too.
+pub const PROTOCOL_VERSION: u32 = version::Version::ALL[0] as u32;
 
 /// The `tracing` target of everything that this crate logs.
 const LOG: &str = "at.network";

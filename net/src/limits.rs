@@ -10,6 +10,10 @@ pub const MAX_MESSAGE: usize = 64 * MIB;
 /// The largest frame body: a message and its header.
 pub const MAX_FRAME: usize = MAX_MESSAGE + 16;
 
+/// A longer message goes in pieces of this size. A link must carry one whole to make progress,
+/// which takes a second at 64 kbit/s. Smaller pieces would cost more headers and locking.
+pub const PIECE: usize = 8 << 10;
+
 /// What a message counts for beyond its length, so that floods of tiny ones are bounded too.
 pub const MESSAGE_OVERHEAD: usize = 64;
 

@@ -16,7 +16,8 @@ use crate::address_book::Need;
 use crate::frame::{self, Frame, Hello, Malformed};
 use crate::hub::{Hub, LinkState, one_line};
 use crate::limits::{HEARTBEAT, SILENCE_LIMIT, TICK};
-use crate::session::{Close, Departure, LinkId, Phase};
+use crate::session::{Carrier, Close, Departure, LinkId, Phase};
+use crate::version::Version;
 use crate::{LOG, PeerId, socket};
 
 /// The room offered to each read. Buffers shrink back to twice this after a large message.
@@ -66,6 +67,11 @@ impl FrameReader {
             self.position += length;
             frame
         }))
+    }
+
+    /// How many bytes have been read of frames that are not decoded.
+    fn undecoded(&self) -> usize {
+        self.buffer.len() - self.position
     }
 
     pub async fn next(&mut self) -> Result<Frame, Failure> {
@@ -122,17 +128,18 @@ pub(crate) async fn greet(connection: Connection, own: Hello) -> Result<Greeted,
 }
 
 /// Offers the connection to its session, and serves it until it closes.
-pub(crate) async fn run(hub: Arc<Hub>, greeted: Greeted) {
-    let Greeted { connection, hello, writer, reader } = greeted;
-    let Some(link) = Link::register(&hub, connection, hello) else { return };
+pub(crate) async fn run(hub: Arc<Hub>, greeted: Greeted, version: Version) {
+    let Greeted { connection, hello, writer, mut reader } = greeted;
+    let Some(link) = Link::register(&hub, connection, hello, version) else { return };
     hub.dispatch();
     // Reading comes first, so that what arrived before a close is still delivered.
     let Err(failure) = tokio::select! {
         biased;
-        outcome = link.read(reader) => outcome,
+        outcome = link.read(&mut reader) => outcome,
         outcome = link.write(writer) => outcome,
         outcome = link.watch() => outcome,
     };
+    hub.lock().sessions.frame_cut_short(link.peer, reader.undecoded());
     link.finish(failure);
     hub.dispatch();
 }
@@ -154,12 +161,18 @@ struct Link {
     hub: Arc<Hub>,
     id: LinkId,
     peer: PeerId,
+    version: Version,
     connection: Connection,
     wake: Arc<Notify>,
 }
 
 impl Link {
-    fn register(hub: &Arc<Hub>, connection: Connection, hello: Hello) -> Option<Link> {
+    fn register(
+        hub: &Arc<Hub>,
+        connection: Connection,
+        hello: Hello,
+        version: Version,
+    ) -> Option<Link> {
         let (peer, now, wake) = (hello.id, Instant::now(), Arc::new(Notify::new()));
         let mut state = hub.lock();
         if peer == hub.id || !state.online || state.sessions.phase == Phase::Leaving {
@@ -183,10 +196,14 @@ impl Link {
         state.links.insert(id, link);
         let stalled = state.need(peer) != Need::Linked;
         state.sessions.link_opened(peer, id, stalled);
-        Some(Link { hub: hub.clone(), id, peer, connection, wake })
+        Some(Link { hub: hub.clone(), id, peer, version, connection, wake })
     }
 
-    async fn read(&self, mut reader: FrameReader) -> Ending {
+    fn carrier(&self) -> Carrier {
+        Carrier { peer: self.peer, link: self.id, version: self.version }
+    }
+
+    async fn read(&self, reader: &mut FrameReader) -> Ending {
         loop {
             let mut next = Some(reader.next().await?);
             while let Some(frame) = next {
@@ -212,7 +229,7 @@ impl Link {
         if !state.links.contains_key(&self.id) {
             return Err(Failure::Stream);
         }
-        Ok(state.sessions.receive(self.peer, self.id, frame)?)
+        Ok(state.sessions.receive(self.carrier(), frame)?)
     }
 
     async fn write(&self, mut writer: SendStream) -> Ending {
@@ -239,7 +256,7 @@ impl Link {
                 frames.push(Frame::Introduce { peer, address });
             }
         }
-        state.sessions.transmit(self.peer, self.id, frames);
+        state.sessions.transmit(self.carrier(), frames);
     }
 
     /// Sends heartbeats, and ends the link when QUIC's acknowledgements of them stop. Those prove

@@ -17,9 +17,10 @@ use rustls::pki_types::{CertificateDer, PrivatePkcs8KeyDer, ServerName, UnixTime
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, SignatureScheme};
 
+use crate::Config;
 use crate::key::Key;
 use crate::limits::MAX_PENDING_HANDSHAKES;
-use crate::{Config, PROTOCOL_VERSION};
+use crate::version::Version;
 
 /// What precedes the 32 secret bytes of an Ed25519 key in PKCS #8 (RFC 8410).
 const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x04\x22\x04\x20";
@@ -53,21 +54,21 @@ pub(crate) fn build(
     let membership = Arc::new(Membership(UnparsedPublicKey::new(&ED25519, public_key)));
     #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is simple to build")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let protocol = format!("ambienttalk/{PROTOCOL_VERSION}/{}", config.network_tag()).into_bytes();
+    let protocols = Version::ALL.map(|version| version.alpn(&config.network_tag())).to_vec();
 
     let mut client = rustls::ClientConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&[&rustls::version::TLS13])?
         .dangerous()
         .with_custom_certificate_verifier(membership.clone())
         .with_client_auth_cert(chain.clone(), private_key.clone_key().into())?;
-    client.alpn_protocols = vec![protocol.clone()];
+    client.alpn_protocols = protocols.clone();
     client.resumption = rustls::client::Resumption::disabled();
 
     let mut server = rustls::ServerConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])?
         .with_client_cert_verifier(membership)
         .with_single_cert(chain, private_key.into())?;
-    server.alpn_protocols = vec![protocol];
+    server.alpn_protocols = protocols;
     server.send_tls13_tickets = 0;
 
     let mut client = quinn::ClientConfig::new(Arc::new(QuicClientConfig::try_from(client)?));
@@ -81,7 +82,8 @@ pub(crate) fn build(
     Ok((client, server))
 }
 
-fn derive(
+/// The key pair that all the members of the network called `name` have.
+pub(crate) fn derive(
     key: &Key,
     name: &str,
 ) -> Result<(PrivatePkcs8KeyDer<'static>, rcgen::KeyPair), rcgen::Error> {

@@ -3,6 +3,7 @@
 //! A *link* is one connection: an ordered stream that may break anywhere. A *session* is all that
 //! two VMs ever say to each other. Its messages are numbered, kept until acknowledged, and sent
 //! again from wherever the receiver says that it stopped; a number seen before is dropped.
+//! A long message goes in *pieces*, so that the receiver can also say that it stopped within one.
 //!
 //! [`Sessions`] has no sockets, threads or clock. The caller reports what happens to links, asks
 //! each link what to [`transmit`](Sessions::transmit), and acts on [`Output`]s. That is what lets
@@ -12,6 +13,7 @@ mod departed;
 mod inbox;
 mod outbox;
 mod resume;
+mod setbacks;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
@@ -22,10 +24,19 @@ use inbox::Inbox;
 use outbox::Outbox;
 
 use crate::frame::{Frame, Malformed, Resume};
+use crate::version::Version;
 use crate::{PeerId, SendError, limits};
 
 /// Names a link within this VM.
 pub(crate) type LinkId = u64;
+
+/// One link, as its frames are given to a session and taken from it.
+#[derive(Clone, Copy)]
+pub(crate) struct Carrier {
+    pub peer: PeerId,
+    pub link: LinkId,
+    pub version: Version,
+}
 
 /// Why a link is closed. The number is the QUIC application error code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,11 +52,20 @@ pub(crate) enum Close {
 /// What the caller must do or report, in order.
 #[derive(Debug)]
 pub(crate) enum Output {
-    Connected { peer: PeerId, token: u64 },
+    Connected {
+        peer: PeerId,
+        token: u64,
+    },
     Disconnected(PeerId),
     Gone(PeerId),
-    Received { peer: PeerId, bytes: Vec<u8>, charge: Charge },
+    Received {
+        peer: PeerId,
+        bytes: Vec<u8>,
+        charge: Charge,
+    },
     Close(LinkId, Close),
+    /// A long message to or from this peer keeps starting again, for want of pieces.
+    NoProgress(PeerId),
 }
 
 /// What a received message owes to its session's budget.
@@ -85,6 +105,8 @@ pub(crate) struct Capacity {
     pub receive_budget: usize,
     /// How much one `transmit` hands over. More saves calls; less holds the lock more briefly.
     pub batch: usize,
+    /// The most bytes of a message in one frame, where the link has pieces.
+    pub piece: usize,
 }
 
 impl Default for Capacity {
@@ -93,6 +115,7 @@ impl Default for Capacity {
             outbox: limits::OUTBOX_LIMIT,
             receive_budget: limits::RECEIVE_BUDGET,
             batch: 64 << 10,
+            piece: limits::PIECE,
         }
     }
 }
@@ -209,39 +232,54 @@ impl Sessions {
     }
 
     /// Takes in a frame. After an error the caller closes the link.
-    pub fn receive(&mut self, peer: PeerId, link: LinkId, frame: Frame) -> Result<(), Malformed> {
-        if let Frame::Resume(resume) = frame {
-            return self.receive_resume(peer, link, resume);
+    pub fn receive(&mut self, carrier: Carrier, frame: Frame) -> Result<(), Malformed> {
+        if frame.first_version() > carrier.version {
+            return Err(Malformed("a frame is not of the agreed version"));
         }
+        match frame {
+            Frame::Resume(resume) => self.receive_resume(carrier, resume, 0),
+            Frame::ResumeWithin { resume, offset } => self.receive_resume(carrier, resume, offset),
+            _ => self.receive_in_session(carrier, frame),
+        }
+    }
+
+    fn receive_in_session(&mut self, carrier: Carrier, frame: Frame) -> Result<(), Malformed> {
+        let Carrier { peer, link, .. } = carrier;
         let Some(session) = self.sessions.get_mut(&peer) else { return Ok(()) };
         let Some(attachment) = session.attachment.as_mut().filter(|a| a.link == link) else {
             return Ok(());
         };
-        match frame {
-            Frame::Goodbye => self.end(peer, Departure::Exited),
+        let message = match frame {
+            Frame::Goodbye => {
+                self.end(peer, Departure::Exited);
+                return Ok(());
+            }
             _ if !attachment.open => return Err(Malformed("a frame came before the session")),
-            Frame::Message { number, payload } => {
-                if session.inbox.accept(number, &payload)? {
-                    let charge = Charge { token: session.token, cost: cost(&payload) };
-                    self.outputs.push_back(Output::Received {
-                        peer,
-                        bytes: payload.into(),
-                        charge,
-                    });
-                }
+            Frame::Message { number, payload } => session.inbox.accept(number, payload)?,
+            Frame::Piece { number, offset, is_last, payload } => {
+                session.inbox.accept_piece(number, offset, is_last, &payload)?
             }
             Frame::Ack(progress) => {
                 attachment.asked_for_ack = false;
                 session.outbox.acknowledge(progress)?;
+                None
             }
-            Frame::AckRequest => attachment.owes_ack = true,
+            Frame::AckRequest => {
+                attachment.owes_ack = true;
+                None
+            }
             _ => return Err(Malformed("a frame is out of place")),
+        };
+        if let Some(bytes) = message {
+            let charge = Charge { token: session.token, cost: cost(&bytes) };
+            self.outputs.push_back(Output::Received { peer, bytes, charge });
         }
         Ok(())
     }
 
-    /// Appends what `link` should send now. Call it again until it appends nothing.
-    pub fn transmit(&mut self, peer: PeerId, link: LinkId, frames: &mut Vec<Frame>) {
+    /// Appends what a link should send now. Call it again until it appends nothing.
+    pub fn transmit(&mut self, carrier: Carrier, frames: &mut Vec<Frame>) {
+        let Carrier { peer, link, version } = carrier;
         let Some(session) = self.sessions.get_mut(&peer) else { return };
         let Session { token, peer_token, offer, attachment, outbox, inbox, .. } = session;
         let Some(attachment) = attachment.as_mut().filter(|a| a.link == link && !a.said_goodbye)
@@ -251,13 +289,17 @@ impl Sessions {
         let start = frames.len();
         if std::mem::take(&mut attachment.owes_resume) {
             let (offer, token, peer_token) = (*offer, *token, *peer_token);
-            let progress = inbox.report();
-            frames.push(Frame::Resume(Resume { offer, token, peer_token, progress }));
+            let resume = Resume { offer, token, peer_token, progress: inbox.report() };
+            if inbox.offset() > 0 && version >= Version::Pieces {
+                frames.push(Frame::ResumeWithin { resume, offset: inbox.offset() });
+            } else {
+                frames.push(Frame::Resume(resume));
+            }
         }
         if !attachment.open {
             return;
         }
-        outbox.transmit(self.capacity.batch, frames);
+        outbox.transmit(&self.capacity, version, frames);
         let leaving = self.phase == Phase::Leaving;
         let rides_along = inbox.has_news() && (leaving || frames.len() > start);
         if std::mem::take(&mut attachment.owes_ack) || rides_along || inbox.has_urgent_news() {
@@ -278,6 +320,17 @@ impl Sessions {
         let attachment = self.sessions.get_mut(&peer).and_then(|s| s.attachment.as_mut());
         if let Some(attachment) = attachment.filter(|a| a.link == link) {
             attachment.owes_ack = true;
+        }
+    }
+
+    /// Notes that a link has ended with this many `bytes` of a frame read, which are lost.
+    pub fn frame_cut_short(&mut self, peer: PeerId, bytes: usize) {
+        // No piece is this long, even with its header.
+        if bytes > 2 * self.capacity.piece
+            && let Some(session) = self.sessions.get_mut(&peer)
+            && session.inbox.note_setback()
+        {
+            self.outputs.push_back(Output::NoProgress(peer));
         }
     }
 

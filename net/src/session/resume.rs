@@ -10,12 +10,16 @@
 //!   | sends from the follower's `progress`        |
 //! ```
 //!
+//! A VM that has the start of a long message sends `ResumeWithin`, which adds how much. It takes
+//! nothing more from its old link by then, so that figure is exact.
+//!
 //! Each half of a session has a token. A VM that sees its peer's token change knows that the peer
 //! gave the session up, so it ends its own half too, and they start afresh on the same link.
 
-use super::{Attachment, Close, Departure, LinkId, Output, Sessions};
+use super::{Attachment, Carrier, Close, Departure, LinkId, Output, Sessions};
 use crate::PeerId;
 use crate::frame::{Malformed, Resume};
+use crate::version::Version;
 
 impl Sessions {
     /// An authenticated `link` to `peer` has exchanged greetings. The leader prefers the link that
@@ -33,20 +37,22 @@ impl Sessions {
         }
     }
 
+    /// The peer has `offset` bytes of the message after those that `resume` acknowledges.
     pub(super) fn receive_resume(
         &mut self,
-        peer: PeerId,
-        link: LinkId,
+        carrier: Carrier,
         resume: Resume,
+        offset: u64,
     ) -> Result<(), Malformed> {
+        let Carrier { peer, link, .. } = carrier;
         let current = self.attachment(peer, link);
         if current.is_some_and(|attachment| attachment.open) {
             return Err(Malformed("a session was resumed twice"));
         }
         if self.id > peer {
-            self.receive_offer(peer, link, resume)
+            self.receive_offer(carrier, resume, offset)
         } else if current.is_some() {
-            self.receive_answer(peer, link, resume)
+            self.receive_answer(carrier, resume, offset)
         } else {
             Ok(())
         }
@@ -61,10 +67,11 @@ impl Sessions {
 
     fn receive_offer(
         &mut self,
-        peer: PeerId,
-        link: LinkId,
+        carrier: Carrier,
         offer: Resume,
+        offset: u64,
     ) -> Result<(), Malformed> {
+        let Carrier { peer, link, .. } = carrier;
         if self.has_exited(peer) || offer.offer <= self.session(peer).offer {
             self.outputs.push_back(Output::Close(link, Close::Redundant));
             return Ok(());
@@ -80,15 +87,16 @@ impl Sessions {
             // The leader means a session that we gave up. Our answer tells it so.
             return Ok(());
         }
-        self.open(peer, offer)
+        self.open(carrier, offer, offset)
     }
 
     fn receive_answer(
         &mut self,
-        peer: PeerId,
-        link: LinkId,
+        carrier: Carrier,
         answer: Resume,
+        offset: u64,
     ) -> Result<(), Malformed> {
+        let Carrier { peer, link, .. } = carrier;
         if self.end_if_abandoned(peer, answer) {
             self.offer(peer, link);
             return Ok(());
@@ -97,7 +105,7 @@ impl Sessions {
         if answer.offer != session.offer || answer.peer_token != Some(session.token) {
             return Err(Malformed("an answer does not match the offer"));
         }
-        self.open(peer, answer)
+        self.open(carrier, answer, offset)
     }
 
     /// Ends our half if `resume` shows that the peer's half is no longer the one that we joined.
@@ -112,10 +120,12 @@ impl Sessions {
         abandoned
     }
 
-    fn open(&mut self, peer: PeerId, resume: Resume) -> Result<(), Malformed> {
+    fn open(&mut self, carrier: Carrier, resume: Resume, offset: u64) -> Result<(), Malformed> {
+        let (peer, piece) = (carrier.peer, self.capacity.piece);
         let session = self.session(peer);
         session.outbox.acknowledge(resume.progress)?;
-        session.outbox.rewind();
+        let is_stuck = carrier.version < Version::Pieces && session.outbox.note_setback(piece);
+        session.outbox.rewind(offset)?;
         session.peer_token = Some(resume.token);
         session.away_since = None;
         if let Some(attachment) = &mut session.attachment {
@@ -124,6 +134,9 @@ impl Sessions {
         if !std::mem::replace(&mut session.connected, true) {
             let token = session.token;
             self.outputs.push_back(Output::Connected { peer, token });
+        }
+        if is_stuck {
+            self.outputs.push_back(Output::NoProgress(peer));
         }
         Ok(())
     }

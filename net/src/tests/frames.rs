@@ -18,14 +18,27 @@ fn progress() -> impl Strategy<Value = Progress> {
     (number(), number()).prop_map(|(received, allowance)| Progress { received, allowance })
 }
 
+fn resume() -> impl Strategy<Value = Resume> {
+    let fields = (number(), number(), prop::option::of(number()), progress());
+    fields.prop_map(|(offer, token, peer_token, progress)| Resume {
+        offer,
+        token,
+        peer_token,
+        progress,
+    })
+}
+
 pub fn any_frame() -> impl Strategy<Value = Frame> {
-    let resume = (number(), number(), prop::option::of(number()), progress());
     prop_oneof![
         1 => any::<(u128, u16, u64)>()
             .prop_map(|(id, port, age)| Frame::Hello(Hello { id: PeerId(id), port, age })),
-        8 => resume.prop_map(|(offer, token, peer_token, progress)| {
-            Frame::Resume(Resume { offer, token, peer_token, progress })
-        }),
+        8 => resume().prop_map(Frame::Resume),
+        4 => (resume(), number())
+            .prop_map(|(resume, offset)| Frame::ResumeWithin { resume, offset }),
+        8 => (number(), number(), any::<bool>(), vec(any::<u8>(), 0..3))
+            .prop_map(|(number, offset, is_last, payload)| {
+                Frame::Piece { number, offset, is_last, payload: payload.into() }
+            }),
         8 => (number(), vec(any::<u8>(), 0..200))
             .prop_map(|(number, payload)| Frame::Message { number, payload: payload.into() }),
         8 => progress().prop_map(Frame::Ack),
@@ -52,6 +65,8 @@ fn the_encoding_is_the_documented_one() {
         b"\x03\0\0\0\x03\x01\x02"
     );
     assert_eq!(encoded(&Frame::Goodbye), b"\x01\0\0\0\x06");
+    let piece = Frame::Piece { number: 1, offset: 300, is_last: true, payload: "hi".into() };
+    assert_eq!(encoded(&piece), b"\x07\0\0\0\x07\x01\xac\x02\x01hi");
 }
 
 #[test]
@@ -62,7 +77,7 @@ fn an_oversized_frame_is_refused_from_its_length_alone() {
 
 #[test]
 fn empty_unknown_and_padded_frames_are_malformed() {
-    for bytes in [&b"\0\0\0\0"[..], b"\x01\0\0\0\x07", b"\x02\0\0\0\x06\0"] {
+    for bytes in [&b"\0\0\0\0"[..], b"\x01\0\0\0\x09", b"\x02\0\0\0\x06\0"] {
         assert!(decode(bytes).is_err());
     }
 }
@@ -78,7 +93,7 @@ proptest! {
     }
 
     #[test]
-    fn arbitrary_bytes_never_panic_the_decoder(kind in 0..8u8, rest in vec(any::<u8>(), 0..64)) {
+    fn arbitrary_bytes_never_panic_the_decoder(kind in 0..10u8, rest in vec(any::<u8>(), 0..64)) {
         let _ = decode(&rest);
         let _ = decode(&[&(rest.len() as u32 + 1).to_le_bytes()[..], &[kind], &rest].concat());
     }

@@ -7,5 +7,6 @@ mod intruders;
 mod keys;
 mod membership;
 mod sessions;
+mod short_links;
 mod simulation;
 mod vm;

@@ -4,6 +4,9 @@
 //! fall mid-frame, before an acknowledgement, or in one direction. Several links exist at once.
 //! Each VM's life is divided into *eras* by `Gone`. What one era receives must be a prefix of what
 //! one era of the peer sent, and the whole of it once the network heals.
+//!
+//! Each VM is of any version, and a link is of the older of its two. A VM of version 1 must never
+//! be sent a later frame, and between later ones no link may repeat a piece that was taken in.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -12,16 +15,18 @@ use fastrand::Rng;
 
 use crate::frame::{self, Frame};
 use crate::limits::{ABSENCE_LIMIT, MESSAGE_OVERHEAD};
-use crate::session::{Capacity, Charge, Class, LinkId, Output, Sessions};
+use crate::session::{Capacity, Carrier, Charge, Class, LinkId, Output, Sessions};
+use crate::version::Version;
 use crate::{PeerId, SendError};
 
 const SCHEDULES: u64 = 10_000;
 const STEPS: usize = 600;
-const CAPACITY: Capacity = Capacity { outbox: 2000, receive_budget: 400, batch: 200 };
+const CAPACITY: Capacity = Capacity { outbox: 2000, receive_budget: 400, batch: 200, piece: 24 };
 const LONGEST_PADDING: usize = 60;
 
 struct Vm {
     id: PeerId,
+    version: Version,
     sessions: Sessions,
     clock: Duration,
     connected: bool,
@@ -34,12 +39,22 @@ struct Vm {
 
 struct Link {
     ids: [PeerId; 2],
+    version: Version,
     greeted: [bool; 2],
     closed: [bool; 2],
     /// Indexed by sender: whether its bytes are lost, those under way, and those arrived.
     cut: [bool; 2],
     flying: [Vec<u8>; 2],
     arrived: [Vec<u8>; 2],
+    /// Indexed by sender: the message and offset that the other end has asked it to go on from.
+    resumed_at: [(u64, u64); 2],
+}
+
+impl Link {
+    /// This link, whose number is `index`, as `side` sees it.
+    fn carrier(&self, index: usize, side: usize) -> Carrier {
+        Carrier { peer: self.ids[1 - side], link: index as LinkId, version: self.version }
+    }
 }
 
 /// How often the schedules met each hard case, to show that they do.
@@ -52,6 +67,8 @@ struct Coverage {
     refused: u64,
     gone: u64,
     restarts: u64,
+    resumed_within: u64,
+    mixed_links: u64,
 }
 
 struct World<'a> {
@@ -74,6 +91,7 @@ impl Vm {
         let (sessions, clock) = (Sessions::new(id, CAPACITY), Duration::ZERO);
         Vm {
             id,
+            version: rng.choice(Version::ALL).unwrap(),
             sessions,
             clock,
             connected: false,
@@ -128,7 +146,9 @@ impl World<'_> {
         self.counter += 1;
         let (peer, era) = (self.vms[1 - side].id, self.vms[side].era);
         let mut bytes = [era.to_le_bytes(), self.counter.to_le_bytes()].concat();
-        bytes.resize(bytes.len() + self.rng.usize(..LONGEST_PADDING), self.counter as u8);
+        for _ in 0..self.rng.usize(..LONGEST_PADDING) {
+            bytes.push(self.rng.u8(..));
+        }
         let class = if self.rng.u8(..5) == 0 { Class::Control } else { Class::Ordinary };
         match self.vms[side].sessions.send(peer, class, bytes.clone()) {
             Ok(()) => self.sent.entry(era).or_default().push(bytes),
@@ -170,8 +190,12 @@ impl World<'_> {
     }
 
     fn dial(&mut self) {
+        let [a, b] = &self.vms;
+        self.coverage.mixed_links += u64::from(a.version != b.version);
         self.links.push(Link {
-            ids: [self.vms[0].id, self.vms[1].id],
+            ids: [a.id, b.id],
+            version: a.version.min(b.version),
+            resumed_at: Default::default(),
             greeted: [false; 2],
             closed: [false; 2],
             cut: [false; 2],
@@ -204,15 +228,31 @@ impl World<'_> {
             return;
         }
         let (link, mut frames) = (&mut self.links[index], Vec::new());
-        self.vms[side].sessions.transmit(link.ids[1 - side], index as LinkId, &mut frames);
+        self.vms[side].sessions.transmit(link.carrier(index, side), &mut frames);
         for frame in frames {
             frame::encode(&frame, &mut link.flying[side]);
-            if let Frame::Message { payload, .. } = &frame {
-                self.coverage.resent += u64::from(!self.on_the_wire.insert(payload.to_vec()));
-                if self.rng.u8(..20) == 0 {
-                    self.coverage.duplicated += 1;
-                    frame::encode(&frame, &mut link.flying[side]);
+            assert!(frame.first_version() <= link.version);
+            match &frame {
+                Frame::Message { payload, .. } => {
+                    self.coverage.resent += u64::from(!self.on_the_wire.insert(payload.to_vec()));
                 }
+                Frame::Piece { number, offset, .. } => {
+                    assert!((*number, *offset) >= link.resumed_at[side], "progress was lost");
+                }
+                Frame::ResumeWithin { resume, offset } => {
+                    self.coverage.resumed_within += 1;
+                    link.resumed_at[1 - side] = (resume.progress.received, *offset);
+                    continue;
+                }
+                Frame::Resume(resume) => {
+                    link.resumed_at[1 - side] = (resume.progress.received, 0);
+                    continue;
+                }
+                _ => continue,
+            }
+            if self.rng.u8(..20) == 0 {
+                self.coverage.duplicated += 1;
+                frame::encode(&frame, &mut link.flying[side]);
             }
         }
     }
@@ -233,7 +273,7 @@ impl World<'_> {
         link.arrived[from].extend(link.flying[from].drain(..amount));
         while let Some((frame, length)) = frame::decode(&link.arrived[from]).unwrap() {
             link.arrived[from].drain(..length);
-            self.vms[side].sessions.receive(link.ids[from], index as LinkId, frame).unwrap();
+            self.vms[side].sessions.receive(link.carrier(index, side), frame).unwrap();
         }
     }
 
@@ -244,6 +284,9 @@ impl World<'_> {
                 Output::Close(link, _) => self.close(link as usize, side),
                 Output::Connected { .. } => assert!(!std::mem::replace(&mut vm.connected, true)),
                 Output::Disconnected(_) => assert!(std::mem::replace(&mut vm.connected, false)),
+                Output::NoProgress(_) => {
+                    assert!(self.vms.iter().any(|vm| vm.version < Version::Pieces));
+                }
                 Output::Gone(_) => {
                     assert!(self.mortal && !vm.connected);
                     self.coverage.gone += 1;
@@ -324,7 +367,17 @@ fn messages_arrive_once_and_in_order_under_every_schedule() {
     }
     println!("{coverage:?}");
     let Coverage { delivered, cuts_mid_frame, resent, duplicated, .. } = coverage;
-    let Coverage { refused, gone, restarts, .. } = coverage;
-    let counts = [delivered, cuts_mid_frame, resent, duplicated, refused, gone, restarts];
+    let Coverage { refused, gone, restarts, resumed_within, mixed_links, .. } = coverage;
+    let counts = [
+        delivered,
+        cuts_mid_frame,
+        resent,
+        duplicated,
+        refused,
+        gone,
+        restarts,
+        resumed_within,
+        mixed_links,
+    ];
     assert!(counts.iter().all(|count| *count > SCHEDULES / 10), "{coverage:?}");
 }
