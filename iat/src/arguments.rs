@@ -186,9 +186,6 @@ fn heap_size(text: &str) -> Result<usize, &'static str> {
     if bytes < MIN_HEAP { Err("the least is 1M") } else { Ok(bytes) }
 }
 
-fn peer(text: &str) -> Result<String, &'static str> {
-    match text.rsplit_once(':') {
-        Some((host, port)) if !host.is_empty() && port.parse::<u16>().is_ok() => Ok(text.into()),
-        _ => Err("expected a host and a port, such as example.org:4000 or [::1]:4000"),
-    }
+fn peer(text: &str) -> Result<String, net::Error> {
+    net::check_peer(text).map(|()| text.into())
 }

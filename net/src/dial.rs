@@ -1,19 +1,16 @@
 //! Making connections, in both directions, up to the point where they become links.
 
-use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
-use parking_lot::Mutex;
 use quinn::crypto::rustls::HandshakeData;
 use quinn::{Connecting, ConnectionError, TransportErrorCode};
 use rustls::AlertDescription;
 use tokio::sync::Semaphore;
-use tokio::time::{MissedTickBehavior, timeout};
+use tokio::time::timeout;
 use tracing::debug;
 
-use crate::address_book::Need;
 use crate::frame::{Hello, Malformed};
 use crate::hub::Hub;
 use crate::limits::{
@@ -21,7 +18,7 @@ use crate::limits::{
 };
 use crate::link::{self, Failure};
 use crate::version::Version;
-use crate::{Error, LOG, PeerId, Security, socket};
+use crate::{LOG, PeerId, Security, socket};
 
 /// A dialler gives its identity and this as the TLS server name. Nothing is trusted on its word:
 /// it only lets a refused VM with several addresses be reported once.
@@ -69,48 +66,22 @@ impl Endpoint {
         self.establish(connecting.ok()?, Some(label)).await
     }
 
-    /// Keeps a connection to the VM at `name`, a `HOST:PORT` from the configuration.
-    pub async fn keep_dialling(self: Arc<Self>, name: String) {
-        let answers = Arc::new(Mutex::new(HashMap::<SocketAddr, PeerId>::new()));
-        let mut rounds = tokio::time::interval(REDIAL);
-        rounds.set_missed_tick_behavior(MissedTickBehavior::Delay);
+    /// Moves the socket to the new interface when that of its link-local address is made again.
+    /// Such a socket is bound to the interface's index, and would otherwise be deaf for good.
+    pub async fn follow_interface(self: Arc<Self>) {
+        let mut bound = self.address;
         loop {
-            rounds.tick().await;
-            let is_linked = |peer: &PeerId| self.hub.lock().need(*peer) == Need::Linked;
-            if answers.lock().values().any(is_linked) {
+            tokio::time::sleep(REDIAL).await;
+            let wanted = socket::with_scope(bound);
+            if wanted == bound {
                 continue;
             }
-            // One list of peers may be given to all the VMs, so an entry may name this one.
-            answers.lock().retain(|_, peer| *peer == self.hub.id);
-            for address in self.resolve(&name).await {
-                if answers.lock().contains_key(&address) {
-                    continue;
-                }
-                let (endpoint, answers, name) = (self.clone(), answers.clone(), name.clone());
-                tokio::spawn(async move {
-                    if let Some(peer) = endpoint.dial(address, name).await {
-                        answers.lock().insert(address, peer);
-                    }
-                });
+            match socket::open(wanted).and_then(|socket| self.quic.rebind(socket)) {
+                Ok(()) => bound = wanted,
+                // A new address cannot be bound until it has been checked for duplicates.
+                Err(error) => debug!(target: LOG, %wanted, %error, "cannot listen yet"),
             }
         }
-    }
-
-    async fn resolve(&self, name: &str) -> Vec<SocketAddr> {
-        let problem = match tokio::net::lookup_host(name).await {
-            Ok(found) => {
-                let found = found.map(socket::canonical);
-                let usable: Vec<_> = found.filter(|a| socket::reaches(self.address, *a)).collect();
-                if !usable.is_empty() {
-                    return usable;
-                }
-                format!("it cannot be reached from {}", self.address.ip())
-            }
-            Err(error) => error.to_string(),
-        };
-        let text = format!("cannot dial the peer {name} yet, and will keep trying: {problem}");
-        self.hub.warn_once([format!("unresolved {name}")], text);
-        Vec::new()
     }
 
     /// Completes a handshake and starts the link. Only a dialler has a `label`.
@@ -170,14 +141,4 @@ impl Endpoint {
         let names = label.into_iter().chain([address.to_string()]);
         self.hub.warn_once(names.map(|name| format!("{kind} of {name}")), text);
     }
-}
-
-/// Rejects an entry of `Config::peers` that no later attempt could resolve.
-pub(crate) fn check_peer_syntax(peer: &str) -> Result<(), Error> {
-    let is_valid = peer.rsplit_once(':').is_some_and(|(host, port)| {
-        let is_bracketed = host.starts_with('[') && host.ends_with(']');
-        let host_is_valid = !host.is_empty() && (is_bracketed || !host.contains(':'));
-        host_is_valid && port.parse::<u16>().is_ok_and(|port| port != 0)
-    });
-    if is_valid { Ok(()) } else { Err(Error::PeerSyntax(peer.into())) }
 }

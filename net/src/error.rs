@@ -36,7 +36,10 @@ pub enum Error {
         version: u32,
     },
     /// An entry of [`Config::peers`](crate::Config::peers) is not of the form `HOST:PORT`.
-    #[error("the peer `{0}` is not of the form HOST:PORT (write an IPv6 address as [::1]:PORT)")]
+    #[error(
+        "the peer `{0}` is not a host and a port, such as example.org:4000, [::1]:4000 or \
+         [fe80::1%eth0]:4000"
+    )]
     PeerSyntax(String),
     /// The address is not this machine's, or the port is taken.
     #[error("cannot listen on {address}: {source}")]

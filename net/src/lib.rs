@@ -8,9 +8,9 @@
 //! node                  the synchronous interface, for any thread
 //! hub                   the state behind it, and the delivery of events
 //! upkeep, dial, link    tasks of the I/O thread: timers, handshakes, open connections
-//! discovery             where other VMs might be
+//! discovery, listed     where other VMs might be
 //! session, frame,       the protocol itself: no sockets, no threads, no clock
-//! address_book
+//! version, address_book
 //! ```
 
 mod address_book;
@@ -24,6 +24,7 @@ mod hub;
 mod key;
 pub mod limits;
 mod link;
+mod listed;
 mod node;
 mod peer_id;
 mod session;
@@ -38,6 +39,7 @@ pub use config::{Config, KeySource, Security};
 pub use error::{Error, SendError};
 pub use events::{Credit, Events};
 pub use key::{default_key_path, generate_key};
+pub use listed::check_peer;
 pub use node::Node;
 pub use peer_id::PeerId;
 pub use session::Statistics;

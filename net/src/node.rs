@@ -10,9 +10,10 @@ use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 use tracing::info;
 
-use crate::dial::{self, Endpoint};
+use crate::dial::Endpoint;
 use crate::hub::{Hub, State};
 use crate::key::Key;
+use crate::listed::{self, Entry};
 use crate::session::{Class, Close, Phase};
 use crate::{Config, Error, Events, LOG, PeerId, Security, SendError, Statistics};
 use crate::{discovery, link, socket, tls, upkeep};
@@ -38,6 +39,7 @@ pub struct Node {
 struct IoThread {
     endpoint: Arc<Endpoint>,
     runtime: tokio::runtime::Handle,
+    listed: Vec<Entry>,
     /// The tasks that run only while online.
     searches: JoinSet<()>,
     /// Dropping this stops the thread.
@@ -78,8 +80,9 @@ impl Node {
         if self.discovers {
             io.searches.spawn_on(discovery::run(io.endpoint.clone()), &io.runtime);
         }
-        for name in &self.hub.config.peers {
-            io.searches.spawn_on(io.endpoint.clone().keep_dialling(name.clone()), &io.runtime);
+        for entry in &io.listed {
+            let dialling = listed::keep_dialling(io.endpoint.clone(), entry.clone());
+            io.searches.spawn_on(dialling, &io.runtime);
         }
         self.hub.attention.notify_one();
         Ok(())
@@ -202,7 +205,8 @@ impl Drop for Node {
 impl IoThread {
     fn start(hub: &Arc<Hub>) -> Result<IoThread, Error> {
         let config = &hub.config;
-        config.peers.iter().try_for_each(|peer| dial::check_peer_syntax(peer))?;
+        let listed =
+            config.peers.iter().map(|peer| Entry::parse(peer)).collect::<Result<_, _>>()?;
         let (client, server) = tls::configure(config, &Key::load(&config.security)?)?;
         let socket = socket::bind(config)?;
         let address = socket.local_addr()?;
@@ -219,6 +223,9 @@ impl IoThread {
             Arc::new(Endpoint { hub: hub.clone(), quic, address, started: Instant::now() });
         handle.spawn(endpoint.clone().listen());
         handle.spawn(upkeep::run(endpoint.clone()));
+        if socket::is_link_local(address) {
+            handle.spawn(endpoint.clone().follow_interface());
+        }
 
         if matches!(config.security, Security::Open) {
             let text = format!(
@@ -236,6 +243,6 @@ impl IoThread {
             // A name lookup cannot be interrupted, and is not worth waiting for.
             runtime.shutdown_background();
         })?;
-        Ok(IoThread { endpoint, runtime: handle, searches: JoinSet::new(), stop, thread })
+        Ok(IoThread { endpoint, runtime: handle, listed, searches: JoinSet::new(), stop, thread })
     }
 }

@@ -33,7 +33,7 @@ pub(crate) fn bind(config: &Config) -> Result<UdpSocket, Error> {
     }
 }
 
-fn open(address: SocketAddr) -> io::Result<UdpSocket> {
+pub(crate) fn open(address: SocketAddr) -> io::Result<UdpSocket> {
     let socket = Socket::new(Domain::for_address(address), Type::DGRAM, None)?;
     if address.ip() == Ipv6Addr::UNSPECIFIED {
         socket.set_only_v6(false)?;
@@ -46,15 +46,24 @@ fn open(address: SocketAddr) -> io::Result<UdpSocket> {
 }
 
 /// A link-local address can be bound only together with its interface.
-fn with_scope(mut address: SocketAddr) -> SocketAddr {
+pub(crate) fn with_scope(mut address: SocketAddr) -> SocketAddr {
     if is_link_local(address)
         && let SocketAddr::V6(v6) = &mut address
     {
-        let interfaces = if_addrs::get_if_addrs().unwrap_or_default();
-        let owner = interfaces.iter().find(|interface| interface.ip() == *v6.ip());
-        v6.set_scope_id(owner.and_then(|interface| interface.index).unwrap_or(0));
+        let owners = interfaces_of((*v6.ip()).into());
+        if let Some(&first) = owners.first()
+            && !owners.contains(&v6.scope_id())
+        {
+            v6.set_scope_id(first);
+        }
     }
     address
+}
+
+/// The indexes of the interfaces that have this address now.
+pub(crate) fn interfaces_of(ip: IpAddr) -> Vec<u32> {
+    let interfaces = if_addrs::get_if_addrs().unwrap_or_default().into_iter();
+    interfaces.filter(|interface| interface.ip() == ip).filter_map(|owner| owner.index).collect()
 }
 
 /// Whether `address` means something only together with one of this machine's interfaces.
@@ -85,7 +94,7 @@ pub(crate) async fn is_closed(mut local: SocketAddr, remote: SocketAddr) -> bool
         local.set_ip(Ipv4Addr::UNSPECIFIED.into());
     }
     let probe = async {
-        let socket = tokio::net::UdpSocket::bind(local).await?;
+        let socket = tokio::net::UdpSocket::bind(with_scope(local)).await?;
         socket.connect(remote).await?;
         for _ in 0..if remote.ip().is_loopback() { 1 } else { PROBES } {
             socket.send(&[0]).await?;

@@ -13,6 +13,7 @@ use socket2::{Domain, Socket, Type};
 use tokio::net::UdpSocket;
 use tokio::time::{Instant, sleep_until};
 
+use super::Spent;
 use crate::PeerId;
 use crate::dial::Endpoint;
 
@@ -33,7 +34,7 @@ struct Beacon<'a> {
     address: SocketAddr,
 }
 
-pub(super) async fn run(endpoint: &Endpoint) -> io::Result<()> {
+pub(super) async fn run(endpoint: &Endpoint) -> io::Result<Spent> {
     let socket = open()?;
     let network = endpoint.hub.config.network_tag();
     let mut address = endpoint.address;

@@ -4,9 +4,12 @@ use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr, SocketAddrV6};
 use std::time::{Duration, Instant};
 
-use mdns_sd::{IfKind, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo};
+use mdns_sd::{
+    IfKind, IfPredicate, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo,
+};
 use tokio::time::MissedTickBehavior;
 
+use super::Spent;
 use crate::dial::Endpoint;
 use crate::limits::{MAX_PEERS, REDIAL, STALL_LIMIT};
 use crate::{PROTOCOL_VERSION, PeerId};
@@ -15,6 +18,9 @@ const SERVICE: &str = "_ambienttalk._udp.local.";
 
 /// mDNS queries back off to once an hour, and nothing tells us when two networks merge. So a VM
 /// repeats its announcement this often, and every [`REDIAL`] while it has just lost a peer.
+///
+/// RFC 6762 forbids that in section 8.3, and regular queries just as much in section 5.2. A query
+/// would list every known VM, and would get no answer from a known one whose address has changed.
 const ANNOUNCE: Duration = Duration::from_secs(5);
 
 /// How long a lost peer justifies the faster announcements.
@@ -29,7 +35,33 @@ impl Drop for Daemon {
     }
 }
 
-pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<()> {
+/// The interfaces on which each IPv4 address was last seen.
+///
+/// When an address turns up on a new interface, the daemon does not leave the group on the old one.
+/// Linux allows a socket 20 memberships, so a daemon that outlived many such moves would be deaf.
+#[derive(Default)]
+struct Homes(HashMap<IpAddr, Vec<u32>>);
+
+impl Homes {
+    /// Whether `own`, or any address if that is unspecified, has left all its interfaces for others.
+    fn have_changed(&mut self, own: IpAddr) -> bool {
+        let mut present = HashMap::<IpAddr, Vec<u32>>::new();
+        for interface in if_addrs::get_if_addrs().unwrap_or_default() {
+            let ip = interface.ip();
+            if ip.is_ipv4() && (own.is_unspecified() || ip == own) {
+                present.entry(ip).or_default().extend(interface.index);
+            }
+        }
+        let has_moved = |(ip, homes): (&IpAddr, &Vec<u32>)| {
+            self.0.get(ip).is_some_and(|old| old.iter().all(|home| !homes.contains(home)))
+        };
+        let changed = present.iter().any(has_moved);
+        self.0.extend(present);
+        changed
+    }
+}
+
+pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<Spent> {
     let hub = &endpoint.hub;
     let network = hub.config.network_tag();
     let daemon = Daemon(ServiceDaemon::new()?);
@@ -43,6 +75,7 @@ pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<()> {
     let offer = |(peer, addresses): &(PeerId, Vec<SocketAddr>)| {
         addresses.iter().for_each(|address| hub.hint(*peer, *address));
     };
+    let mut homes = Homes::default();
     let mut next_announcement = Instant::now();
     let mut ticks = tokio::time::interval(REDIAL);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
@@ -52,6 +85,9 @@ pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<()> {
                 present.values().for_each(offer);
                 if Instant::now() >= next_announcement || is_searching(endpoint) {
                     next_announcement = Instant::now() + ANNOUNCE;
+                    if homes.have_changed(endpoint.address.ip()) {
+                        return Ok(Spent("an address has moved to another interface"));
+                    }
                     match daemon.0.register(service.clone()) {
                         Ok(()) | Err(mdns_sd::Error::Again) => {}
                         Err(error) => return Err(error),
@@ -62,14 +98,16 @@ pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<()> {
                 Ok(ServiceEvent::ServiceResolved(found)) => {
                     if let Some(entry) = read(&found, &network) {
                         offer(&entry);
-                        if present.len() < MAX_PEERS {
+                        if present.len() < MAX_PEERS || present.contains_key(&found.fullname) {
                             present.insert(found.fullname, entry);
                         }
                     }
                 }
                 Ok(ServiceEvent::ServiceRemoved(_, name)) => drop(present.remove(&name)),
                 Ok(_) => {}
-                Err(_) => return Err(mdns_sd::Error::Msg("the mDNS daemon stopped".into())),
+                // The daemon ends a subscription whose channel is full. Browsing again would have
+                // it replay its whole cache, which could fill the next one at the same point.
+                Err(_) => return Ok(Spent("the mDNS daemon stopped reporting")),
             },
         }
     }
@@ -84,7 +122,9 @@ fn is_searching(endpoint: &Endpoint) -> bool {
 fn select_interfaces(daemon: &ServiceDaemon, ip: IpAddr) -> mdns_sd::Result<()> {
     if !ip.is_unspecified() {
         daemon.disable_interface(IfKind::All)?;
-        return daemon.enable_interface(IfKind::Addr(ip));
+        // `IfKind::Addr` would be resolved once, to an index that a new interface does not have.
+        let has_address = IfPredicate::new(move |interface| interface.ip() == ip);
+        return daemon.enable_interface(IfKind::Predicate(has_address));
     }
     if ip.is_ipv4() {
         daemon.disable_interface(IfKind::IPv6)?;
@@ -93,16 +133,13 @@ fn select_interfaces(daemon: &ServiceDaemon, ip: IpAddr) -> mdns_sd::Result<()> 
 }
 
 fn describe(endpoint: &Endpoint, network: &str) -> mdns_sd::Result<ServiceInfo> {
-    let (id, ip, port) =
-        (endpoint.hub.id.to_string(), endpoint.address.ip(), endpoint.address.port());
+    let (id, port) = (endpoint.hub.id.to_string(), endpoint.address.port());
     let version = PROTOCOL_VERSION.to_string();
     let properties = [("network", network), ("version", &version)];
     let host = format!("{id}.local.");
-    let mut service = if ip.is_unspecified() {
-        ServiceInfo::new(SERVICE, &id, &host, (), port, &properties[..])?.enable_addr_auto()
-    } else {
-        ServiceInfo::new(SERVICE, &id, &host, ip, port, &properties[..])?
-    };
+    // The daemon fills in the selected addresses, and announces each as it appears.
+    let mut service =
+        ServiceInfo::new(SERVICE, &id, &host, (), port, &properties[..])?.enable_addr_auto();
     // Probing for a clash of random 128-bit names would only add most of a second.
     service.set_requires_probe(false);
     Ok(service)

@@ -8,6 +8,7 @@ use crate::frame::Hello;
 use crate::key::Key;
 use crate::limits::MAX_PENDING_HANDSHAKES;
 use crate::session::Close;
+use crate::version::Version;
 use crate::{Config, PeerId, Security, link, tls};
 
 fn run(test: impl Future<Output = ()>) {
@@ -29,6 +30,17 @@ async fn connect(client: &quinn::Endpoint, vm: &Vm) -> Result<Connection, Connec
 
 fn hello() -> Hello {
     Hello { id: PeerId::random(), port: 0, age: 0 }
+}
+
+#[test]
+fn ends_that_speak_several_versions_agree_on_the_newest() {
+    let config = network();
+    let vm = Vm::start_with_peers(&config, &[]);
+    run(async {
+        let connection = connect(&client(&config, &config.security), &vm).await.unwrap();
+        let agreed = Version::of(&connection, &config.network_tag());
+        assert_eq!(agreed, Version::ALL.into_iter().max());
+    });
 }
 
 #[test]

@@ -97,7 +97,9 @@ fn bad_settings_are_errors_from_online() {
     let vm = Vm::new(&Config { port: Some(holder.port()), ..network() });
     assert!(matches!(vm.online(), Err(Error::Bind { .. })));
     assert!(!vm.is_online());
-    for peer in ["localhost", "::1", ":4000", "localhost:0", "localhost:65536"] {
+    let bad_ports = ["localhost", "localhost:0", "localhost:65536"];
+    let bad_hosts = ["::1", ":4000", "[localhost]:1", "[::1:1", "[fe80::1%]:1", "fe80::1%eth0:1"];
+    for peer in bad_ports.into_iter().chain(bad_hosts) {
         let vm = Vm::new(&Config { peers: vec![peer.into()], ..network() });
         assert!(matches!(vm.online(), Err(Error::PeerSyntax(_))), "{peer}");
     }

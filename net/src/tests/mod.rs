@@ -5,6 +5,7 @@ mod delivery;
 mod frames;
 mod intruders;
 mod keys;
+mod listed;
 mod membership;
 mod sessions;
 mod short_links;
