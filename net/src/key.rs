@@ -75,9 +75,11 @@ pub(crate) fn read_or_create(path: &Path) -> Result<Key, Error> {
 }
 
 /// The file appears whole or not at all, and never replaces another: of two racing VMs one wins,
-/// and both then read the winner's key.
+/// and both then read the winner's key. It is durable, because the user may copy it elsewhere at
+/// once, and a key made again after a power cut would shut this machine out.
 fn create(path: &Path) -> io::Result<()> {
     let folder = path.parent().ok_or(ErrorKind::InvalidInput)?;
+    let new_folders = folder.ancestors().take_while(|ancestor| !ancestor.exists()).count();
     let mut builder = DirBuilder::new();
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
@@ -87,8 +89,22 @@ fn create(path: &Path) -> io::Result<()> {
     let mut file = tempfile::NamedTempFile::new_in(folder)?;
     writeln!(file, "{}", generate_key())?;
     file.as_file().sync_all()?;
-    match file.persist_noclobber(path) {
-        Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => Err(failure.error),
-        _ => Ok(()),
+    if let Err(failure) = file.persist_noclobber(path)
+        && failure.error.kind() != ErrorKind::AlreadyExists
+    {
+        return Err(failure.error);
+    }
+    folder.ancestors().take(new_folders + 1).try_for_each(sync_folder)
+}
+
+/// Makes the names in a folder durable, unless the system does not allow it there.
+fn sync_folder(folder: &Path) -> io::Result<()> {
+    use ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    let folder = Path::new(".").join(folder);
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => {
+            Ok(())
+        }
+        outcome => outcome,
     }
 }

@@ -4,9 +4,12 @@ mod ambientjs;
 mod decoder;
 mod discovery;
 mod failures;
+#[cfg(unix)]
+mod files;
 mod mercury;
 mod messages;
 mod messenger;
 mod router;
 mod services;
+mod tcp;
 mod vm;

@@ -36,7 +36,11 @@ impl Network {
 
     /// Runs `iat` with these arguments, from the folder of test programs.
     pub fn run(&self, arguments: &[&str]) -> Vm {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_iat"));
+        self.run_as(Command::new(env!("CARGO_BIN_EXE_iat")), arguments)
+    }
+
+    /// The same, with a `command` that starts another `iat`, or starts it in another way.
+    pub fn run_as(&self, mut command: Command, arguments: &[&str]) -> Vm {
         command.arg("-q").args(self.flags()).args(arguments);
         self.spawn(command, if arguments.contains(&"-p") { "" } else { "= " })
     }
@@ -78,7 +82,12 @@ impl Network {
 
     /// Starts a VM that has the definitions of `node.at`, and waits until it is online.
     pub fn join_with(&self, flags: &[&str]) -> Vm {
-        let mut vm = self.run(&[flags, &["node.at"]].concat());
+        self.join_as(env!("CARGO_BIN_EXE_iat").as_ref(), flags)
+    }
+
+    /// The same, with another `iat`.
+    pub fn join_as(&self, iat: &Path, flags: &[&str]) -> Vm {
+        let mut vm = self.run_as(Command::new(iat), &[flags, &["node.at"]].concat());
         vm.expect(&["online"]);
         vm
     }
@@ -158,6 +167,12 @@ impl Vm {
     pub fn status(&mut self) -> Option<i32> {
         assert_eq!(self.results.recv_timeout(PATIENCE), Err(mpsc::RecvTimeoutError::Disconnected));
         self.child.wait().unwrap().code()
+    }
+
+    /// Fails if it exits or gives a result within this time, so slowness cannot fail it.
+    #[track_caller]
+    pub fn stays_quiet_for(&mut self, time: Duration) {
+        assert_eq!(self.results.recv_timeout(time), Err(mpsc::RecvTimeoutError::Timeout));
     }
 
     /// Its standard error so far.

@@ -2,21 +2,28 @@
 
 use std::collections::VecDeque;
 use std::io;
+use std::net::Shutdown;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::io::AsyncWriteExt;
+use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio::net::tcp::OwnedWriteHalf;
 use tokio::sync::{Notify, mpsc, watch};
+use tokio::task::JoinHandle;
 
+use crate::linger::{self, Linger};
 use crate::reading::{self, Read};
 use crate::request::{Data, Request, explain};
 use crate::unwritten::Unwritten;
 
-/// How long a closed connection goes on offering its output to a peer that is slow to take it.
-const LINGER: Duration = Duration::from_secs(30);
+/// A peer that vanishes without a word is noticed after two minutes. The first probe comes soon
+/// enough to keep an idle connection in the tables of most address translators.
+const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
+    .with_time(Duration::from_secs(60))
+    .with_interval(Duration::from_secs(10))
+    .with_retries(6);
 
 /// What the program wants of a connection.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -37,6 +44,10 @@ struct Outbox {
     flushes: VecDeque<(u64, Request)>,
     unwritten: Option<Unwritten>,
     failure: Option<String>,
+    /// Whether an exit waits until the peer has the output, and not only until the system has.
+    awaits_delivery: bool,
+    /// Set after a close, once there is nothing more to wait for.
+    is_delivered: bool,
 }
 
 #[derive(Default)]
@@ -60,11 +71,12 @@ impl Connection {
     pub fn start(stream: TcpStream) -> Connection {
         // The outbox gathers small writes, so the system need not delay them.
         _ = stream.set_nodelay(true);
+        _ = SockRef::from(&stream).set_tcp_keepalive(&KEEPALIVE);
         let (input, socket) = stream.into_split();
         let (reads, requests) = mpsc::unbounded_channel();
         let (output, state) = (Arc::<Output>::default(), watch::Sender::new(State::Open));
-        tokio::spawn(reading::serve(input, requests, state.subscribe()));
-        tokio::spawn(output.clone().serve(socket, state.subscribe()));
+        let reading = tokio::spawn(reading::serve(input, requests, state.subscribe()));
+        tokio::spawn(output.clone().serve(socket, reading, state.subscribe()));
         Connection { reads, output, state }
     }
 
@@ -115,14 +127,22 @@ impl Connection {
         outbox.settle();
     }
 
+    /// Closes it, and keeps the process up until the peer has the output. An exit would close the
+    /// descriptor, and so [put that at risk](linger).
     pub fn close(&self) {
+        let mut outbox = self.output.outbox.lock();
+        if outbox.written > 0 && outbox.failure.is_none() && !outbox.is_delivered {
+            outbox.awaits_delivery = true;
+            outbox.unwritten.get_or_insert_with(Unwritten::new);
+        }
+        drop(outbox);
         self.state.send_replace(State::Closed);
     }
 }
 
 impl Drop for Connection {
     fn drop(&mut self) {
-        self.close();
+        self.state.send_replace(State::Closed);
     }
 }
 
@@ -144,31 +164,66 @@ impl Outbox {
             }
             self.bytes = Vec::new();
         }
-        if self.failure.is_some() || self.sent == self.written {
+        let is_done = if self.awaits_delivery { self.is_delivered } else { sent == self.written };
+        if is_done || self.failure.is_some() {
             self.unwritten = None;
         }
     }
 }
 
 impl Output {
-    async fn serve(self: Arc<Output>, socket: OwnedWriteHalf, state: watch::Receiver<State>) {
-        let mut watched = state.clone();
-        let lingered = async {
-            closed(&mut watched).await;
-            tokio::time::sleep(LINGER).await;
+    /// Sends the output, and sees the connection to its end. `reading` ends with the input.
+    async fn serve(
+        self: Arc<Output>,
+        half: OwnedWriteHalf,
+        mut reading: JoinHandle<()>,
+        state: watch::Receiver<State>,
+    ) {
+        let socket = half.as_ref();
+        let conversation = async {
+            if let Err(error) = self.send_all(socket, state.clone()).await {
+                self.fail(&error);
+            }
+            _ = (&mut reading).await;
         };
-        let outcome = tokio::select! {
-            outcome = self.send_all(socket, state) => outcome,
-            () = lingered => Err(io::ErrorKind::TimedOut.into()),
-        };
+        tokio::select! {
+            () = conversation => {}
+            () = self.linger(socket, state.clone()) => self.fail(&io::ErrorKind::TimedOut.into()),
+        }
+        reading.abort();
         let mut outbox = self.outbox.lock();
-        outbox.failure = outcome.err().map(|error| error.to_string());
+        outbox.is_delivered = true;
         outbox.settle();
+    }
+
+    fn fail(&self, error: &io::Error) {
+        let mut outbox = self.outbox.lock();
+        outbox.failure.get_or_insert_with(|| error.to_string());
+        outbox.settle();
+    }
+
+    /// Returns when the connection is closed and its peer has long taken nothing.
+    async fn linger(&self, socket: &TcpStream, mut state: watch::Receiver<State>) {
+        closed(&mut state).await;
+        let mut linger = Linger::new(Instant::now());
+        while let Some(pause) = linger.look(self.undelivered(socket), Instant::now()) {
+            tokio::time::sleep(pause).await;
+        }
+    }
+
+    /// How many bytes of a closed connection its peer has yet to take. At 0, an exit may go ahead.
+    fn undelivered(&self, socket: &TcpStream) -> u64 {
+        let in_the_system = linger::unacknowledged(socket);
+        let mut outbox = self.outbox.lock();
+        let undelivered = outbox.written - outbox.sent + in_the_system;
+        outbox.is_delivered = undelivered == 0;
+        outbox.settle();
+        undelivered
     }
 
     async fn send_all(
         &self,
-        mut socket: OwnedWriteHalf,
+        socket: &TcpStream,
         mut state: watch::Receiver<State>,
     ) -> io::Result<()> {
         loop {
@@ -179,14 +234,28 @@ impl Output {
             let bytes = std::mem::take(&mut self.outbox.lock().bytes);
             let mut rest = bytes.as_slice();
             while !rest.is_empty() {
-                let count = socket.write_buf(&mut rest).await?;
+                let count = write_some(socket, rest).await?;
+                rest = &rest[count..];
                 let mut outbox = self.outbox.lock();
                 outbox.sent += count as u64;
                 outbox.settle();
             }
             if is_last {
-                return Ok(());
+                return SockRef::from(socket).shutdown(Shutdown::Write);
             }
+        }
+    }
+}
+
+/// Writes through a shared reference, so that the socket can be watched meanwhile.
+async fn write_some(socket: &TcpStream, bytes: &[u8]) -> io::Result<usize> {
+    // A socket that is always ready must not keep the thread from the others.
+    tokio::task::coop::consume_budget().await;
+    loop {
+        socket.writable().await?;
+        match socket.try_write(bytes) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+            outcome => return outcome,
         }
     }
 }

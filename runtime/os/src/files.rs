@@ -11,6 +11,7 @@ use runtime::exception::Outcome;
 use runtime::value::Value;
 use runtime::vm::Vm;
 
+use crate::durable;
 use crate::request::{Data, Request, bytes_of, explain};
 use crate::unwritten::Unwritten;
 
@@ -41,7 +42,7 @@ pub static FUNCTIONS: &[Native] = &[
     }),
     leaf("__fileReplace", 3, |vm, a| {
         let bytes = bytes_of(vm, a[2])?;
-        change(vm, a, "replace", move |path| replace(path, &bytes))
+        change(vm, a, "replace", move |path| durable::replace(path, &bytes))
     }),
     leaf("__fileRename", 3, |vm, a| {
         let destination = PathBuf::from(vm.text(&a[2])?);
@@ -53,7 +54,7 @@ pub static FUNCTIONS: &[Native] = &[
             false => fs::remove_file(path),
         })
     }),
-    leaf("__fileMakeFolder", 2, |vm, a| change(vm, a, "make", |path| fs::create_dir_all(path))),
+    leaf("__fileMakeFolder", 2, |vm, a| change(vm, a, "make", durable::make_folder)),
 ];
 
 fn ask(
@@ -123,20 +124,4 @@ fn status(path: &Path) -> io::Result<Data> {
         Data::Number(metadata.len()),
         Data::Number(modified.as_millis() as u64),
     ]))
-}
-
-/// Writes a file beside `path` and renames it, so that even a power cut leaves the old contents or
-/// the new ones.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    // Renaming over a symbolic link would replace the link, and not the file.
-    let path = fs::canonicalize(path).or_else(|_| std::path::absolute(path))?;
-    let folder = path.parent().ok_or(ErrorKind::IsADirectory)?;
-    let mut draft = tempfile::NamedTempFile::new_in(folder)?;
-    if let Ok(old) = fs::metadata(&path) {
-        draft.as_file().set_permissions(old.permissions())?;
-    }
-    draft.write_all(bytes)?;
-    draft.as_file().sync_all()?;
-    draft.persist(&path)?;
-    if cfg!(unix) { File::open(folder)?.sync_all() } else { Ok(()) }
 }

@@ -4,8 +4,10 @@
 //! starts at its first use, and the outcome comes back as a turn of the actor that asked.
 
 mod connection;
+mod durable;
 mod failures;
 mod files;
+mod linger;
 mod process;
 mod reading;
 mod request;

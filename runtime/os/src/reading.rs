@@ -3,7 +3,6 @@
 
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
 use tokio::net::tcp::OwnedReadHalf;
@@ -17,9 +16,6 @@ const BUFFER: usize = 4096;
 /// How many lines or chunks of one connection may wait in a mailbox. More keep a busy actor fed;
 /// fewer make a pause take effect sooner.
 const READ_AHEAD: usize = 16;
-/// How long input is discarded after a close. Closing a socket that has unread input resets the
-/// connection, which can destroy the last output before the peer has read it.
-const DISCARD_TIME: Duration = Duration::from_secs(2);
 
 type Input = BufReader<OwnedReadHalf>;
 
@@ -38,7 +34,7 @@ pub struct Read {
     pub repeats: bool,
 }
 
-/// Carries out the reads in order.
+/// Carries out the reads in order. After a close, it [discards](crate::linger) the input to its end.
 pub async fn serve(
     socket: OwnedReadHalf,
     mut reads: mpsc::UnboundedReceiver<Read>,
@@ -63,8 +59,7 @@ pub async fn serve(
     while let Some(read) = reads.recv().await {
         read.request.finish(Ok(Data::Nil));
     }
-    let mut nowhere = tokio::io::sink();
-    _ = tokio::time::timeout(DISCARD_TIME, tokio::io::copy_buf(&mut input, &mut nowhere)).await;
+    _ = tokio::io::copy_buf(&mut input, &mut tokio::io::sink()).await;
 }
 
 impl Read {
