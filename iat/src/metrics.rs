@@ -42,15 +42,20 @@ pub fn serve(listener: TcpListener, runtime: &'static Runtime) {
 fn answer(mut client: TcpStream, runtime: &Runtime) -> io::Result<()> {
     let head = read_head(&mut client)?;
     let mut words = head.split([' ', '?']);
-    let (status, body) = match (words.next(), words.next()) {
-        (Some("GET"), Some("/metrics")) => ("200 OK", page(runtime)),
-        _ => ("404 Not Found", "there is only GET /metrics\n".into()),
+    let (method, path) = (words.next(), words.next());
+    let (status, body) = match (method, path) {
+        (Some("GET" | "HEAD"), Some("/metrics")) => ("200 OK", page(runtime)),
+        (_, Some("/metrics")) => ("405 Method Not Allowed", "use GET or HEAD\n".into()),
+        _ => ("404 Not Found", "there is only /metrics\n".into()),
     };
-    let response = format!(
+    let mut response = format!(
         "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4\r\n\
-         Content-Length: {}\r\nConnection: close\r\n\r\n{body}",
+         Content-Length: {}\r\nAllow: GET, HEAD\r\nConnection: close\r\n\r\n",
         body.len()
     );
+    if method != Some("HEAD") {
+        response += &body;
+    }
     client.set_write_timeout(Some(PATIENCE))?;
     client.write_all(response.as_bytes())
 }

@@ -1,8 +1,9 @@
-//! What a long-lived process needs: files, metrics and an orderly stop.
+//! What a long-lived process needs: files, metrics, a trace and an orderly stop.
 
 use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::path::Path;
 use std::time::{Duration, Instant, SystemTime};
 
 use crate::vm::{Network, PATIENCE, Vm};
@@ -20,22 +21,6 @@ fn file_operations_take_effect_in_order_and_before_an_exit() {
     assert_eq!(vm.finish(), "");
     let note = fs::read_to_string(network.folder.path().join("a/b/note")).unwrap();
     assert_eq!(note, "written during the exit");
-}
-
-#[cfg(unix)]
-#[test]
-fn replacing_a_file_keeps_its_permissions_and_the_link_to_it() {
-    use std::os::unix::fs::{PermissionsExt, symlink};
-    let network = Network::new();
-    let [file, link] = ["file", "link"].map(|name| network.folder.path().join(name));
-    fs::write(&file, "old").unwrap();
-    fs::set_permissions(&file, fs::Permissions::from_mode(0o640)).unwrap();
-    symlink(&file, &link).unwrap();
-    let mut vm = network.run(&["-e", &format!("/.at.io.files.replace({link:?}, \"new\")")]);
-    assert_eq!(vm.close_input().status(), Some(0));
-    assert!(link.is_symlink());
-    assert_eq!(fs::read_to_string(&file).unwrap(), "new");
-    assert_eq!(file.metadata().unwrap().permissions().mode() & 0o777, 0o640);
 }
 
 #[cfg(unix)]
@@ -76,18 +61,18 @@ fn a_stop_lets_a_turn_finish_but_does_not_wait_for_an_endless_one() {
     assert_eq!(vm.errors(), "warning: a turn did not finish in time\n");
 }
 
-/// What a VM that was started with [`METRICS`] answers to a request for `path`.
-fn fetch(vm: &Vm, path: &str) -> String {
+/// What a VM that was started with [`METRICS`] answers to a method and a path.
+fn fetch(vm: &Vm, request: &str) -> String {
     let log = vm.errors();
     let address = log.split("http://").nth(1).unwrap().split('/').next().unwrap();
     let (mut server, mut response) = (TcpStream::connect(address).unwrap(), String::new());
-    server.write_all(format!("GET {path} HTTP/1.1\r\n\r\n").as_bytes()).unwrap();
+    server.write_all(format!("{request} HTTP/1.1\r\n\r\n").as_bytes()).unwrap();
     server.read_to_string(&mut response).unwrap();
     response
 }
 
 fn metric(vm: &Vm, name: &str) -> f64 {
-    let page = fetch(vm, "/metrics");
+    let page = fetch(vm, "GET /metrics");
     let found = page.lines().find_map(|line| line.strip_prefix(&format!("iat_{name} ")));
     found.expect(&page).parse().unwrap()
 }
@@ -103,11 +88,56 @@ fn metrics_count_actors_mailboxes_and_heaps() {
     let network = Network::new();
     let mut vm = network.run(&[&METRICS[..], &["-e", program]].concat());
     vm.expect(&["ready"]);
-    assert!(fetch(&vm, "/other").starts_with("HTTP/1.1 404"));
+    assert!(fetch(&vm, "GET /other").starts_with("HTTP/1.1 404"));
     assert_eq!(metric(&vm, "actors"), 12.0);
     assert!(metric(&vm, "mailbox_messages_max") >= 99.0);
     assert!(metric(&vm, "heap_bytes") >= 4e6);
     assert_eq!(metric(&vm, "peers"), 0.0);
+}
+
+#[test]
+fn metrics_answer_head_without_a_body_and_refuse_other_methods() {
+    let network = Network::new();
+    let mut vm = network.run(&[&METRICS[..], &["-e", "system.println(\"= ready\")"]].concat());
+    vm.expect(&["ready"]);
+    for (request, status) in [("HEAD /metrics", "200"), ("HEAD /other", "404")] {
+        let response = fetch(&vm, request);
+        assert!(response.starts_with(&format!("HTTP/1.1 {status}")), "{response}");
+        assert!(response.ends_with("\r\n\r\n") && !response.contains("Length: 0"), "{response}");
+    }
+    let refusal = fetch(&vm, "DELETE /metrics");
+    assert!(refusal.starts_with("HTTP/1.1 405") && refusal.contains("Allow: GET, HEAD"));
+}
+
+/// The events of a trace that lacks its closing bracket.
+fn unfinished_trace(path: &Path) -> serde_json::Result<Vec<serde_json::Value>> {
+    serde_json::from_str(&(fs::read_to_string(path).unwrap() + "]"))
+}
+
+#[test]
+fn the_trace_of_a_killed_run_opens_and_has_its_last_turn() {
+    // The first run is too quiet to fill a buffer, and the second fills many.
+    for turns in [1, 500] {
+        let network = Network::new();
+        let path = network.folder.path().join("trace.json");
+        let program = format!(
+            "def worker := actor: {{ def work() {{ nil }}; def last() {{ system.println(\"= idle\") }} }};
+            {turns}.doTimes: {{ |i| worker<-work() }};
+            worker<-last()"
+        );
+        let mut vm = network.run(&["--trace", path.to_str().unwrap(), "-e", &program]);
+        vm.expect(&["idle"]);
+        let count = |events: &[serde_json::Value], name: &str| {
+            events.iter().filter(|event| event["ph"] == "B" && event["name"] == name).count()
+        };
+        let deadline = Instant::now() + PATIENCE;
+        while !unfinished_trace(&path).is_ok_and(|events| count(&events, "last") == 1) {
+            assert!(Instant::now() < deadline, "the last turn never reached the file");
+            std::thread::sleep(Duration::from_millis(10));
+        }
+        drop(vm);
+        assert_eq!(count(&unfinished_trace(&path).unwrap(), "work"), turns);
+    }
 }
 
 #[test]

@@ -2,28 +2,77 @@
 //!
 //! Each actor is a thread, each turn a slice, and each message a flow from one slice to another.
 //! The format allows the closing bracket to be missing, so a killed run's file opens as well.
+//! For that, the file only ever gets whole events, and a thread flushes them soon after they occur.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::time::Instant;
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use frontend::Span;
-use parking_lot::Mutex;
+use parking_lot::{Condvar, Mutex, MutexGuard};
 use serde_json::json;
 
-/// See the module's description.
+/// How long an event may wait in the buffer, and so how much of its end a killed run loses.
+/// Flushing each at once would add several system calls to every turn.
+const FLUSH_DELAY: Duration = Duration::from_millis(100);
+
+/// The writer of a trace.
 pub(crate) struct Timeline {
     start: Instant,
-    /// After a failure, its cause. Once closed, `None`.
-    output: Mutex<Option<io::Result<BufWriter<File>>>>,
+    output: Arc<Output>,
+}
+
+struct Output {
+    sink: Mutex<Sink>,
+    /// Tells the flushing thread that the buffer is no longer empty, or that the file is closed.
+    changed: Condvar,
+}
+
+enum Sink {
+    Open(BufWriter<File>),
+    Failed(io::Error),
+    Closed,
+}
+
+impl Sink {
+    /// Does `operation` if the file is open, and remembers its failure.
+    fn attempt(&mut self, operation: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>) {
+        if let Sink::Open(file) = self
+            && let Err(error) = operation(file)
+        {
+            *self = Sink::Failed(error);
+        }
+    }
+}
+
+impl Output {
+    fn flush_until_closed(&self) {
+        let mut sink = self.sink.lock();
+        while let Sink::Open(file) = &*sink {
+            if file.buffer().is_empty() {
+                self.changed.wait(&mut sink);
+            } else {
+                MutexGuard::unlocked(&mut sink, || thread::sleep(FLUSH_DELAY));
+                sink.attempt(BufWriter::flush);
+            }
+        }
+    }
 }
 
 impl Timeline {
     pub fn new(file: File) -> Timeline {
-        let mut output = BufWriter::new(file);
         let title = json!({"ph": "M", "name": "process_name", "pid": 1, "args": {"name": "iat"}});
-        let output = write!(output, "[{title}").map(|()| output);
-        let timeline = Timeline { start: Instant::now(), output: Mutex::new(Some(output)) };
+        let mut sink = Sink::Open(BufWriter::new(file));
+        sink.attempt(|file| write!(file, "[{title}").and_then(|()| file.flush()));
+        let output = Arc::new(Output { sink: Mutex::new(sink), changed: Condvar::new() });
+        let flushed = output.clone();
+        let flusher = thread::Builder::new().name("trace".into());
+        if let Err(error) = flusher.spawn(move || flushed.flush_until_closed()) {
+            *output.sink.lock() = Sink::Failed(error);
+        }
+        let timeline = Timeline { start: Instant::now(), output };
         timeline.name(0);
         timeline
     }
@@ -32,12 +81,10 @@ impl Timeline {
         // Viewers keep thread 0 for the idle task.
         (event["pid"], event["tid"]) = (1.into(), (actor + 1).into());
         event["ts"] = (self.start.elapsed().as_nanos() as f64 / 1e3).into();
-        let mut output = self.output.lock();
-        if let Some(Ok(file)) = &mut *output
-            && let Err(error) = write!(file, ",\n{event}")
-        {
-            *output = Some(Err(error));
-        }
+        // A buffer that is given an event in one piece never writes out only a part of it.
+        let text = format!(",\n{event}");
+        self.output.sink.lock().attempt(|file| file.write_all(text.as_bytes()));
+        self.output.changed.notify_one();
     }
 
     pub fn name(&self, actor: u64) {
@@ -66,7 +113,12 @@ impl Timeline {
 
     /// Ends the file, and tells whether all of it was written.
     pub fn close(&self) -> io::Result<()> {
-        let Some(output) = self.output.lock().take() else { return Ok(()) };
-        output.and_then(|mut file| file.write_all(b"]\n").and_then(|()| file.flush()))
+        let sink = std::mem::replace(&mut *self.output.sink.lock(), Sink::Closed);
+        self.output.changed.notify_one();
+        match sink {
+            Sink::Open(mut file) => file.write_all(b"]\n").and_then(|()| file.flush()),
+            Sink::Failed(error) => Err(error),
+            Sink::Closed => Ok(()),
+        }
     }
 }
