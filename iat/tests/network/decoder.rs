@@ -1,4 +1,4 @@
-//! No bytes make the decoder of messages panic.
+//! Messages keep their released encoding, and no bytes make their decoder panic.
 
 use fastrand::Rng;
 use runtime::remote::wire::{
@@ -73,6 +73,19 @@ fn a_message_decodes_whole_and_in_no_part() {
         assert!(!(0..bytes.len()).any(|length| decodes(&bytes[..length])));
         assert!(!decodes(&[&bytes[..], &[0]].concat()));
         assert!(!decodes(&[&[VERSION + 1], &bytes[1..]].concat()));
+    }
+}
+
+/// The released code wrote the file, one message a line. It is never written again.
+#[test]
+fn the_messages_of_version_1_are_read_and_written_as_they_were() {
+    let lines = Vec::from_iter(include_str!("formats/messages-1.hex").lines());
+    assert_eq!(lines.len(), messages().len());
+    for (line, message) in lines.into_iter().zip(messages()) {
+        let byte = |at| u8::from_str_radix(&line[at..at + 2], 16).unwrap();
+        let bytes = Vec::from_iter((0..line.len()).step_by(2).map(byte));
+        assert_eq!(message.to_bytes(), bytes);
+        assert_eq!(Message::from_bytes(&bytes), Ok(message));
     }
 }
 

@@ -107,6 +107,24 @@ fn a_conversation_with_the_console_messenger_survives_a_restart() {
 }
 
 #[test]
+fn a_store_of_version_1_opens() {
+    let network = Network::new();
+    let folder = network.folder.path().join("mercury");
+    fs::create_dir(&folder).unwrap();
+    fs::write(folder.join("data.json"), include_str!("formats/store-1/data.json")).unwrap();
+    let sessions = include_str!("formats/store-1/sessions.json");
+    fs::write(folder.join("sessions.json"), sessions).unwrap();
+
+    let aid = "1797757654569-181248380".into();
+    let mut ann = Backend { aid, ..Backend::start(&network) };
+    let accounts = ann.request("getAccounts", "");
+    assert_has(&accounts, &[r#""name":"Home""#, r#""loginRequired":false"#]);
+    let messages = ann.request("getMessages", r#","cid":"@Bob""#);
+    let bob = r#""sender":{"id":"@Bob","name":"Bob","you":false}"#;
+    assert_has(&messages, &[r#""content":"ça va?""#, r#""content":"oui""#, bob]);
+}
+
+#[test]
 fn back_ends_exchange_files_and_read_receipts() {
     // They share a store, which neither reads again.
     let network = Network::new();

@@ -2,6 +2,7 @@
 
 mod address_book;
 mod delivery;
+mod formats;
 mod frames;
 mod intruders;
 mod keys;
