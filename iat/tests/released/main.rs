@@ -1,0 +1,106 @@
+//! Today's `iat` with one that is built from the released commit, each in either role.
+//! On loopback either may dial; the namespace tests make each do so.
+
+#[path = "../network/vm.rs"]
+#[allow(dead_code, reason = "the network tests use the rest")]
+mod vm;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use libtest_mimic::{Arguments, Trial};
+
+use crate::vm::{Network, Vm};
+
+/// The status with which `build` says that the history lacks the released commit.
+const NOT_RUN: i32 = 77;
+
+/// Which binary plays which part.
+#[derive(Clone)]
+struct Cast {
+    server: PathBuf,
+    client: PathBuf,
+}
+
+fn main() {
+    let arguments = Arguments::from_args();
+    let today = PathBuf::from(env!("CARGO_BIN_EXE_iat"));
+    let released = if arguments.list { Some(PathBuf::new()) } else { build() };
+    let is_skipped = released.is_none();
+    let released = released.unwrap_or_default();
+    let casts = [
+        ("released_server", Cast { server: released.clone(), client: today.clone() }),
+        ("released_client", Cast { server: today, client: released }),
+    ];
+    let tests = [
+        ("values_and_code_go_both_ways", values_and_code_go_both_ways as fn(&Cast)),
+        ("a_session_survives_a_disconnection", a_session_survives_a_disconnection),
+    ];
+    let mut trials = Vec::new();
+    for (cast_name, cast) in casts {
+        for (name, test) in tests {
+            let cast = cast.clone();
+            let trial = Trial::test(format!("{cast_name}::{name}"), move || {
+                test(&cast);
+                Ok(())
+            });
+            trials.push(trial.with_ignored_flag(is_skipped));
+        }
+    }
+    libtest_mimic::run(&arguments, trials).exit();
+}
+
+/// The released binary, or nothing if the script has said why there is none.
+fn build() -> Option<PathBuf> {
+    let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/released/build");
+    let target = Path::new(env!("CARGO_TARGET_TMPDIR")).parent().unwrap();
+    let mut command = Command::new("bash");
+    let output = command.arg(script).arg(target).stderr(Stdio::inherit()).output().unwrap();
+    if output.status.code() == Some(NOT_RUN) {
+        return None;
+    }
+    assert!(output.status.success(), "the released iat could not be built");
+    Some(String::from_utf8(output.stdout).unwrap().trim_end().into())
+}
+
+/// The server makes the key file, and the two find each other by the beacon.
+fn pair(network: &Network, cast: &Cast) -> (Vm, Vm) {
+    let mut server = network.join_as(&cast.server, &[]);
+    let mut client = network.join_as(&cast.client, &[]);
+    server.enter("serve()");
+    client.enter("find()").expect(&["found"]);
+    (server, client)
+}
+
+fn values_and_code_go_both_ways(cast: &Cast) {
+    let network = Network::new();
+    let (server, mut client) = pair(&network, cast);
+    let calls = [
+        (
+            r#"echo([1, 2.5, "é", `name, 1180591620717411303424])"#,
+            r#"[1, 2.5, "é", name, 1180591620717411303424]"#,
+        ),
+        ("call(isolate: { def apply(arguments) { arguments[1] * 2 } }, 21)", "42"),
+        ("isService(peer)", "true"),
+    ];
+    for (call, result) in calls {
+        client.enter(&format!("show(peer<-{call}@FutureMessage)")).expect(&[result]);
+    }
+    // This is far longer than a piece, which the released VM would not understand.
+    client.complete(r#"def long := (table: 100000 fill: { |i| "" + i }).implode()"#);
+    client.enter("when: peer<-echo(long)@FutureMessage becomes: { |text| say(text == long) }");
+    client.expect(&["true"]);
+    assert_eq!([client.exit(), server.exit()], ["", ""]);
+}
+
+fn a_session_survives_a_disconnection(cast: &Cast) {
+    let network = Network::new();
+    let (mut server, mut client) = pair(&network, cast);
+    client.complete("watch(peer); 1.to: 500 do: { |i| peer<-count(i) }");
+    server.enter("network.offline()");
+    client.expect(&["disconnected"]).complete("501.to: 1000 do: { |i| peer<-count(i) }");
+    server.enter("network.online()");
+    client.expect(&["reconnected"]).enter("show(peer<-total()@FutureMessage)").expect(&["1000"]);
+    assert_eq!(server.exit(), "");
+    client.expect_all(&["disconnected", "taken offline"]);
+}
