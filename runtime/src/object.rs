@@ -3,6 +3,7 @@
 mod ancestry;
 mod dictionary;
 mod reshape;
+mod shortcuts;
 
 use frontend::{Symbol, sym};
 use ir::scope::{Layout, ScopeKind};

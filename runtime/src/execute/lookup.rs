@@ -2,21 +2,24 @@
 //!
 //! A site first tries its [routes](super::route). A search that has no site, or whose site has seen
 //! too much, *walks* the chain instead, with the [steps](super::search::step) that its worker has
-//! cached. A walk takes no lock and makes nothing that actors share, and like a route it costs a
-//! few instructions for each object, however long the chain is.
+//! cached. A walk takes no lock and makes nothing that actors share. In a long chain of parents it
+//! takes the shortcuts that earlier walks have left.
 
 use frontend::Symbol;
 
 use super::route::Route;
 use super::search::{Search, Step, Target, step, step_in_dictionary};
 use crate::code::{Site, seen};
-use crate::shape::{LEXICAL_PARENT, Location, ShapeId};
+use crate::shape::{LEXICAL_PARENT, ShapeId};
 use crate::value::Value;
 use crate::vm::{Vm, global};
 
+/// The most shapes in one route. Compiled code can check up to about this many before a loop and
+/// not in it. Beyond that, a walk with shortcuts is faster.
+const MAX_ROUTE: usize = 256;
 /// How many shapes the routes of one site have together, at most. Each is a check in compiled code.
-const MAX_ROUTE_SHAPES: usize = 384;
-/// The first and the largest size of a [`StepCache`]. Both are powers of two.
+const MAX_SITE_SHAPES: usize = 384;
+/// The first and the largest size of a [`StepCache`].
 const MIN_STEPS: usize = 64;
 const MAX_STEPS: usize = 16 * 1024;
 
@@ -28,8 +31,8 @@ struct CachedStep {
     step: Step,
 }
 
-/// A worker's recent steps. Each has one place, and evicts the step that was there. The cache
-/// doubles whenever it has had as many evictions as it has places.
+/// A worker's recent steps. Each can be in either of two places, and evicts one step if both are
+/// taken. The cache doubles whenever it has had as many evictions as it has places.
 #[derive(Default)]
 pub(crate) struct StepCache {
     places: Box<[Option<CachedStep>]>,
@@ -39,16 +42,20 @@ pub(crate) struct StepCache {
 impl StepCache {
     #[inline(always)]
     fn place(&self, search: Search, shape: ShapeId, name: Symbol) -> usize {
-        // An odd factor keeps consecutive shapes apart.
-        let hash = shape.0 as usize * 31 + name.digest() as usize + search as usize;
-        hash & self.places.len().wrapping_sub(1)
+        // Multiples of the golden ratio spread the shapes, whose numbers are close together.
+        let hash = shape.0.wrapping_mul(0x9e37_79b9) ^ name.digest().rotate_left(search as u32);
+        ((u64::from(hash) * self.places.len() as u64) >> 32) as usize
     }
 
     #[inline(always)]
     fn known(&self, search: Search, shape: ShapeId, name: Symbol) -> Option<&Step> {
-        let cached = self.places.get(self.place(search, shape, name))?.as_ref()?;
-        (cached.shape == shape && cached.name == name && cached.search == search)
-            .then_some(&cached.step)
+        let at = |place: usize| {
+            let cached = self.places.get(place)?.as_ref()?;
+            (cached.shape == shape && cached.name == name && cached.search == search)
+                .then_some(&cached.step)
+        };
+        let first = self.place(search, shape, name);
+        at(first).or_else(|| at(first ^ 1))
     }
 
     #[inline(always)]
@@ -73,8 +80,13 @@ impl StepCache {
     }
 
     fn insert(&mut self, cached: CachedStep) {
-        let place = self.place(cached.search, cached.shape, cached.name);
-        self.evictions += usize::from(self.places[place].replace(cached).is_some());
+        let first = self.place(cached.search, cached.shape, cached.name);
+        let free = [first, first ^ 1].into_iter().find(|place| self.places[*place].is_none());
+        let place = free.unwrap_or_else(|| {
+            self.evictions += 1;
+            first ^ usize::from(fastrand::bool())
+        });
+        self.places[place] = Some(cached);
     }
 }
 
@@ -157,32 +169,35 @@ impl Vm {
     }
 
     #[inline(never)]
-    fn walk_further(&mut self, mut search: Search, start: Value, name: Symbol) -> (Value, Target) {
+    fn walk_further(&mut self, search: Search, start: Value, name: Symbol) -> (Value, Target) {
+        if search == Search::Message {
+            return self.walk_parents(start, name);
+        }
         let mut holder = start;
         loop {
             if let Step::Found(target) = self.steps.get(search, holder.shape_id(), name) {
                 return (holder, target);
             }
-            holder = self.past_same_shapes(search, holder);
-            search = search.continued();
+            holder = self.onward(search, holder);
+            if search == Search::Unmirrored {
+                return self.walk_parents(holder, name);
+            }
         }
     }
 
-    /// The next object of a chain where the search can do something else than at `object`.
-    #[inline(always)]
-    fn past_same_shapes(&self, search: Search, object: Value) -> Value {
-        let link = match search {
-            Search::Message => object.shape().parent_location(),
-            Search::Name | Search::Assignment if object.is_pointer() => {
-                Location::Inline(LEXICAL_PARENT)
+    #[inline]
+    fn walk_parents(&mut self, start: Value, selector: Symbol) -> (Value, Target) {
+        let (mut holder, mut asked) = (start, 0);
+        loop {
+            if let Step::Found(target) =
+                self.steps.get(Search::Message, holder.shape_id(), selector)
+            {
+                self.heap.note_search(start, selector, asked);
+                return (holder, target);
             }
-            _ => return self.onward(search, object),
-        };
-        let (shape, mut next) = (object.shape_id(), object);
-        while let Some(cell) = next.cell_of(shape) {
-            next = cell.read(link);
+            holder = self.heap.next_to_ask(holder, selector);
+            asked += 1;
         }
-        next
     }
 
     /// Searches, and has `site` remember the way if it has room.
@@ -203,7 +218,8 @@ impl Vm {
             }
         };
         let remembered: usize = site.routes().map(|route| route.shapes.len()).sum();
-        let fits = remembered + shapes.len() <= MAX_ROUTE_SHAPES && !is_undefined(holder, target);
+        let room = MAX_ROUTE.min(MAX_SITE_SHAPES.saturating_sub(remembered));
+        let fits = shapes.len() <= room && !is_undefined(holder, target);
         match fits.then(|| Route::intern(search, name, &shapes, target)).flatten() {
             Some(route) => site.remember(route),
             None => site.note(seen::MANY_ROUTES),
@@ -268,14 +284,16 @@ mod tests {
     }
 
     #[test]
-    fn a_walk_caches_a_step_for_each_shape_and_not_for_each_object() {
-        let steps = in_turn(|vm| {
-            let leaf = chain(vm, 10 * MAX_ROUTE_SHAPES);
-            vm.steps = StepCache::default();
-            vm.find_defined(None, Search::Message, leaf, sym!("init"));
-            vm.steps.places.iter().flatten().count() + vm.steps.evictions
+    fn a_second_walk_of_a_very_long_chain_asks_few_objects() {
+        let asked = in_turn(|vm| {
+            let (leaf, selector) = (chain(vm, 10_000), sym!("init"));
+            vm.find_defined(None, Search::Message, leaf, selector);
+            let next = |object: &Value| Some(vm.heap.next_to_ask(*object, selector));
+            let asked = std::iter::successors(Some(leaf.parent()), next);
+            asked.take_while(|object| *object != Value::NIL).count()
         });
-        assert_eq!(steps, 2);
+        // A few of the shortcuts may have evicted each other.
+        assert!(asked < 200, "{asked}");
     }
 
     #[test]
@@ -291,6 +309,6 @@ mod tests {
                 .filter_map(|name| cache.known(Search::Message, ShapeId::TEXT, *name))
                 .count()
         });
-        assert!(known > 2000, "{known}");
+        assert!(known > 2500, "{known}");
     }
 }

@@ -301,6 +301,7 @@ fn import_plainly(vm: &mut Vm, scope: Value, source: Value, excluded: Value) -> 
         Entry::Occupied(steps) => steps.get().clone(),
         Entry::Vacant(free) => free.insert(plan()?).clone(),
     };
+    vm.heap.forget_shortcuts_past(scope);
     steps.iter().for_each(|(shape, field)| {
         vm.heap.grow(importer, shape, field.map_or(source, |at| from.read(at)))
     });

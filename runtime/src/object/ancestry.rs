@@ -9,12 +9,13 @@
 use frontend::sym;
 use rustc_hash::FxHashMap;
 
+use super::shortcuts::Shortcuts;
 use crate::heap::Heap;
 use crate::heap::cell::OLD;
 use crate::value::Value;
 
 /// Walking this many parents costs less than noting them.
-const SHORT_CHAIN: usize = 32;
+pub(super) const SHORT_CHAIN: usize = 32;
 
 /// What [`Value::is_tagged`] answers for `Isolate`.
 type Isolation = Result<bool, Value>;
@@ -25,25 +26,33 @@ pub(crate) struct Ancestry {
     /// Those that are young, or have an ancestor that is.
     young: FxHashMap<Value, Isolation>,
     old: FxHashMap<Value, Isolation>,
+    pub(super) shortcuts: Shortcuts,
 }
 
 impl Ancestry {
     /// What is left after a collection.
     pub fn after_collection(mut self: Box<Self>, full: bool) -> Option<Box<Ancestry>> {
-        self.young = FxHashMap::default();
+        if !self.young.is_empty() {
+            self.young = FxHashMap::default();
+            self.shortcuts.forget_young();
+        }
         (!full).then_some(self)
     }
 
-    fn get(&self, object: Value) -> Option<Isolation> {
+    pub(super) fn is_young(&self, object: Value) -> bool {
+        self.young.contains_key(&object)
+    }
+
+    pub(super) fn get(&self, object: Value) -> Option<Isolation> {
         self.young.get(&object).or_else(|| self.old.get(&object)).copied()
     }
 
-    fn survey(&mut self, object: Value) -> Isolation {
+    pub(super) fn survey(&mut self, object: Value) -> Isolation {
         let unknown: Vec<Value> =
             object.chain().take_while(|own| self.get(*own).is_none()).collect();
         let known = unknown.last().map_or(object, |eldest| eldest.parent());
         let mut isolation = self.get(known).unwrap_or(Ok(false));
-        let mut is_young = self.young.contains_key(&known);
+        let mut is_young = self.is_young(known);
         for object in unknown.into_iter().rev() {
             isolation = object.own_say_on_tag(sym!("Isolate")).unwrap_or(isolation);
             is_young |= object.cell().is_some_and(|cell| !cell.has(OLD));

@@ -15,7 +15,7 @@ use foldhash::quality::RandomState;
 
 /// How many patterns are kept before any is evicted.
 const MIN_CAPACITY: usize = 256;
-/// How many are kept at most. One takes some 10 kB.
+/// How many are kept at most. One takes some 16 kB.
 const MAX_CAPACITY: usize = 16 * 1024;
 /// How many evicted patterns can be recognised. Spare places make it rare that two share one.
 const EVICTED_PLACES: usize = 4 * MAX_CAPACITY;
