@@ -18,6 +18,7 @@ use crate::value::Value;
 
 pub(crate) use ancestry::Ancestry;
 pub(crate) use dictionary::Dictionary;
+pub(crate) use shortcuts::Question;
 
 /// Where a mirage keeps its mirror: in its first slot.
 pub(crate) const MIRROR: Location = Location::Overflow(1);
@@ -122,7 +123,7 @@ impl Value {
     #[inline]
     pub fn compares_by_identity(self, other: Value) -> bool {
         let mut object = self;
-        loop {
+        for _ in 0..ancestry::SHORT_CHAIN {
             let shape = object.shape();
             match shape.kind {
                 Kind::Scope(_) if !shape.has_plain_equality => return false,
@@ -134,6 +135,8 @@ impl Value {
                 _ => return true,
             }
         }
+        // A send gets through a longer chain faster.
+        false
     }
 
     /// Its own type tags.
@@ -146,35 +149,33 @@ impl Value {
             read(&self.shape().traits.tags)
         }
     }
-
-    /// Whether it or a parent has a tag that is a subtype of `name`. If the answer is up to a
-    /// mirror, the error is the mirage.
-    pub fn is_tagged(self, name: Symbol) -> Result<bool, Value> {
-        let mut object = self;
-        loop {
-            if let Some(answer) = object.own_say_on_tag(name) {
-                return answer;
-            }
-            object = object.parent();
-        }
-    }
-
-    /// What [`Value::is_tagged`] answers, unless that is up to its parent.
-    #[inline]
-    fn own_say_on_tag(self, name: Symbol) -> Option<Result<bool, Value>> {
-        let traits = self.shape().traits;
-        if traits.mirage {
-            return Some(Err(self));
-        }
-        if self.with_tags(|tags| tags.iter().any(|tag| tag.is_subtype_of(name))) {
-            return Some(Ok(true));
-        }
-        let is_far = || self.shape_id() == ShapeId::FAR_REFERENCE && name == sym!("FarReference");
-        traits.orphan.then(|| Ok(is_far()))
-    }
 }
 
 impl Heap {
+    /// Whether `value` or a parent has a tag that is a subtype of `name`. If the answer is up to a
+    /// mirror, the error is the mirage.
+    pub fn is_tagged(&mut self, value: Value, name: Symbol) -> Result<bool, Value> {
+        let (mut object, mut asked) = (value, 0);
+        let answer = loop {
+            let traits = object.shape().traits;
+            if traits.mirage {
+                break Err(object);
+            }
+            if object.with_tags(|tags| tags.iter().any(|tag| tag.is_subtype_of(name))) {
+                break Ok(true);
+            }
+            if traits.orphan {
+                break Ok(
+                    object.shape_id() == ShapeId::FAR_REFERENCE && name == sym!("FarReference")
+                );
+            }
+            object = self.next_to_ask(object, Question::Tag(name));
+            asked += 1;
+        };
+        self.note_search(value, Question::Tag(name), asked);
+        answer
+    }
+
     /// A scope whose fields are all holes.
     #[inline]
     pub fn scope(&mut self, shape: ShapeId, words: u32, lexical: Value, parent: Value) -> Cell {

@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use crate::instance::{Options, Runtime};
+use crate::shape::Traits;
 use crate::value::Value;
 use crate::vm::Vm;
 
@@ -11,4 +12,10 @@ pub fn in_turn<T: Send + 'static>(work: impl FnOnce(&mut Vm) -> T + Send + 'stat
     static RUNTIME: LazyLock<&'static Runtime> =
         LazyLock::new(|| Runtime::start(Options::default()).ok().expect("the runtime starts"));
     RUNTIME.in_main(|_, _| Ok(Value::NIL), |vm, _| work(vm)).ok().expect("the turn ends")
+}
+
+/// An object without slots.
+pub fn child_of(vm: &mut Vm, parent: Value) -> Value {
+    let traits = Traits { orphan: parent == Value::NIL, ..Traits::default() };
+    vm.heap.open_object(traits, Value::ROOT, parent).into()
 }

@@ -215,8 +215,11 @@ impl Vm {
     }
 
     fn apply_other(&mut self, window: Window, callee: Value, name: Option<Symbol>) -> Outcome {
-        let is_closure =
-            if callee.as_scope().is_some() { callee.is_tagged(sym!("Closure")) } else { Ok(false) };
+        let is_closure = if callee.as_scope().is_some() {
+            self.heap.is_tagged(callee, sym!("Closure"))
+        } else {
+            Ok(false)
+        };
         match (is_closure, name) {
             (Ok(false), Some(_)) if window.count() == 0 => Ok(callee),
             (Ok(false), Some(name)) => Err(self.not_callable(name, callee)),

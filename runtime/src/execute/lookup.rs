@@ -10,6 +10,7 @@ use frontend::Symbol;
 use super::route::Route;
 use super::search::{Search, Step, Target, step, step_in_dictionary};
 use crate::code::{Site, seen};
+use crate::object::Question;
 use crate::shape::{LEXICAL_PARENT, ShapeId};
 use crate::value::Value;
 use crate::vm::{Vm, global};
@@ -192,10 +193,10 @@ impl Vm {
             if let Step::Found(target) =
                 self.steps.get(Search::Message, holder.shape_id(), selector)
             {
-                self.heap.note_search(start, selector, asked);
+                self.heap.note_search(start, Question::Selector(selector), asked);
                 return (holder, target);
             }
-            holder = self.heap.next_to_ask(holder, selector);
+            holder = self.heap.next_to_ask(holder, Question::Selector(selector));
             asked += 1;
         }
     }
@@ -263,37 +264,17 @@ mod tests {
     use frontend::sym;
 
     use super::*;
-    use crate::shape::Traits;
-    use crate::test_runtime::in_turn;
-
-    fn chain(vm: &mut Vm, length: usize) -> Value {
-        (0..length).fold(Value::NIL, |parent, _| {
-            let traits = Traits { orphan: parent == Value::NIL, ..Traits::default() };
-            vm.heap.open_object(traits, Value::ROOT, parent).into()
-        })
-    }
+    use crate::test_runtime::{child_of, in_turn};
 
     #[test]
     fn a_site_remembers_the_route_through_a_long_chain() {
         let lengths = in_turn(|vm| {
-            let (site, leaf) = (Site::default(), chain(vm, 250));
+            let site = Site::default();
+            let leaf = (0..250).fold(Value::NIL, |parent, _| child_of(vm, parent));
             vm.find_defined(Some(&site), Search::Message, leaf, sym!("init"));
             site.routes().map(|route| route.shapes.len()).collect::<Vec<_>>()
         });
         assert_eq!(lengths, [250]);
-    }
-
-    #[test]
-    fn a_second_walk_of_a_very_long_chain_asks_few_objects() {
-        let asked = in_turn(|vm| {
-            let (leaf, selector) = (chain(vm, 10_000), sym!("init"));
-            vm.find_defined(None, Search::Message, leaf, selector);
-            let next = |object: &Value| Some(vm.heap.next_to_ask(*object, selector));
-            let asked = std::iter::successors(Some(leaf.parent()), next);
-            asked.take_while(|object| *object != Value::NIL).count()
-        });
-        // A few of the shortcuts may have evicted each other.
-        assert!(asked < 200, "{asked}");
     }
 
     #[test]

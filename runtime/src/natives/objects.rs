@@ -179,7 +179,7 @@ fn build(vm: &mut Vm, window: Window) -> Outcome {
     let is_isolate = by_copy.as_boolean().or_else(|| {
         let tagged =
             own?.iter().filter_map(|tag| tag.as_tag()).any(|tag| tag.is_subtype_of(isolate));
-        Some(tagged || vm.heap.is_isolate(parent).ok()?)
+        Some(tagged || vm.heap.is_tagged(parent, isolate).ok()?)
     });
     let (Kind::Closure(code), Some(closure), Some(own), Some(by_copy)) =
         (block.shape().kind, block.cell(), own, is_isolate)
@@ -301,10 +301,10 @@ fn import_plainly(vm: &mut Vm, scope: Value, source: Value, excluded: Value) -> 
         Entry::Occupied(steps) => steps.get().clone(),
         Entry::Vacant(free) => free.insert(plan()?).clone(),
     };
-    vm.heap.forget_shortcuts_past(scope);
-    steps.iter().for_each(|(shape, field)| {
-        vm.heap.grow(importer, shape, field.map_or(source, |at| from.read(at)))
-    });
+    for (shape, field) in &*steps {
+        vm.heap.forget_shortcuts(scope, shape.newest()?.name);
+        vm.heap.grow(importer, shape, field.map_or(source, |at| from.read(at)));
+    }
     Some(())
 }
 

@@ -1,7 +1,5 @@
 //! Type tags and built-in exceptions.
 
-use frontend::sym;
-
 use crate::builtins::{Native, leaf};
 use crate::exception::{self, EMPTY_TRACE, Outcome, Throw, field};
 use crate::shape::ShapeId;
@@ -27,12 +25,9 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__typeTag", 2, |vm, a| Ok(Tag::new(vm.symbol(a[0])?, &vm.tags(a[1])?).into())),
     // A boolean, or `nil` if the tag is an object, or else the mirage whose mirror must be asked.
     leaf("__isTagged", 2, |vm, a| {
-        let answer = match a[1].as_tag().map(Tag::name) {
-            Some(name) if name == sym!("Isolate") => vm.heap.is_isolate(a[0]),
-            Some(name) => a[0].is_tagged(name),
-            None => return Ok(Value::NIL),
-        };
-        Ok(answer.map_or_else(|mirage| mirage, Value::from))
+        Ok(a[1].as_tag().map_or(Value::NIL, |tag| {
+            vm.heap.is_tagged(a[0], tag.name()).map_or_else(|mirage| mirage, Value::from)
+        }))
     }),
     leaf("__ownTags", 1, |vm, a| {
         let mut tags = a[0].with_tags(<[Tag]>::to_vec);

@@ -31,7 +31,7 @@ impl Heap {
         value: Value,
         naming: Naming,
     ) -> Result<(), Taken> {
-        self.forget_shortcuts_past(scope.into());
+        self.forget_shortcuts(scope.into(), name);
         let shape = scope.shape();
         if let Some(next) = shape.with(name, kind, naming) {
             self.grow(scope, next, value);
@@ -46,7 +46,7 @@ impl Heap {
 
     /// Removes a slot that the scope has.
     pub(crate) fn remove_slot(&mut self, scope: Cell, slot: Slot) {
-        self.forget_shortcuts_past(scope.into());
+        self.forget_shortcuts(scope.into(), slot.name);
         if let Some(layout) = scope.shape().layout {
             layout.disturb(slot.name);
             layout.field(slot.name).inspect(|(_, constant)| constant.break_now());
