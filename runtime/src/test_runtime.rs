@@ -10,8 +10,8 @@ use crate::vm::Vm;
 /// What `work` answers in a turn. It reaches no poll, so its values stay where they are.
 pub fn in_turn<T: Send + 'static>(work: impl FnOnce(&mut Vm) -> T + Send + 'static) -> T {
     static RUNTIME: LazyLock<&'static Runtime> =
-        LazyLock::new(|| Runtime::start(Options::default()).ok().expect("the runtime starts"));
-    RUNTIME.in_main(|_, _| Ok(Value::NIL), |vm, _| work(vm)).ok().expect("the turn ends")
+        LazyLock::new(|| Runtime::start(Options::default()).expect("the runtime starts"));
+    RUNTIME.in_main(|_, _| Ok(Value::NIL), |vm, _| work(vm)).expect("the turn ends")
 }
 
 /// An object without slots.

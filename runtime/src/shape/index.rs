@@ -44,7 +44,7 @@ impl Shape {
 impl Index {
     fn of(shape: &'static Shape) -> Index {
         let span = 1 << shape.length.trailing_zeros();
-        let slots = shape.added().take(span).map(|slot| (slot.name, slot)).collect();
-        Index { slots, rest: shape.prefix(shape.length - span as u32) }
+        let slots = shape.added().take(span).map(|slot| (slot.name, slot));
+        Index { slots: slots.collect(), rest: shape.prefix(shape.length - span as u32) }
     }
 }
