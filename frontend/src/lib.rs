@@ -17,6 +17,7 @@ mod print;
 mod source;
 mod spelling;
 mod symbol;
+pub mod transient;
 mod tree;
 mod unparse;
 

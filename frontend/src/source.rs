@@ -5,8 +5,10 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::{Arc, LazyLock, OnceLock};
 
-use parking_lot::RwLock;
+use parking_lot::{RwLock, RwLockWriteGuard};
 use rustc_hash::FxHashMap;
+
+use crate::transient::{REMOVAL_BATCH, Roll, Stamp};
 
 /// The numbers of transient sources. They are handed out in a circle, so that a stale handle names
 /// nothing for a long time. With an offset, each still fits an integer of 63 bits.
@@ -21,6 +23,13 @@ struct File {
     name: Arc<str>,
     text: Arc<str>,
     line_starts: OnceLock<Box<[usize]>>,
+    stamp: Stamp,
+}
+
+impl File {
+    fn new(name: Arc<str>, text: Arc<str>) -> Arc<File> {
+        Arc::new(File { name, text, line_starts: OnceLock::new(), stamp: Stamp::now() })
+    }
 }
 
 #[derive(Default)]
@@ -34,18 +43,19 @@ struct Registry {
 
 /// The first file stands behind [`Span::NONE`].
 static REGISTRY: LazyLock<RwLock<Registry>> = LazyLock::new(|| {
-    let nowhere = File { name: "<unknown>".into(), text: "".into(), line_starts: OnceLock::new() };
-    RwLock::new(Registry { permanent: vec![Arc::new(nowhere)], ..Registry::default() })
+    let nowhere = File::new("<unknown>".into(), "".into());
+    RwLock::new(Registry { permanent: vec![nowhere], ..Registry::default() })
 });
+static TRANSIENT_FILES: Roll<(Source, Arc<File>)> = Roll::new();
 
 impl Registry {
     fn get(&self, Source(id): Source) -> Option<&Arc<File>> {
         self.permanent.get(id as usize).or_else(|| self.transient.get(&id))
     }
 
-    fn add(&mut self, file: File, is_transient: bool) -> Source {
+    fn add(&mut self, file: Arc<File>, is_transient: bool) -> Source {
         if !is_transient {
-            self.permanent.push(Arc::new(file));
+            self.permanent.push(file);
             return Source(self.permanent.len() as u32 - 1);
         }
         crate::growth::add(4 * size_of::<File>() + file.text.len());
@@ -53,7 +63,8 @@ impl Registry {
             let id = TRANSIENT.start + self.next_transient;
             self.next_transient = (self.next_transient + 1) % TRANSIENT.len() as u32;
             if let Entry::Vacant(free) = self.transient.entry(id) {
-                free.insert(Arc::new(file));
+                TRANSIENT_FILES.add((Source(id), file.clone()));
+                free.insert(file);
                 return Source(id);
             }
         }
@@ -74,13 +85,15 @@ impl Source {
 
     fn register(name: &str, text: &str, is_transient: bool) -> Source {
         let (key, mut registry) = ((name.into(), text.into(), is_transient), REGISTRY.write());
-        registry.by_content.get(&key).copied().unwrap_or_else(|| {
-            let (name, text) = (key.0.clone(), key.1.clone());
-            let source =
-                registry.add(File { name, text, line_starts: OnceLock::new() }, is_transient);
-            registry.by_content.insert(key, source);
-            source
-        })
+        if let Some(&known) = registry.by_content.get(&key) {
+            if let Some(file) = registry.get(known) {
+                file.stamp.touch();
+            }
+            return known;
+        }
+        let source = registry.add(File::new(key.0.clone(), key.1.clone()), is_transient);
+        registry.by_content.insert(key, source);
+        source
     }
 
     /// Whether it can be freed.
@@ -100,11 +113,21 @@ impl Source {
         REGISTRY.read().by_content.values().copied().collect()
     }
 
-    /// Frees the transient sources that are not live.
+    /// Frees the transient sources that are not live, and whose stamps are stale.
     pub fn sweep(is_live: impl Fn(Source) -> bool) {
-        let Registry { transient, by_content, .. } = &mut *REGISTRY.write();
-        transient.retain(|id, _| is_live(Source(*id)));
-        by_content.retain(|_, source| !source.is_transient() || is_live(*source));
+        let unused = TRANSIENT_FILES.take_out(|(source, _)| !is_live(*source));
+        for batch in unused.chunks(REMOVAL_BATCH) {
+            let mut registry = REGISTRY.write();
+            for (source, file) in batch {
+                if file.stamp.is_fresh() {
+                    TRANSIENT_FILES.add((*source, file.clone()));
+                    continue;
+                }
+                registry.transient.remove(&source.0);
+                registry.by_content.remove(&(file.name.clone(), file.text.clone(), true));
+            }
+            RwLockWriteGuard::unlock_fair(registry);
+        }
     }
 
     /// The name that messages show, usually a path.

@@ -9,8 +9,10 @@ use std::ptr;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
-use parking_lot::RwLock;
+use parking_lot::{RwLock, RwLockWriteGuard};
 use rustc_hash::FxHashMap;
+
+use crate::transient::{REMOVAL_BATCH, Roll, Stamp};
 
 /// A name that is compared by address. Symbols are process-wide.
 #[derive(Clone, Copy)]
@@ -23,9 +25,11 @@ pub struct Entry {
     digest: u32,
     marks: AtomicU8,
     is_transient: AtomicBool,
+    stamp: Stamp,
 }
 
 static TABLE: LazyLock<RwLock<FxHashMap<&'static str, Symbol>>> = LazyLock::new(RwLock::default);
+static TRANSIENT: Roll<Symbol> = Roll::new();
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
 impl Symbol {
@@ -40,11 +44,12 @@ impl Symbol {
     }
 
     pub(crate) fn intern(text: &str, is_transient: bool) -> Symbol {
-        // This runs under the table's lock, so that no sweep comes between finding and promoting.
+        // This runs under the table's lock, so that no sweep comes between finding and claiming.
         let claim = |symbol: &Symbol| {
             if !is_transient && symbol.is_transient() {
                 symbol.0.is_transient.store(false, Ordering::Relaxed);
             }
+            symbol.stamp().touch();
             *symbol
         };
         if let Some(symbol) = TABLE.read().get(text).map(claim) {
@@ -54,15 +59,24 @@ impl Symbol {
         if let Some(symbol) = table.get(text).map(claim) {
             return symbol;
         }
+        let entry = Box::leak(Box::new(Entry {
+            text: text.into(),
+            digest: HASHER.hash_one(text) as u32,
+            marks: 0.into(),
+            is_transient: is_transient.into(),
+            stamp: Stamp::now(),
+        }));
+        table.insert(&entry.text, Symbol(entry));
         if is_transient {
             crate::growth::add(4 * size_of::<Entry>() + text.len());
+            TRANSIENT.add(Symbol(entry));
         }
-        let digest = HASHER.hash_one(text) as u32;
-        let entry =
-            Entry { text: text.into(), digest, marks: 0.into(), is_transient: is_transient.into() };
-        let entry = Box::leak(Box::new(entry));
-        table.insert(&entry.text, Symbol(entry));
         Symbol(entry)
+    }
+
+    /// What keeps a transient symbol through the present reclamation.
+    pub fn stamp(self) -> &'static Stamp {
+        &self.0.stamp
     }
 
     /// Whether it can be freed.
@@ -76,17 +90,26 @@ impl Symbol {
         TABLE.read().len()
     }
 
-    /// Frees the transient symbols that are not live.
+    /// Frees the transient symbols whose stamps are stale.
     ///
     /// # Safety
     ///
-    /// Nothing may use those symbols or their spellings afterwards.
-    pub unsafe fn sweep(is_live: impl Fn(Symbol) -> bool) {
-        let mut table = TABLE.write();
-        let dead = table.extract_if(|_, symbol| symbol.is_transient() && !is_live(*symbol));
-        for (_, Symbol(entry)) in dead {
-            // SAFETY: it was leaked from a box, and the caller promises that it is unused.
-            drop(unsafe { Box::from_raw(ptr::from_ref(entry).cast_mut()) });
+    /// Nothing may have those symbols or their spellings. Other threads may still ask for them.
+    pub unsafe fn sweep() {
+        let unused = TRANSIENT.take_out(|symbol| !symbol.stamp().is_fresh());
+        for batch in unused.chunks(REMOVAL_BATCH) {
+            let mut table = TABLE.write();
+            for symbol in batch.iter().filter(|symbol| symbol.is_transient()) {
+                if symbol.stamp().is_fresh() {
+                    TRANSIENT.add(*symbol);
+                    continue;
+                }
+                table.remove(symbol.as_str());
+                // SAFETY: it was leaked from a box, the caller promises that it is unused, and it
+                // can no longer be found.
+                drop(unsafe { Box::from_raw(ptr::from_ref(symbol.0).cast_mut()) });
+            }
+            RwLockWriteGuard::unlock_fair(table);
         }
     }
 

@@ -60,6 +60,15 @@ impl Transport for Quic {
         self.0.send_control(PeerId(peer), bytes).map_err(|error| error.to_string())
     }
 
+    fn check_size(&self, size: usize) -> Result<(), String> {
+        let limit = net::limits::MAX_MESSAGE;
+        if size > limit {
+            Err(net::SendError::TooLarge { size, limit }.to_string())
+        } else {
+            Ok(())
+        }
+    }
+
     fn expect(&self, peer: VmId) -> bool {
         self.0.expect(PeerId(peer))
     }
@@ -88,6 +97,8 @@ impl Listener {
 
 impl Events for Listener {
     fn connected(&self, peer: PeerId) {
+        // This is the network's own thread, which now has messages to hand on.
+        runtime::actor::prefer_latency();
         self.tell(|network| network.connected(peer.0));
     }
 

@@ -5,11 +5,16 @@
 
 use std::ptr::{self, NonNull};
 
+use frontend::transient::{Roll, Stamp};
 use frontend::{Kind, Node, Source, Span, Symbol, growth};
 use parking_lot::Mutex;
 
 /// See the module's description.
-pub struct Arena(Mutex<Contents>);
+pub struct Arena {
+    contents: Mutex<Contents>,
+    /// Whatever finds its code by a name or a text touches this.
+    pub stamp: Stamp,
+}
 
 struct Contents {
     owned: Vec<Owned>,
@@ -40,11 +45,14 @@ impl Drop for Owned {
     }
 }
 
-static PERMANENT: Arena = Arena(Mutex::new(Contents {
-    owned: Vec::new(),
-    uses: Uses { symbols: Vec::new(), sources: Vec::new(), embedded: Vec::new() },
-}));
-static TRANSIENT: Mutex<Vec<&'static Arena>> = Mutex::new(Vec::new());
+static PERMANENT: Arena = Arena {
+    contents: Mutex::new(Contents {
+        owned: Vec::new(),
+        uses: Uses { symbols: Vec::new(), sources: Vec::new(), embedded: Vec::new() },
+    }),
+    stamp: Stamp::first(),
+};
+static TRANSIENT: Roll<&'static Arena> = Roll::new();
 
 impl Uses {
     fn add(&mut self, Node { kind, span }: &Node) {
@@ -77,8 +85,9 @@ impl Arena {
         }
         // Whoever asks for an arena also files it under a description of its tree.
         growth::add(2 * bytes);
-        let arena = Box::leak(Box::new(Arena(Mutex::new(Contents { owned: Vec::new(), uses }))));
-        TRANSIENT.lock().push(arena);
+        let contents = Mutex::new(Contents { owned: Vec::new(), uses });
+        let arena = Box::leak(Box::new(Arena { contents, stamp: Stamp::now() }));
+        TRANSIENT.add(arena);
         arena
     }
 
@@ -93,7 +102,7 @@ impl Arena {
         let value = NonNull::from(Box::leak(Box::new(value)));
         if self.is_transient() {
             self.count(size_of::<T>() + size_of::<Owned>());
-            self.0.lock().owned.push(Owned(value));
+            self.contents.lock().owned.push(Owned(value));
         }
         // SAFETY: only `sweep` frees it, which is told that nothing points into the arena.
         unsafe { value.as_ref() }
@@ -109,19 +118,24 @@ impl Arena {
     /// Notes that its code uses `name`, which is not in its tree.
     pub(crate) fn hold(&self, name: Symbol) -> Symbol {
         if name.is_transient() {
-            self.0.lock().uses.symbols.push(name);
+            self.contents.lock().uses.symbols.push(name);
         }
         name
     }
 
     /// What must outlive it.
     pub fn uses(&self) -> Uses {
-        self.0.lock().uses.clone()
+        self.contents.lock().uses.clone()
     }
 
     /// How many transient arenas exist.
     pub fn total() -> usize {
-        TRANSIENT.lock().len()
+        TRANSIENT.count()
+    }
+
+    /// The transient arenas, for the thread that frees them.
+    pub fn all_transient() -> Vec<&'static Arena> {
+        TRANSIENT.entries()
     }
 
     /// Frees the transient arenas that are not live. Dropping a deep tree takes a large stack.
@@ -130,7 +144,7 @@ impl Arena {
     ///
     /// Nothing that is used afterwards may point into them.
     pub unsafe fn sweep(is_live: impl Fn(&'static Arena) -> bool) {
-        for dead in TRANSIENT.lock().extract_if(.., |arena| !is_live(arena)) {
+        for dead in TRANSIENT.take_out(|arena| !is_live(arena)) {
             // SAFETY: it was leaked from a box, and the caller promises that it is unused.
             drop(unsafe { Box::from_raw(ptr::from_ref(dead).cast_mut()) });
         }

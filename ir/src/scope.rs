@@ -9,6 +9,7 @@
 use std::sync::atomic::AtomicU32;
 use std::sync::{LazyLock, OnceLock};
 
+use frontend::transient::Roll;
 use frontend::{Symbol, sym};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -93,7 +94,7 @@ struct Watch {
     references: Vec<(Symbol, Assumption, &'static Arena)>,
 }
 
-static LAYOUTS: Mutex<Vec<&'static Layout>> = Mutex::new(Vec::new());
+static LAYOUTS: Roll<&'static Layout> = Roll::new();
 
 /// What a body declares, before it is laid out.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -162,16 +163,15 @@ impl Layout {
             positions,
             watch,
         });
-        LAYOUTS.lock().push(layout);
+        LAYOUTS.add(layout);
         layout
     }
 
     /// Makes the layouts forget the names and the code that are about to be freed. No code that is
     /// lowered later resolves such a name through one of them, since that would be in its arena.
     pub fn forget(has_arena: impl Fn(&'static Arena) -> bool, has_symbol: impl Fn(Symbol) -> bool) {
-        let mut layouts = LAYOUTS.lock();
-        layouts.retain(|layout| has_arena(layout.arena));
-        for layout in &*layouts {
+        LAYOUTS.take_out(|layout| !has_arena(layout.arena));
+        for layout in LAYOUTS.entries() {
             let mut watch = layout.watch.lock();
             watch.disturbed.retain(|name| has_symbol(*name));
             watch.references.retain(|(.., arena)| has_arena(arena));

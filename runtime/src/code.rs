@@ -8,6 +8,7 @@ use std::sync::atomic::{
     AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Ordering,
 };
 
+use frontend::transient::Roll;
 use ir::bytecode::{Chunk, Constant, Op, Place};
 use ir::scope::Binding;
 use ir::{Function, Variant};
@@ -20,7 +21,7 @@ use crate::shape::{Shape, ShapeId, Traits};
 use crate::value::Value;
 use crate::vm::Vm;
 
-pub(crate) use forget::forget;
+pub(crate) use forget::{clear_sites, forget};
 
 /// How every function is called: with its registers at the second argument, and the number of
 /// arguments among them. It answers [`Value::THROWN`] when it unwinds.
@@ -29,7 +30,7 @@ pub type Entry = unsafe extern "C" fn(*mut Vm, *mut Value, usize, &'static Code)
 /// The most registers that any function has had.
 pub(crate) static WIDEST_FRAME: AtomicUsize = AtomicUsize::new(16);
 
-static ALL: Mutex<Vec<&'static Code>> = Mutex::new(Vec::new());
+static ALL: Roll<&'static Code> = Roll::new();
 
 /// See the module's description. All actors share it.
 #[repr(C)]
@@ -174,7 +175,16 @@ impl Site {
         let word = self.word.load(Ordering::Relaxed);
         if word as u32 != id && (word >> 32) as u32 != id {
             match word >> 32 {
-                0 => self.word.store(word << 32 | u64::from(id), Ordering::Release),
+                // A plain store could put back a shape that a reclamation has just taken out.
+                0 => {
+                    let both = word << 32 | u64::from(id);
+                    _ = self.word.compare_exchange(
+                        word,
+                        both,
+                        Ordering::Release,
+                        Ordering::Relaxed,
+                    );
+                }
                 _ => self.note(seen::MANY_CALLEES),
             }
         }
@@ -212,16 +222,17 @@ impl Code {
 
     #[cold]
     fn attach(function: &'static Function) -> &'static Code {
-        let mut all = ALL.lock();
+        static ATTACHING: Mutex<()> = Mutex::new(());
+        let attaching = ATTACHING.lock();
         if function.attachment.load(Ordering::Acquire).is_null() {
             let (heat, body, closure_shape, instances) = Default::default();
             let entry = AtomicPtr::new(execute::interpreter_of(function) as *mut ());
             let code =
                 function.arena.own(Code { entry, function, heat, body, closure_shape, instances });
             function.attachment.store(ptr::from_ref(code).cast_mut().cast(), Ordering::Release);
-            all.push(code);
+            ALL.add(code);
         }
-        drop(all);
+        drop(attaching);
         Code::of(function)
     }
 
@@ -288,8 +299,12 @@ impl Code {
         traits: impl FnOnce() -> Traits,
     ) -> Option<&'static Shape> {
         let known = self.instances.read().iter().copied().find(|shape| matches(shape.traits));
-        if known.is_some() || !Shape::has_room() {
-            return known;
+        if let Some(known) = known {
+            known.stamp.touch();
+            return Some(known);
+        }
+        if !Shape::has_room() {
+            return None;
         }
         let shape = Shape::empty(self.function.object_layout(builtins::get()), traits());
         let mut instances = self.instances.write();

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
+use frontend::transient::Stamp;
 use ir::assumption::{Assumption, Dependent};
 use ir::bytecode::Pc;
 use parking_lot::Mutex;
 
 use crate::code::{Code, Entry, Heat};
 use crate::execute;
-use crate::reclaim::{self, Live, Shared};
+use crate::reclaim::{self, Garbage, Live, Shared};
 
 /// About how much memory machine code takes besides itself: the rest of its page, and its exits.
 const OVERHEAD: usize = 16 * 1024;
@@ -40,6 +41,8 @@ pub struct Compiled {
     /// Set when it must not run any further. It checks this after each call that it makes.
     pub invalid: AtomicBool,
     machine_code: Mutex<Option<MachineCode>>,
+    /// Touched when it becomes invalid: until then, a turn could enter it unseen.
+    stamp: Stamp,
 }
 
 /// What a compiler makes of a request.
@@ -123,7 +126,8 @@ impl Compiled {
     /// the compilation ends.
     pub fn new(request: Request) -> &'static Compiled {
         let (invalid, machine_code) = Default::default();
-        let compiled = Box::leak(Box::new(Compiled { request, invalid, machine_code }));
+        let compiled =
+            Box::leak(Box::new(Compiled { request, invalid, machine_code, stamp: Stamp::now() }));
         ALL.lock().push(compiled);
         compiled
     }
@@ -138,6 +142,8 @@ impl Compiled {
             if !machine_code.uses.is_empty() {
                 frontend::growth::add(machine_code.size + OVERHEAD);
             }
+            // A reclamation that is under way does not know these addresses on a stack.
+            self.request.code.function.arena.stamp.touch();
             let entry = machine_code.entry;
             *self.machine_code.lock() = Some(machine_code);
             self.point_at(Some(entry));
@@ -149,6 +155,25 @@ impl Compiled {
 
     pub(crate) fn uses(&self) -> Vec<Shared> {
         self.machine_code.lock().as_ref().map(|own| own.uses.clone()).unwrap_or_default()
+    }
+
+    /// Makes it invalid, and answers whether it was valid.
+    fn retire(&self) -> bool {
+        if self.is_invalid() {
+            return false;
+        }
+        self.stamp.touch();
+        let was_valid = !self.invalid.swap(true, Ordering::AcqRel);
+        if was_valid {
+            self.point_at(None);
+        }
+        was_valid
+    }
+
+    /// Whether no turn is in it or can enter it.
+    fn is_spent(&'static self, live: &Live) -> bool {
+        let is_out_of_use = self.is_invalid() || self.machine_code.lock().is_none();
+        is_out_of_use && !self.stamp.is_fresh() && !live.is_running(self)
     }
 
     fn point_at(&self, entry: Option<Entry>) {
@@ -168,8 +193,7 @@ impl Compiled {
 
 impl Dependent for Compiled {
     fn invalidate(&self) {
-        if !self.invalid.swap(true, Ordering::AcqRel) {
-            self.point_at(None);
+        if self.retire() {
             self.request.heat().retry();
             frontend::growth::add(self.machine_code.lock().as_ref().map_or(0, |own| own.size));
         }
@@ -192,27 +216,40 @@ pub(crate) fn by_address() -> Vec<(Range<usize>, &'static Compiled)> {
     all
 }
 
-/// Frees the machine code that no turn is in, if it is invalid or uses something that is not live.
-///
-/// # Safety
-///
-/// `live` must have all that is used afterwards, and no compilation may be under way.
-pub(crate) unsafe fn sweep(live: &Live) {
-    DEFERRED.lock().retain(|_, request| live.has(request.code));
-    let mut all = ALL.lock();
-    for compiled in &*all {
-        let machine_code = compiled.machine_code.lock();
-        let is_outdated =
-            machine_code.as_ref().is_none_or(|own| !own.uses.iter().all(|thing| live.has(*thing)));
-        if is_outdated && !compiled.invalid.swap(true, Ordering::AcqRel) && machine_code.is_some() {
-            compiled.point_at(None);
+/// Drops the requests that wait for the compiler and whose code is not live.
+pub(crate) fn forget_requests(live: &Live) {
+    for (_, request) in DEFERRED.lock().extract_if(.., |_, request| !live.has(request.code)) {
+        // The code may yet be found again.
+        request.heat().count.store(0, Ordering::Relaxed);
+    }
+}
+
+/// Invalidates the machine code that uses something that is not live. A turn may be in it still, so
+/// what it uses is added to `live`, and is freed by the next reclamation.
+pub(crate) fn retire_outdated(live: &mut Live) {
+    let mut in_use = ALL.lock().clone();
+    in_use.retain(|compiled| !compiled.is_spent(live));
+    for compiled in &in_use {
+        if !compiled.uses().into_iter().all(|thing| live.has(thing)) && compiled.retire() {
             // It did nothing wrong, so its next attempt waits no longer than this one did.
             compiled.request.heat().count.store(0, Ordering::Relaxed);
         }
     }
-    Assumption::forget_invalid();
-    for dead in all.extract_if(.., |compiled| compiled.is_invalid() && !live.is_running(compiled)) {
-        // SAFETY: it was leaked from a box, and no entry, frame or assumption leads to it.
-        drop(unsafe { Box::from_raw(std::ptr::from_ref(dead).cast_mut()) });
+    for compiled in in_use {
+        live.reach_with(compiled.request.code.function.arena, compiled.uses());
     }
+    live.complete();
+}
+
+/// Answers the machine code that no turn is in or can enter. No assumption leads to it afterwards.
+pub(crate) fn unlink(live: &Live) -> Garbage {
+    let is_dead = |compiled: &mut &'static Compiled| {
+        compiled.is_spent(live) || !live.has(compiled.request.code)
+    };
+    let dead: Vec<&Compiled> = ALL.lock().extract_if(.., is_dead).collect();
+    for compiled in &dead {
+        compiled.invalid.store(true, Ordering::Release);
+    }
+    Assumption::forget_invalid();
+    Garbage::of(dead)
 }

@@ -4,16 +4,17 @@
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use frontend::transient::Stamp;
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::reclaim::Live;
+use crate::reclaim::{Live, Survey};
 use crate::value::Value;
 
 /// The embedded values that belong to no heap. Their numbers are even.
 #[derive(Default)]
 struct Immediates {
-    values: FxHashMap<u64, Value>,
+    values: FxHashMap<u64, (Value, Stamp)>,
     numbers: FxHashMap<Value, u64>,
 }
 
@@ -30,29 +31,31 @@ pub(crate) fn fresh_embedded() -> u64 {
 pub(crate) fn embed_immediate(value: Value) -> u64 {
     let Immediates { values, numbers } = &mut *IMMEDIATES.lock();
     let id = *numbers.entry(value).or_insert_with(|| fresh_embedded() - 1);
-    values.insert(id, value);
+    values.insert(id, (value, Stamp::now()));
     id
 }
 
 /// The embedded value with this number, if it belongs to no heap.
 pub(crate) fn embedded_immediate(id: u64) -> Option<Value> {
-    id.is_multiple_of(2).then(|| IMMEDIATES.lock().values.get(&id).copied())?
+    id.is_multiple_of(2).then(|| Some(IMMEDIATES.lock().values.get(&id)?.0))?
 }
 
-pub(crate) fn show_immediates(live: &mut Live) {
-    IMMEDIATES.lock().values.iter().for_each(|(id, value)| live.reach_embedded(*id, *value));
+pub(crate) fn show_immediates(survey: &mut Survey) {
+    for (id, (value, stamp)) in &IMMEDIATES.lock().values {
+        survey.reach_embedded(*id, *value, stamp);
+    }
 }
 
 pub(crate) fn forget_immediates(live: &Live) {
     let Immediates { values, numbers } = &mut *IMMEDIATES.lock();
-    values.retain(|id, _| live.has_embedded(*id));
-    numbers.retain(|_, id| live.has_embedded(*id));
+    values.retain(|id, (_, stamp)| stamp.is_fresh() || live.has_embedded(*id));
+    numbers.retain(|_, id| values.contains_key(id));
 }
 
 /// The cells that one actor has embedded in code.
 #[derive(Default)]
 pub(crate) struct Embedded {
-    values: FxHashMap<u64, Value>,
+    values: FxHashMap<u64, (Value, Stamp)>,
     /// The numbers of those that came with code from another actor.
     arrived: FxHashSet<u64>,
     /// The most recent ones, so that evaluating one tree again finds its code.
@@ -65,11 +68,12 @@ impl Embedded {
     const RECENT: usize = 32;
 
     pub fn number(&mut self, value: Value) -> u64 {
-        if let Some(id) = self.recent.iter().find(|id| self.values.get(id) == Some(&value)) {
-            return *id;
+        let known = self.recent.iter().copied().find(|id| self.get(*id) == Some(value));
+        let id = known.unwrap_or_else(fresh_embedded);
+        self.values.insert(id, (value, Stamp::now()));
+        if known.is_some() {
+            return id;
         }
-        let id = fresh_embedded();
-        self.values.insert(id, value);
         self.has_grown = true;
         self.recent.insert(0, id);
         self.recent.truncate(Embedded::RECENT);
@@ -77,7 +81,7 @@ impl Embedded {
     }
 
     pub fn get(&self, id: u64) -> Option<Value> {
-        self.values.get(&id).copied()
+        self.values.get(&id).map(|(value, _)| *value)
     }
 
     /// Adds a value that arrived with its code. It replaces an earlier copy, but not the original.
@@ -87,20 +91,22 @@ impl Embedded {
             self.has_grown = true;
         }
         if self.arrived.contains(&id) {
-            self.values.insert(id, value);
+            self.values.insert(id, (value, Stamp::now()));
         }
     }
 
     pub fn values_mut(&mut self) -> impl Iterator<Item = &mut Value> {
-        self.values.values_mut()
+        self.values.values_mut().map(|(value, _)| value)
     }
 
-    pub fn show(&self, live: &mut Live) {
-        self.values.iter().for_each(|(id, value)| live.reach_embedded(*id, *value));
+    pub fn show(&self, survey: &mut Survey) {
+        for (id, (value, stamp)) in &self.values {
+            survey.reach_embedded(*id, *value, stamp);
+        }
     }
 
     pub fn forget(&mut self, live: &Live) {
-        self.values.retain(|id, _| live.has_embedded(*id));
-        self.arrived.retain(|id| live.has_embedded(*id));
+        self.values.retain(|id, (_, stamp)| stamp.is_fresh() || live.has_embedded(*id));
+        self.arrived.retain(|id| self.values.contains_key(id));
     }
 }

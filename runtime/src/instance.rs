@@ -235,6 +235,7 @@ impl Runtime {
     /// Ends the turn that the main actor is running.
     pub fn interrupt(&self) {
         self.main.interrupt();
+        current().scheduler.rouse(self.main.id);
         self.scheduler.poll_all();
     }
 
@@ -280,7 +281,7 @@ impl Runtime {
     /// running ones finished within `patience`.
     pub fn halt(&self, grace: std::time::Duration, patience: std::time::Duration) -> bool {
         self.scheduler.rests_within(grace);
-        self.scheduler.halt();
+        current().scheduler.halt();
         self.scheduler.rests_within(patience)
     }
 

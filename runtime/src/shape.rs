@@ -23,6 +23,7 @@ use std::ptr;
 use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{LazyLock, OnceLock};
 
+use frontend::transient::Stamp;
 use frontend::{Form, Symbol, sym};
 use ir::Arena;
 use ir::assumption::Assumption;
@@ -36,7 +37,7 @@ use crate::tag::{Builtin, Tag};
 pub use admission::Naming;
 pub use slot::{Location, Slot, SlotKind};
 pub use table::SHAPES;
-pub(crate) use table::{Lifetime, sweep};
+pub(crate) use table::{Lifetime, free, unlink};
 
 /// The word of a scope that holds its lexical parent.
 pub const LEXICAL_PARENT: u32 = 1;
@@ -172,6 +173,8 @@ pub struct Shape {
     /// The code of a closure. Compiled code calls through this.
     pub code: Option<&'static Code>,
     pub(crate) lifetime: Lifetime,
+    /// Whatever finds the shape without having it touches this.
+    pub(crate) stamp: Stamp,
     stable: AtomicU8,
     newest: Option<(Slot, &'static Shape)>,
     index: OnceLock<Box<index::Index>>,
@@ -230,6 +233,7 @@ impl Shape {
             has_plain_equality: !traits.mirage,
             code: if let Kind::Closure(code) = kind { Some(code) } else { None },
             lifetime: Lifetime::Of(Arena::permanent()),
+            stamp: Stamp::now(),
             stable: AtomicU8::new(0),
             newest: None,
             index: OnceLock::new(),
@@ -380,6 +384,7 @@ impl Shape {
     ) -> Option<&'static Shape> {
         let mut transitions = self.transitions.lock();
         if let Some(known) = transitions.get(&(name, kind)) {
+            known.stamp.touch();
             return Some(known);
         }
         let shape = make()?.register();

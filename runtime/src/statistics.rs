@@ -16,9 +16,9 @@ pub struct Statistics {
     pub longest_collection: AtomicU64,
     /// How often unused code, shapes and symbols were freed.
     pub reclamations: AtomicU64,
-    /// How often that was given up, because a turn did not stop in time.
+    /// How often that was given up, because a turn was blocked.
     pub abandoned_reclamations: AtomicU64,
-    /// How long reclamations have stopped all actors, in nanoseconds.
+    /// How long actors have been held up while their heaps were read for that, in nanoseconds.
     pub reclamation_time: AtomicU64,
     /// The longest of them, in nanoseconds.
     pub longest_reclamation: AtomicU64,
@@ -53,8 +53,7 @@ impl Inventory {
 }
 
 impl Statistics {
-    pub(crate) fn count_reclamation(&self, pause: Duration) {
-        self.reclamations.fetch_add(1, Ordering::Relaxed);
+    pub(crate) fn count_survey(&self, pause: Duration) {
         self.reclamation_time.fetch_add(pause.as_nanos() as u64, Ordering::Relaxed);
         self.longest_reclamation.fetch_max(pause.as_nanos() as u64, Ordering::Relaxed);
     }

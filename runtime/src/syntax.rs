@@ -124,9 +124,10 @@ fn fingerprint(node: &Node, key: &mut Vec<u8>) {
 /// The code of the trees that were built at run time, by their fingerprints.
 static KNOWN: LazyLock<Mutex<FxHashMap<Vec<u8>, &'static Code>>> = LazyLock::new(Mutex::default);
 
-/// Forgets the code that is about to be freed.
-pub(crate) fn forget(live: &Live) {
-    KNOWN.lock().retain(|_, code| live.has(*code));
+/// Makes the code that is not live impossible to find.
+pub(crate) fn unlink(live: &Live) {
+    let dead: Vec<_> = KNOWN.lock().extract_if(|_, code| !live.has(*code)).collect();
+    drop(dead);
 }
 
 /// The code for a tree that was built at run time. Equal trees share it.
@@ -135,12 +136,15 @@ pub(crate) fn intern_code(name: Symbol, parameters: Node, body: Node, role: Role
     [&Node::symbol(name, Span::NONE), &parameters, &body]
         .into_iter()
         .for_each(|node| fingerprint(node, &mut key));
-    KNOWN.lock().entry(key).or_insert_with(|| {
+    let mut known = KNOWN.lock();
+    let code = *known.entry(key).or_insert_with(|| {
         let span = body.statements().first().map_or(body.span, |first| first.span);
         // Code that a program builds is the program's own, even from pieces of the kernel.
         let span = if ir::Origin::of(span) == ir::Origin::Kernel { Span::NONE } else { span };
         Code::of(Function::transient(name, parameters, body, span, role))
-    })
+    });
+    code.function.arena.stamp.touch();
+    code
 }
 
 impl Vm {

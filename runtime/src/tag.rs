@@ -3,10 +3,11 @@
 use std::sync::LazyLock;
 
 use frontend::Symbol;
+use frontend::transient::{Roll, Stamp};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::reclaim::{self, Live};
+use crate::reclaim::{self, Garbage, Live};
 
 /// The most names that a tag lists. Listing more would make a long line of subtypes quadratic.
 const MAX_NAMES: usize = 32;
@@ -21,11 +22,13 @@ pub(crate) struct TagEntry {
     /// Its own name and those of all its supertypes, or none if they are too many.
     names: Box<[Symbol]>,
     is_transient: bool,
+    pub stamp: Stamp,
 }
 
 type Interned = FxHashMap<(Symbol, Vec<Tag>), Tag>;
 
 static INTERNED: LazyLock<Mutex<Interned>> = LazyLock::new(Mutex::default);
+static TRANSIENT: Roll<Tag> = Roll::new();
 
 impl Tag {
     /// The tag `name`, a subtype of `parents` or, without any, of `Type`.
@@ -41,19 +44,30 @@ impl Tag {
     }
 
     fn intern(name: Symbol, parents: &[Tag], is_transient: impl FnOnce() -> bool) -> Tag {
-        *INTERNED.lock().entry((name, parents.to_vec())).or_insert_with(|| {
+        let mut interned = INTERNED.lock();
+        let tag = *interned.entry((name, parents.to_vec())).or_insert_with(|| {
             let names = listed_names(name, parents).unwrap_or_default();
             let is_transient = is_transient();
-            if is_transient {
-                frontend::growth::add(2 * size_of::<TagEntry>() + size_of_val(&*names));
-            }
-            Tag(Box::leak(Box::new(TagEntry {
+            let tag = Tag(Box::leak(Box::new(TagEntry {
                 name,
                 parents: parents.into(),
                 names: names.into(),
                 is_transient,
-            })))
-        })
+                stamp: Stamp::now(),
+            })));
+            if is_transient {
+                frontend::growth::add(2 * size_of::<TagEntry>() + size_of_val(&*tag.0.names));
+                TRANSIENT.add(tag);
+            }
+            tag
+        });
+        tag.0.stamp.touch();
+        tag
+    }
+
+    /// The transient tags, for the thread that frees them.
+    pub(crate) fn all_transient() -> Vec<Tag> {
+        TRANSIENT.entries()
     }
 
     /// Whether it can be freed.
@@ -78,7 +92,22 @@ impl Tag {
         if self.0.names.is_empty() { self.has_unlisted(name) } else { self.0.names.contains(&name) }
     }
 
-    /// The same, by a search of the supertypes.
+    /// Its own name and those of all its supertypes, without repeats.
+    pub(crate) fn all_names(self) -> Vec<Symbol> {
+        if !self.0.names.is_empty() {
+            return self.0.names.to_vec();
+        }
+        let (mut pending, mut tags) = (vec![self], FxHashSet::default());
+        while let Some(tag) = pending.pop() {
+            if tags.insert(tag) {
+                pending.extend(tag.parents());
+            }
+        }
+        let names: FxHashSet<Symbol> = tags.into_iter().map(Tag::name).collect();
+        Vec::from_iter(names)
+    }
+
+    /// Like [`Tag::is_subtype_of`], by a search of the supertypes.
     #[cold]
     fn has_unlisted(self, name: Symbol) -> bool {
         let (mut pending, mut forks) = (Vec::new(), FxHashSet::default());
@@ -118,16 +147,13 @@ fn listed_names(name: Symbol, parents: &[Tag]) -> Option<Vec<Symbol>> {
     Some(names)
 }
 
-/// Frees the tags that are not live.
-///
-/// # Safety
-///
-/// `live` must have all that is used afterwards.
-pub(crate) unsafe fn sweep(live: &Live) {
-    for (_, Tag(entry)) in INTERNED.lock().extract_if(|_, tag| !live.has(*tag)) {
-        // SAFETY: it was leaked from a box, and the caller's promise.
-        drop(unsafe { Box::from_raw(std::ptr::from_ref(entry).cast_mut()) });
-    }
+/// Makes the tags that are not live impossible to find, and answers them.
+pub(crate) fn unlink(live: &Live) -> Garbage {
+    let dead = TRANSIENT.take_out(|tag| {
+        let mut interned = INTERNED.lock();
+        !live.has(*tag) && interned.remove(&(tag.name(), tag.parents().to_vec())).is_some()
+    });
+    Garbage::of(dead.into_iter().map(|Tag(entry)| entry))
 }
 
 impl PartialEq for Tag {

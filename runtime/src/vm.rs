@@ -1,11 +1,12 @@
-//! What a worker thread needs to run an actor: a value stack, a nursery and the actor's state.
+//! What it takes to run an actor: a fiber's stacks, a worker's nursery and the actor's state.
 
+use std::ptr::NonNull;
 use std::slice::from_mut;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
-use crate::actor::{ActorState, Worker};
+use crate::actor::{ActorState, Attention, NativeStack, Worker};
 use crate::code::{Code, WIDEST_FRAME};
 use crate::exception::Throw;
 use crate::execute::{StepCache, Window};
@@ -16,8 +17,8 @@ use crate::reclaim;
 use crate::tag::Builtin;
 use crate::value::Value;
 
-/// The size of a worker's native stack.
-pub(crate) const THREAD_STACK: usize = 160 << 20;
+/// The size of a turn's native stack.
+pub(crate) const NATIVE_STACK: usize = 160 << 20;
 /// How much of it calls may use. The rest is for natives that walk deep syntax trees.
 const CALL_STACK: usize = 96 << 20;
 /// The size of the value stack in words.
@@ -27,6 +28,8 @@ const VALUE_STACK_MARGIN: usize = 256 << 10;
 /// What each stack grows by when it overflows, so that the deepest handlers have room to run.
 const CALL_RESERVE: usize = 1 << 20;
 const VALUE_RESERVE: usize = 32 << 10;
+/// The memory for all of the value stack.
+pub(crate) const VALUE_STACK_BYTES: usize = (VALUE_STACK + VALUE_RESERVE + VALUE_STACK_MARGIN) * 8;
 /// Allocations of fewer words are not checked against the memory limit. The next poll finds them.
 const UNCHECKED_WORDS: usize = 1 << 16;
 
@@ -60,7 +63,7 @@ impl Poll {
 
 /// A [`Vm`] and the part of it that other threads write.
 #[repr(C)]
-struct Anchor {
+pub(crate) struct Anchor {
     poll: Poll,
     vm: std::mem::MaybeUninit<Vm>,
 }
@@ -81,23 +84,24 @@ pub struct Vm {
     /// The runtime that it belongs to.
     pub runtime: &'static Runtime,
     pub(crate) actor: Box<ActorState>,
-    pub(crate) worker: Worker,
+    /// The worker that it is on, or was last on.
+    pub(crate) worker: &'static Worker,
+    pub(crate) attention: Attention,
     /// What led to the running turn, while causes are recorded.
     pub(crate) cause: Value,
     /// The place of the running turn's message.
     pub(crate) sent_at: Value,
     pub(crate) steps: StepCache,
     pub(crate) imports: Imports,
-    /// How often the world had been stopped when those two caches were last emptied.
-    stops: u64,
+    /// The reclaimer's round when those two caches were last emptied.
+    cache_round: u64,
     /// The transient code that the interpreter is in.
     pub(crate) transient_calls: Vec<&'static Code>,
     /// How many calls and iterations make code hot, if there is a compiler.
     pub(crate) thresholds: Option<(u32, u32)>,
     poll: &'static Poll,
     pub(crate) stack: *mut Value,
-    /// An address of the native stack above all the frames of turns.
-    pub(crate) native_base: usize,
+    pub(crate) native: NativeStack,
     /// The lowest address that calls may take the native stack to.
     native_limit: usize,
     /// Whether both limits include their reserve.
@@ -112,26 +116,15 @@ pub(crate) fn native_stack_pointer() -> usize {
     std::ptr::from_ref(&marker).addr()
 }
 
-impl Vm {
-    /// Where the [`Poll`] is, from the address of the `Vm`.
-    pub const POLL_OFFSET: i32 = -(std::mem::offset_of!(Anchor, vm) as i32);
-
-    /// The `Vm` of the calling thread, which must have [`THREAD_STACK`] bytes of stack. Workers
-    /// never end, so it is never freed.
-    pub(crate) fn new(
-        runtime: &'static Runtime,
-        native_base: usize,
-        worker: impl FnOnce(&'static Poll) -> Worker,
-    ) -> &'static mut Vm {
+impl Anchor {
+    /// The `Vm` of a fiber, whose value `stack` must have [`VALUE_STACK_BYTES`] bytes.
+    pub fn new(worker: &'static Worker, native: NativeStack, stack: *mut Value) -> NonNull<Anchor> {
         let anchor = Anchor { poll: Poll::default(), vm: std::mem::MaybeUninit::uninit() };
-        let Anchor { poll, vm } = Box::leak(Box::new(anchor));
-        let poll = &*poll;
-        let stack = Box::leak(Box::<[Value]>::new_uninit_slice(
-            VALUE_STACK + VALUE_RESERVE + VALUE_STACK_MARGIN,
-        ));
-        let stack: *mut Value = stack.as_mut_ptr().cast();
-        poll.request();
-        vm.write(Vm {
+        let anchor = NonNull::from(Box::leak(Box::new(anchor)));
+        // SAFETY: only the `Vm` keeps this reference, and that is freed along with it.
+        let poll = unsafe { &(*anchor.as_ptr()).poll };
+        let runtime = worker.runtime;
+        let vm = Vm {
             heap: Heap::new(poll),
             stack_end: stack.wrapping_add(VALUE_STACK),
             thrown: Value::NIL,
@@ -139,21 +132,69 @@ impl Vm {
             globals: Default::default(),
             runtime,
             actor: Box::default(),
-            worker: worker(poll),
+            worker,
+            attention: Attention::default(),
             cause: Value::NIL,
             sent_at: Value::NIL,
             steps: StepCache::default(),
             imports: Imports::default(),
-            stops: 0,
+            cache_round: 0,
             transient_calls: Vec::new(),
             thresholds: runtime.options.compiler.as_ref().map(|compiler| compiler.thresholds()),
             poll,
             stack,
-            native_base,
-            native_limit: native_base - CALL_STACK,
+            native_limit: native.base - CALL_STACK,
+            native,
             uses_reserve: false,
             stress: runtime.options.gc_stress.then_some((1, 1)),
-        })
+        };
+        poll.request();
+        // SAFETY: nothing else refers to this field yet.
+        unsafe { (*anchor.as_ptr()).vm.write(vm) };
+        anchor
+    }
+
+    /// # Safety
+    ///
+    /// Nothing else may be using the `Vm`.
+    #[inline]
+    pub unsafe fn vm<'a>(anchor: NonNull<Anchor>) -> &'a mut Vm {
+        // SAFETY: `new` has written it, and the caller's promise.
+        unsafe { (*anchor.as_ptr()).vm.assume_init_mut() }
+    }
+
+    /// # Safety
+    ///
+    /// Nothing may use it afterwards.
+    pub unsafe fn free(anchor: NonNull<Anchor>) {
+        // SAFETY: `new` has leaked the box and written its `Vm`.
+        unsafe { Box::from_raw(anchor.as_ptr()).vm.assume_init_drop() }
+    }
+}
+
+impl Vm {
+    /// Where the [`Poll`] is, from the address of the `Vm`.
+    pub const POLL_OFFSET: i32 = -(std::mem::offset_of!(Anchor, vm) as i32);
+
+    /// Takes the worker of `other`, with its nursery and its caches.
+    pub(crate) fn take_worker_of(&mut self, other: &mut Vm) {
+        self.worker = other.worker;
+        self.heap.take_nursery_of(&mut other.heap);
+        std::mem::swap(&mut self.steps, &mut other.steps);
+        std::mem::swap(&mut self.imports, &mut other.imports);
+        self.cache_round = other.cache_round;
+    }
+
+    /// Notes that calls go on at the top of another native stack.
+    pub(crate) fn move_native_base(&mut self, base: usize) {
+        self.native_limit = base - (self.native.base - self.native_limit);
+        self.native.base = base;
+        // The poll's word holds the old limit.
+        self.poll.request();
+    }
+
+    pub(crate) fn request_poll(&self) {
+        self.poll.request();
     }
 
     /// The window at the bottom of the stack, for the start of a turn.
@@ -224,18 +265,19 @@ impl Vm {
                 self.check_room_now(0).inspect_err(|_| self.poll.request())?;
             }
             self.pace_stress(top);
+            if frontend::growth::take_own() && reclaim::is_far_behind() {
+                let runtime = self.runtime;
+                // SAFETY: the caller's promise.
+                unsafe { self.outside_from(top, |_| reclaim::await_end(runtime)) };
+            }
         }
-        if stressed || !self.worker.has_permit() || reclaim::is_stopping() {
-            let (runtime, worker) = (self.runtime, &raw const self.worker);
-            // SAFETY: the caller's promise, and no other thread touches the worker.
-            unsafe {
-                self.outside_from(top, |_| {
-                    if stressed {
-                        reclaim::run_for_stress(runtime);
-                    }
-                    (*worker).give_way(runtime)
-                })
-            };
+        if stressed {
+            reclaim::request(self.runtime);
+        }
+        // SAFETY: the caller's promise.
+        unsafe {
+            self.help_reclaim(top);
+            self.share_time(top);
         }
         if self.actor.take_interrupt() {
             return Err(self.throw(Value::NIL, Value::ABORT));
@@ -243,12 +285,25 @@ impl Vm {
         Ok(())
     }
 
-    /// Empties this worker's caches, unless it has done so since the world's last stop.
+    /// Does what a reclamation may be waiting for.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Vm::poll`].
+    pub(crate) unsafe fn help_reclaim(&mut self, top: *mut Value) {
+        self.worker.presence.pass();
+        self.refresh_caches();
+        // SAFETY: the caller's promise.
+        unsafe { self.attend_to_errand(top) };
+    }
+
+    /// Empties the worker's caches, unless that has been done in the reclaimer's present round.
     #[inline]
-    pub(crate) fn refresh_caches(&mut self, stops: u64) {
-        if stops > self.stops {
+    pub(crate) fn refresh_caches(&mut self) {
+        let round = self.worker.presence.round();
+        if round != self.cache_round {
             (self.steps, self.imports) = Default::default();
-            self.stops = stops;
+            self.cache_round = round;
         }
     }
 
@@ -319,6 +374,18 @@ impl Vm {
     pub(crate) fn collect_between_turns(&mut self) {
         // SAFETY: between turns nothing is on the stack.
         unsafe { self.collect(self.stack, self.heap.needs_full_collection(true)) };
+    }
+
+    /// Empties the nursery before a turn is suspended.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Vm::poll`].
+    pub(crate) unsafe fn leave_nursery(&mut self, top: *mut Value) {
+        if !self.heap.is_untouched() {
+            // SAFETY: the caller's promise.
+            unsafe { self.collect(top, self.heap.needs_full_collection(false)) };
+        }
     }
 
     /// Empties the nursery before an actor leaves this worker.

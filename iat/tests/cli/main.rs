@@ -3,6 +3,7 @@
 mod debugging;
 mod flags;
 mod java;
+mod load;
 mod piped;
 #[path = "../process/mod.rs"]
 mod process;

@@ -42,6 +42,47 @@ fn a_retracted_message_is_never_delivered() {
 }
 
 #[test]
+fn a_time_out_withdraws_only_its_own_message() {
+    let (mut server, mut client) = Network::new().pair();
+    client.enter("watch(peer); network.offline()").expect(&["disconnected"]);
+    // Only the server has `counted` at 1.
+    server.complete("counted := 1");
+    client.complete("def arrive := /.at.support.util.uponArrivalBecome: { 1 / reflectOnActor().behaviour.counted }");
+    client.complete("def theirs := object: { } mirroredBy: (mirror: { def pass() { arrive } })");
+    client.enter(
+        r#"peer<-hear(1); peer<-hear(theirs); when: peer<-hear(2)@Due(1) becomes: { |v| nil } catch: { |e| say("late") }; peer<-hear(3)"#,
+    );
+    client.expect(&["late"]).enter("network.online()");
+    server.expect(&["heard 1", "heard 1.0", "heard 3"]);
+}
+
+#[test]
+fn a_message_that_is_too_large_is_refused_while_disconnected_too() {
+    let (mut server, mut client) = Network::new().pair();
+    client.complete(r#"watch(peer); def huge := "x"; 26.doTimes: { |i| huge := huge + huge }"#);
+    let send = r#"try: { peer<-hear(huge) } catch: { |e| say(e.message ~= ".*over the limit.*") }"#;
+
+    server.enter("def cut := disconnect: service");
+    client.expect(&["disconnected"]).enter(send).expect(&["true"]);
+    server.enter("cut.reconnect()");
+    client.expect(&["reconnected"]).enter("network.offline()").expect(&["disconnected"]);
+    client.enter(send).expect(&["true"]).enter("peer<-hear(1); network.online()");
+    server.expect(&["heard 1"]);
+}
+
+#[test]
+fn a_reply_that_is_too_large_ruins_its_future() {
+    let (mut server, mut client) = Network::new().pair();
+    server.complete(
+        r#"def service.huge() { def text := "x"; 26.doTimes: { |i| text := text + text }; text }"#,
+    );
+    client.enter(
+        r#"when: peer<-huge()@FutureMessage becomes: { |v| nil } catch: { |e| say(e.message ~= ".*over the limit.*") }"#,
+    );
+    client.expect(&["true"]);
+}
+
+#[test]
 fn an_owner_can_disconnect_an_object_and_take_it_offline() {
     let (mut server, mut client) = Network::new().pair();
     client.complete("watch(peer)");

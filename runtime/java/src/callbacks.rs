@@ -144,13 +144,13 @@ fn post<'env>(env: &mut JNIEnv<'env>, call: Call<JObject>) -> Result<Answer<JObj
     let (owner, operands) = (export.owner.clone(), [proxy?, method?, arguments?]);
     let call = Call { export, callback, operands };
     if callback.is_event {
-        owner.run(move |vm, window| cross(vm, window, |crossing| crossing.perform(&call)));
+        owner.run(move |vm, window| cross(vm, window, move |crossing| crossing.perform(&call)));
         return Ok(Ok(JObject::null()));
     }
     let (answer, answered) = mpsc::channel();
     let caller = Caller { answer, result: callback.result };
     owner.run(move |vm, window| {
-        cross(vm, window, |crossing| match crossing.perform(&call) {
+        cross(vm, window, move |crossing| match crossing.perform(&call) {
             Ok(result) if caller.result.sort != Sort::Primitive(Primitive::Void) => {
                 let caller = crossing.vm.heap.foreign(caller);
                 Ok(crossing.ask(sym!("reply"), &[result, caller])?)

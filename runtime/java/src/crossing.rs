@@ -105,6 +105,15 @@ pub fn cross(
     window: Window,
     body: impl FnOnce(&mut Crossing) -> Attempt<Value>,
 ) -> Outcome {
+    // The JVM checks that it is on the stack of the thread that has joined it.
+    vm.on_thread_stack(|vm| cross_on_thread(vm, window, body))
+}
+
+fn cross_on_thread(
+    vm: &mut Vm,
+    window: Window,
+    body: impl FnOnce(&mut Crossing) -> Attempt<Value>,
+) -> Outcome {
     let jvm = jvm::start().map_err(|problem| vm.raise(Builtin::SymbiosisFailure, problem))?;
     let mut env = jvm.env().map_err(|error| {
         vm.raise(Builtin::SymbiosisFailure, format!("this thread cannot join the JVM: {error}"))

@@ -29,19 +29,22 @@ pub struct Object {
 }
 
 /// What a wrapper's foreign cell owns.
-struct Owned(Object);
+struct Owned(Option<Object>);
 
 impl Drop for Owned {
     /// Any worker may collect. One that is not attached would attach anew for each reference.
     fn drop(&mut self) {
-        _ = jvm::get().env();
+        runtime::actor::on_thread_stack(|| {
+            _ = jvm::get().env();
+            self.0 = None;
+        })
     }
 }
 
 impl Object {
     /// The object in a foreign cell.
     pub fn in_cell(cell: Value) -> Option<Object> {
-        cell.as_foreign::<Owned>().map(|owned| owned.0.clone())
+        cell.as_foreign::<Owned>()?.0.clone()
     }
 
     /// The object that `value` wraps.
@@ -84,7 +87,7 @@ impl Crossing<'_, '_> {
         let described = described.transpose()?;
         let parent = described.is_none().then(|| self.wrap_class(class)).transpose()?;
         let reference = self.env.new_global_ref(object)?;
-        let cell = self.vm.heap.foreign(Owned(Object { reference, class, described }));
+        let cell = self.vm.heap.foreign(Owned(Some(Object { reference, class, described })));
         self.count_growth()?;
         let wrapper = match parent {
             Some(parent) => self.ask(sym!("wrapObject"), &[cell, parent]),

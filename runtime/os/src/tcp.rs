@@ -77,7 +77,10 @@ fn socket_thread(vm: &mut Vm) -> Result<&'static Handle, Throw> {
     static THREAD: LazyLock<io::Result<Handle>> = LazyLock::new(|| {
         let tokio = Builder::new_current_thread().enable_all().build()?;
         let handle = tokio.handle().clone();
-        let serve = move || tokio.block_on(std::future::pending::<()>());
+        let serve = move || {
+            runtime::actor::prefer_latency();
+            tokio.block_on(std::future::pending::<()>())
+        };
         std::thread::Builder::new().name("sockets".into()).spawn(serve).map(|_| handle)
     });
     THREAD.as_ref().map_err(|error| raise(vm, "start the socket thread", error))

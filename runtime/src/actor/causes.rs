@@ -12,7 +12,7 @@ use parking_lot::Mutex;
 
 use super::Task;
 use super::timeline::Timeline;
-use crate::reclaim::{Live, Shared};
+use crate::reclaim::{Shared, Survey};
 use crate::report::place_span;
 use crate::value::Value;
 use crate::vm::Vm;
@@ -69,10 +69,10 @@ impl Causes {
         Causes { recent: Mutex::default(), timeline }
     }
 
-    pub fn show_sources(&self, live: &mut Live) {
+    pub fn show_sources(&self, survey: &mut Survey) {
         let recent = self.recent.lock();
         let spans = recent.causes.iter().filter_map(|cause| cause.span);
-        spans.for_each(|span| live.reach(Shared::Source(span.source)));
+        spans.for_each(|span| survey.reach(Shared::Source(span.source)));
     }
 
     /// Where the send behind `cause` was written.

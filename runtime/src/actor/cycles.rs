@@ -7,6 +7,10 @@
 //! A reference whose count is higher than the number of its cells in the borrowed heaps is held by
 //! something else: a running actor, a message, a timer or another VM. Marking starts from these,
 //! and crosses from heap to heap. Borrowed actors do not run, so what it misses is garbage for good.
+//!
+//! A search must not keep a service waiting, so it leaves out the actors that have lately had an
+//! event from outside. Nor does it read another actor's large heap: if that actor lives, so does all
+//! that it refers to, until it makes a search of its own.
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
@@ -25,6 +29,8 @@ use crate::vm::Vm;
 const FIRST_SEARCH: usize = 16 * 1024;
 /// A search that marks this many cells puts the next one off by one more actor or handle.
 const CELLS_PER_CREDIT: usize = 8;
+/// A heap of more words than this is large.
+const LARGE_HEAP: usize = 64 * 1024;
 
 static ALL: Mutex<Vec<Weak<Actor>>> = Mutex::new(Vec::new());
 static NEXT_BY_ACTORS: AtomicUsize = AtomicUsize::new(FIRST_SEARCH);
@@ -46,10 +52,17 @@ pub(crate) fn all() -> Vec<Arc<Actor>> {
     ALL.lock().iter().filter_map(Weak::upgrade).collect()
 }
 
+/// The same without keeping them alive, and perhaps some that have gone.
+pub(crate) fn all_weakly() -> Vec<Weak<Actor>> {
+    ALL.lock().clone()
+}
+
 /// One heap of a search.
 struct Member<'a> {
     state: &'a mut ActorState,
     is_live: bool,
+    /// Whether its cells are left unread.
+    is_opaque: bool,
 }
 
 #[derive(Default)]
@@ -93,9 +106,17 @@ impl Search<'_> {
     }
 
     fn reach(&mut self, position: u32, value: Value) {
-        self.pending.push(value);
         let member = &mut self.members[position as usize];
-        if !std::mem::replace(&mut member.is_live, true) {
+        let is_first_reach = !std::mem::replace(&mut member.is_live, true);
+        if member.is_opaque {
+            if is_first_reach {
+                self.pending
+                    .extend(member.state.old.owners().iter().map(|cell| Value::from(*cell)));
+            }
+            return;
+        }
+        self.pending.push(value);
+        if is_first_reach {
             self.pending.extend(member.state.own_roots());
         }
     }
@@ -156,7 +177,8 @@ impl Vm {
     pub(crate) fn free_cycles(&mut self, stack: &[Value]) -> bool {
         let Some(_only) = SEARCHING.try_lock() else { return false };
         let (own, main) = (self.current_actor().id, self.runtime.main.id);
-        let actors: Vec<Arc<Actor>> = ALL.lock().iter().filter_map(Weak::upgrade).collect();
+        let mut actors = all();
+        actors.retain(|actor| !std::mem::take(&mut actor.mailbox.lock().has_had_event));
         let mut borrowed: Vec<_> =
             actors.into_iter().filter_map(|actor| Some((actor.borrow_state()?, actor))).collect();
         std::mem::swap(&mut self.heap.old, &mut self.actor.old);
@@ -166,7 +188,8 @@ impl Vm {
         for (position, (id, state)) in
             (0..).zip([(own, &mut *self.actor)].into_iter().chain(others))
         {
-            search.members.push(Member { state, is_live: false });
+            let is_opaque = id != own && state.old.words > LARGE_HEAP;
+            search.members.push(Member { state, is_live: false, is_opaque });
             search.positions.insert(id, position);
             if id == own || id == main {
                 search.reach(position, Value::NIL);

@@ -45,7 +45,7 @@ impl ActorState {
 
 impl Vm {
     /// The reference to `object`, if any far reference to it lives.
-    fn existing_export(&mut self, object: Cell) -> Option<Arc<Reference>> {
+    pub(crate) fn existing_export(&mut self, object: Cell) -> Option<Arc<Reference>> {
         let hash = spread(self.heap.identity_hash(object));
         let same = self
             .actor

@@ -8,13 +8,15 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
 use frontend::Symbol;
 use parking_lot::Mutex;
 
+use super::brakes::Load;
 use super::exports::Exports;
+use super::scheduler::{Lane, Runnable};
 use super::{Packet, Reference, Worker};
 use crate::embedded::Embedded;
 use crate::exception::Outcome;
 use crate::execute::Window;
 use crate::heap::{Handle, Handles, OldSpace, Tracer, WeakTable};
-use crate::reclaim::Live;
+use crate::reclaim::{Live, Survey};
 use crate::value::Value;
 use crate::vm::{Vm, global};
 
@@ -77,18 +79,33 @@ pub(crate) enum Task {
     Serve,
 }
 
+/// What became of a task that was posted.
+pub(super) enum Posted {
+    Accepted,
+    /// It was accepted by this actor, which is behind.
+    Overloaded(Arc<Actor>),
+    Refused,
+}
+
 /// See the module's description.
 pub struct Actor {
     /// A number that no other actor of this process has had.
     pub id: u64,
     pub(super) mailbox: Mutex<Mailbox>,
     interrupted: AtomicBool,
+    /// Whether a reclamation waits for it to do something.
+    pub(crate) has_errand: AtomicBool,
 }
 
 pub(super) struct Mailbox {
     pub tasks: VecDeque<Task>,
     /// How many tasks the actor had in hand when it last looked here.
     pub taken: usize,
+    pub load: Load,
+    /// Where it waits when something other than an actor wakes it.
+    pub lane: Lane,
+    /// Whether that has happened since the last search for cycles.
+    pub has_had_event: bool,
     /// The handles of exports whose last far reference has died.
     pub released: Vec<Handle>,
     /// Whether it is running or in a run queue.
@@ -116,6 +133,14 @@ pub(crate) struct ActorState {
     pub(super) tasks: VecDeque<Task>,
     /// How many tasks were added since the last collection.
     pub(super) young_tasks: usize,
+    /// Whether one of its own turns may be between two letters, and not just before or after all.
+    is_interleaved: bool,
+    /// The weight of the letters that it has started on since it last looked at its mailbox.
+    pub(super) served: usize,
+    /// What it has sent to overloaded mailboxes since it was last held back, in words.
+    pub(super) excess: u32,
+    /// Whether it has been held back, and has not noticed a release.
+    pub(super) may_be_held: bool,
 }
 
 impl Actor {
@@ -125,6 +150,9 @@ impl Actor {
         let mailbox = Mailbox {
             tasks: VecDeque::new(),
             taken: 0,
+            load: Load::default(),
+            lane: Lane::Prompt,
+            has_had_event: false,
             released: Vec::new(),
             scheduled: false,
             state: Some(state),
@@ -138,6 +166,7 @@ impl Actor {
             id,
             mailbox: Mutex::new(mailbox),
             interrupted: AtomicBool::new(false),
+            has_errand: AtomicBool::new(false),
         });
         tracing::debug!(target: "at.eventloops.actors", id, "an actor starts");
         super::cycles::register(&actor);
@@ -145,7 +174,7 @@ impl Actor {
     }
 
     /// Takes the state of an idle actor, which cannot run until that is returned.
-    pub(super) fn borrow_state(&self) -> Option<Box<ActorState>> {
+    pub(crate) fn borrow_state(&self) -> Option<Box<ActorState>> {
         let mut mailbox = self.mailbox.lock();
         let mut state =
             (!std::mem::replace(&mut mailbox.scheduled, true)).then(|| mailbox.state.take())??;
@@ -153,25 +182,21 @@ impl Actor {
         Some(state)
     }
 
-    /// Runs `visit` on its state, unless it is on a worker.
-    pub(crate) fn with_resting_state(&self, visit: impl FnOnce(&mut ActorState)) {
-        self.mailbox.lock().state.as_deref_mut().map(visit);
-    }
-
-    pub(super) fn return_state(self: Arc<Actor>, state: Box<ActorState>) {
+    pub(crate) fn return_state(self: Arc<Actor>, state: Box<ActorState>) {
         let mut mailbox = self.mailbox.lock();
-        (mailbox.state, mailbox.scheduled) = (Some(state), mailbox.backlog() > 0);
+        mailbox.state = Some(state);
+        mailbox.scheduled = mailbox.backlog() > 0;
         if mailbox.scheduled {
+            let lane = mailbox.lane;
             drop(mailbox);
-            crate::instance::current().scheduler.schedule(self, None);
+            crate::instance::current().scheduler.schedule(Runnable::Actor(self), lane);
         }
     }
 
-    /// Adds to the mailbox, and answers how many turns now wait. If that wakes the actor, it
-    /// prefers the sender's `worker`.
+    /// Adds to the mailbox. If that wakes the actor, it prefers the sender's `worker`.
     #[inline]
-    pub(crate) fn post(self: Arc<Actor>, task: Task, worker: Option<&Worker>) -> usize {
-        self.post_within(usize::MAX, task, worker).unwrap_or_default()
+    pub(crate) fn post(self: Arc<Actor>, task: Task, worker: Option<&Worker>) {
+        self.post_within(usize::MAX, task, worker);
     }
 
     /// Like [`Actor::post`], but refuses the task if `limit` turns already wait.
@@ -181,20 +206,25 @@ impl Actor {
         limit: usize,
         task: Task,
         worker: Option<&Worker>,
-    ) -> Option<usize> {
+    ) -> Posted {
         let mut mailbox = self.mailbox.lock();
-        if mailbox.backlog() >= limit {
+        let backlog = mailbox.backlog();
+        if backlog >= limit {
             drop(mailbox);
-            return None;
+            return Posted::Refused;
         }
+        let is_overloaded = mailbox.load.add(task.weight(), backlog);
         mailbox.tasks.push_back(task);
-        let (backlog, was_scheduled) =
-            (mailbox.backlog(), std::mem::replace(&mut mailbox.scheduled, true));
+        mailbox.has_had_event |= worker.is_none();
+        let (was_scheduled, lane) = (std::mem::replace(&mut mailbox.scheduled, true), mailbox.lane);
         drop(mailbox);
-        if !was_scheduled {
-            crate::instance::current().scheduler.schedule(self, worker);
+        match worker {
+            _ if was_scheduled && is_overloaded => return Posted::Overloaded(self),
+            _ if was_scheduled => {}
+            Some(worker) => worker.runtime.scheduler.schedule_next(self, worker),
+            None => crate::instance::current().scheduler.schedule(Runnable::Actor(self), lane),
         }
-        Some(backlog)
+        Posted::Accepted
     }
 
     /// Makes `turn` a turn of this actor. Any thread may call this.
@@ -210,7 +240,9 @@ impl Actor {
             && !std::mem::replace(&mut mailbox.scheduled, true)
         {
             drop(mailbox);
-            crate::instance::current().scheduler.schedule(self.clone(), None);
+            crate::instance::current()
+                .scheduler
+                .schedule(Runnable::Actor(self.clone()), Lane::Woken);
         }
     }
 
@@ -230,8 +262,12 @@ impl Actor {
         self.interrupted.store(self.mailbox.lock().scheduled, Ordering::SeqCst);
     }
 
+    pub(super) fn is_interrupted(&self) -> bool {
+        self.interrupted.load(Ordering::SeqCst)
+    }
+
     pub(super) fn take_interrupt(&self) -> bool {
-        self.interrupted.load(Ordering::SeqCst) && self.interrupted.swap(false, Ordering::SeqCst)
+        self.is_interrupted() && self.interrupted.swap(false, Ordering::SeqCst)
     }
 }
 
@@ -258,6 +294,16 @@ impl Drop for Actor {
 }
 
 impl Task {
+    fn is_letter(&self) -> bool {
+        matches!(self, Task::Letter(..))
+    }
+
+    /// What it counts for in a mailbox's [`Load`].
+    #[inline]
+    pub(super) fn weight(&self) -> usize {
+        if let Task::Letter(_, letter) = self { letter.weight() } else { 0 }
+    }
+
     fn each_value(&mut self, visit: impl FnMut(&mut Value)) {
         match self {
             Task::Near { receiver, payload, future, .. } => {
@@ -284,7 +330,10 @@ impl ActorState {
         if self.tasks.is_empty() {
             std::mem::swap(&mut self.tasks, &mut mailbox.tasks);
             self.young_tasks = 0;
-        } else if self.tasks.len() < MAX_IN_HAND || !matches!(self.tasks[0], Task::Letter(..)) {
+            self.is_interleaved = false;
+        } else if self.tasks.len() < MAX_IN_HAND || !self.tasks[0].is_letter() {
+            self.is_interleaved |=
+                !mailbox.tasks.is_empty() && !self.tasks.back().is_some_and(Task::is_letter);
             self.young_tasks += mailbox.tasks.len();
             self.tasks.append(&mut mailbox.tasks);
         }
@@ -312,16 +361,16 @@ impl ActorState {
     }
 
     /// Shows a reclamation the roots other than its globals. Letters keep what they need themselves.
-    pub fn show_held(&mut self, live: &mut Live) {
-        self.handles.values().iter().for_each(|value| live.reach(*value));
+    pub fn show_held(&mut self, survey: &mut Survey) {
+        self.handles.values().iter().for_each(|value| survey.reach(*value));
         // One that is unreachable can still be found, until the next collection.
-        self.weak.iter().flat_map(|weak| weak.values()).for_each(|value| live.reach(value));
-        self.embedded.iter().for_each(|embedded| embedded.show(live));
+        self.weak.iter().flat_map(|weak| weak.values()).for_each(|value| survey.reach(value));
+        self.embedded.iter().for_each(|embedded| embedded.show(survey));
         for task in &mut self.tasks {
-            task.each_value(|value| live.reach(*value));
+            task.each_value(|value| survey.reach(*value));
             if let Task::Near { selector, place, .. } = *task {
-                live.reach(selector.map_or(Value::NIL, Value::from));
-                live.reach(place);
+                survey.reach(selector.map_or(Value::NIL, Value::from));
+                survey.reach(place);
             }
         }
     }
@@ -338,7 +387,13 @@ impl ActorState {
 
     /// Moves the letters in hand behind the other turns.
     pub fn postpone_letters(&mut self) {
-        self.tasks.make_contiguous().sort_by_key(|task| matches!(task, Task::Letter(..)));
+        if std::mem::take(&mut self.is_interleaved) {
+            self.tasks.make_contiguous().sort_by_key(Task::is_letter);
+        } else if let Some(first_letter) = self.tasks.iter().position(Task::is_letter) {
+            while let Some(own) = self.tasks.pop_back_if(|task| !task.is_letter()) {
+                self.tasks.insert(first_letter, own);
+            }
+        }
         self.young_tasks = self.tasks.len();
     }
 

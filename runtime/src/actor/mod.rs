@@ -4,13 +4,18 @@
 //! its timers, publications and subscriptions, all of which are counted pointers. When the last
 //! goes, so does its heap. Cycles are found by [`cycles`].
 
+mod brakes;
 mod causes;
 mod cycles;
 mod directory;
 mod exports;
+mod fiber;
+mod latency;
 mod mailbox;
 mod monitor;
+mod outbox;
 mod packet;
+mod pauses;
 mod reference;
 mod scheduler;
 mod timeline;
@@ -18,13 +23,17 @@ mod timers;
 mod turn;
 
 pub(crate) use causes::{Causes, Step};
-pub(crate) use cycles::all;
+pub(crate) use cycles::{all, all_weakly};
 pub(crate) use directory::Directory;
+pub(crate) use fiber::NativeStack;
+pub use fiber::on_thread_stack;
+pub use latency::prefer_latency;
 pub use mailbox::{Actor, Letter, Reply};
 pub(crate) use mailbox::{ActorState, Task};
+pub(crate) use outbox::{Held, Outbox, Sender, Wanted};
 pub use packet::Packet;
 pub(crate) use packet::Part;
-pub(crate) use reference::MAX_HELD;
+pub(crate) use pauses::Attention;
 pub use reference::{Event, Reference};
 pub use scheduler::Hold;
 pub(crate) use scheduler::{Scheduler, Worker};

@@ -1,73 +1,93 @@
-//! The thread that keeps long turns from starving other actors, and [reclaims](crate::reclaim) shared
-//! memory. It sleeps while the pool is idle.
+//! The thread that keeps time for the workers. It sleeps while the pool is idle.
+//!
+//! At each tick it signals the workers, which then decide whether their slices are over. One that
+//! does not answer is in a long or blocked native, and loses its permit to a spare thread.
 
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use super::scheduler::Runnable;
-use crate::{instance, reclaim};
+use super::scheduler::{Scheduler, WorkerHandle};
+use crate::instance::Runtime;
+use crate::reclaim;
 
-/// How long a woken actor can wait behind its waker's turn before another worker may take it.
+/// The time between two signals. It is about how long a light actor waits beside busy ones.
 const TICK: Duration = Duration::from_millis(1);
-/// How many ticks a turn may run while others wait. Each suspended turn occupies a thread, so the
-/// slice grows with their number, up to [`MAX_SLICE`].
-const MIN_SLICE: u32 = 10;
-const MAX_SLICE: u32 = 320;
-/// While nothing waits it looks less and less often, down to once in this many ticks.
+/// While nothing waits, and nothing can come from outside, it looks less and less often, down to once
+/// in this many ticks.
 const MAX_STRIDE: u32 = 8;
-/// Every so many ticks, gathered output is written.
-const FLUSH_TICKS: u32 = 16;
+/// How many signals a worker may miss while others wait, and while an event from outside does. Fewer
+/// would start threads whenever the machine is busy.
+const PATIENCE: u32 = 10;
+const URGENT_PATIENCE: u32 = 2;
+/// How often gathered output is written.
+const FLUSH_PERIOD: Duration = Duration::from_millis(16);
+/// How often the senders that are held back are looked at.
+const REVIEW_PERIOD: Duration = Duration::from_millis(100);
 
-/// Its stack, on which the deepest syntax trees are dropped.
-pub(super) const STACK: usize = 64 << 20;
+/// A duty that comes round.
+struct Every(Duration, Instant);
 
-pub(super) fn watch() {
-    let runtime = instance::current();
-    let scheduler = &runtime.scheduler;
-    // For each worker: its activity at the last tick, and for how many ticks that has not changed.
-    let mut seen: Vec<(u64, u32)> = Vec::new();
-    let (mut unflushed, mut calm) = (0, 0);
-    loop {
-        let stride = (1 + calm / 4).min(MAX_STRIDE);
-        std::thread::sleep(TICK * stride);
-        (unflushed, calm) = (unflushed + stride, calm + u32::from(stride < MAX_STRIDE));
-        if reclaim::is_due() {
-            reclaim::run(runtime);
+impl Every {
+    fn is_due(&mut self, now: Instant) -> bool {
+        let is_due = now >= self.1;
+        if is_due {
+            self.1 = now + self.0;
         }
-        let is_idle = scheduler.is_idle(&scheduler.pool.lock());
-        if is_idle || unflushed >= FLUSH_TICKS {
-            unflushed = 0;
+        is_due
+    }
+}
+
+pub(super) fn watch(runtime: &'static Runtime) {
+    super::prefer_latency();
+    let scheduler = &runtime.scheduler;
+    let mut flush = Every(FLUSH_PERIOD, Instant::now());
+    let mut review = Every(REVIEW_PERIOD, Instant::now());
+    let mut calm_ticks = 0;
+    loop {
+        let stride = (1 + calm_ticks / 4).min(MAX_STRIDE);
+        std::thread::sleep(TICK * stride);
+        if reclaim::is_due() {
+            reclaim::request(runtime);
+        }
+        let now = Instant::now();
+        if review.is_due(now) {
+            scheduler.review_brakes();
+        }
+        let is_contended = signal_workers(scheduler);
+        let mut pool = scheduler.pool.lock();
+        let is_calm = !is_contended && !pool.expects_events() && !scheduler.brakes.are_applied();
+        calm_ticks = if is_calm { calm_ticks + u32::from(stride < MAX_STRIDE) } else { 0 };
+        if scheduler.is_idle(&pool) && !runtime.console.has_output() && !reclaim::is_due() {
+            scheduler.busy.wait(&mut pool);
+            calm_ticks = 0;
+        } else if scheduler.is_idle(&pool) || flush.is_due(now) {
+            drop(pool);
             runtime.console.try_flush();
         }
-        if is_idle {
-            let mut pool = scheduler.pool.lock();
-            if scheduler.is_idle(&pool) && !runtime.console.has_output() && !reclaim::is_due() {
-                scheduler.busy.wait(&mut pool);
-                calm = 0;
-            }
-            continue;
-        }
-        let workers = scheduler.workers.read().clone();
-        seen.resize(workers.len(), (0, 0));
-        let slice =
-            (MIN_SLICE << (scheduler.suspended.load(Ordering::Relaxed) / 2).min(8)).min(MAX_SLICE);
-        for (worker, (activity, ticks)) in workers.iter().zip(&mut seen) {
-            let now = worker.activity.load(Ordering::Relaxed);
-            *ticks = if now == *activity && now % 2 == 1 { *ticks + stride } else { 0 };
-            *activity = now;
-            if *ticks == 0 {
-                continue;
-            }
-            if let Some(waiting) = worker.next.take() {
-                scheduler.injector.push(Runnable::Actor(waiting));
-            }
-            if scheduler.has_queued() {
-                calm = 0;
-                if *ticks >= slice && scheduler.is_saturated() {
-                    scheduler.revoke(worker);
-                }
-                scheduler.notify();
+    }
+}
+
+/// Answers whether any work is waiting for a worker.
+fn signal_workers(scheduler: &'static Scheduler) -> bool {
+    let workers: Vec<&WorkerHandle> = scheduler.workers.read().clone();
+    for worker in workers {
+        if !worker.has_permit.load(Ordering::Acquire) {
+            // It may be in a native still, and have woken actors there.
+            scheduler.take_work_of(worker);
+        } else if worker.signal() {
+            worker.missed_signals.store(0, Ordering::Relaxed);
+        } else {
+            let missed = worker.missed_signals.fetch_add(1, Ordering::Relaxed) + 1;
+            scheduler.take_next_of(worker);
+            let patience = if scheduler.has_urgent() { URGENT_PATIENCE } else { PATIENCE };
+            if missed >= patience && scheduler.is_saturated() && scheduler.has_queued() {
+                scheduler.revoke(worker);
             }
         }
     }
+    let is_contended = scheduler.has_queued();
+    if is_contended {
+        scheduler.notify();
+    }
+    is_contended
 }

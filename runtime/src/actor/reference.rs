@@ -4,6 +4,7 @@
 //! pointers are, and the object stays exported exactly as long as one of them lives.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -11,7 +12,8 @@ use frontend::{Symbol, sym};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::{Actor, Letter, Packet, Reply, Task, Worker};
+use super::mailbox::Posted;
+use super::{Actor, Held, Letter, Outbox, Packet, Reply, Sender, Task, Wanted, Worker};
 use crate::exception::Throw;
 use crate::heap::Handle;
 use crate::instance;
@@ -22,13 +24,8 @@ use crate::tag::{Builtin, Tag};
 use crate::value::Value;
 use crate::vm::Vm;
 
-/// The most words of letters that may wait for one disconnected object, or for one VM.
-pub(crate) const MAX_HELD: usize = 32 << 20;
-/// The sender of letters that no actor here can retract.
-const NOBODY: u64 = u64::MAX;
-
 /// What can happen to a link.
-#[derive(Clone, Copy, PartialEq, Eq, Default, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default, Debug, Serialize, Deserialize)]
 pub enum Event {
     /// Messages get through again.
     #[default]
@@ -62,10 +59,10 @@ struct Link {
     last: Event,
     /// Whether the object's VM is out of reach.
     unreachable: bool,
-    /// The letters that wait because of `last`, with the numbers of their senders.
-    held: Vec<(u64, Letter)>,
-    held_words: usize,
-    observers: Vec<(u64, Event, Arc<Reference>)>,
+    /// The letters that wait because of `last`.
+    held: Outbox,
+    /// By the event that each waits for, and its number.
+    observers: BTreeMap<(Event, u64), Arc<Reference>>,
     /// The object's type tags, if some are objects. That is rare, so they are kept out of line.
     tag_objects: Option<Packet>,
 }
@@ -85,10 +82,9 @@ impl Link {
         let implied = (now == Event::TakenOffline && before == Event::Reconnected)
             .then_some(Event::Disconnected);
         for event in (now != before).then_some(now).into_iter().chain(implied) {
-            let observers = self.observers.iter().filter(|(_, awaited, _)| *awaited == event);
-            observers.for_each(|(.., observer)| {
-                observer.clone().call(sym!("notify"), Packet::default())
-            });
+            for (_, observer) in self.observers.range((event, 0)..=(event, u64::MAX)) {
+                observer.clone().call(sym!("notify"), Packet::default());
+            }
         }
     }
 }
@@ -149,7 +145,7 @@ impl Reference {
     /// Sends a message from the runtime to a local object, whatever the state of the link.
     pub fn call(self: Arc<Reference>, selector: Symbol, packet: Packet) {
         _ = self.forward(
-            NOBODY,
+            Sender::NOBODY,
             Letter { selector: Some(selector), packet, place: Value::NIL, reply: Reply::None },
             None,
         );
@@ -172,24 +168,27 @@ impl Reference {
         });
     }
 
-    /// Passes a letter on, and answers how many turns a local receiver has waiting.
+    /// Passes a letter on, and answers the receiving actor if that is local and overloaded.
     #[inline]
     fn forward(
         self: Arc<Reference>,
-        sender: u64,
+        sender: Sender,
         letter: Letter,
         worker: Option<&Worker>,
-    ) -> Result<usize, String> {
+    ) -> Result<Option<Arc<Actor>>, String> {
         match &self.home {
             Home::Local(owner, _) => {
                 // Only a running sender can be told of a refusal. Other letters are bounded at their source.
-                let limit = worker.map_or(usize::MAX, |_| instance::current().max_mailbox);
-                let backlog = owner.clone().post_within(limit, Task::Letter(self, letter), worker);
-                backlog.ok_or_else(|| {
-                    format!("the receiver's mailbox is full: it holds {limit} messages")
-                })
+                let limit = worker.map_or(usize::MAX, |worker| worker.runtime.max_mailbox);
+                match owner.clone().post_within(limit, Task::Letter(self, letter), worker) {
+                    Posted::Accepted => Ok(None),
+                    Posted::Overloaded(receiver) => Ok(Some(receiver)),
+                    Posted::Refused => {
+                        Err(format!("the receiver's mailbox is full: it holds {limit} messages"))
+                    }
+                }
             }
-            Home::Remote(proxy) => network().send(sender, &self, proxy, letter).map(|()| 0),
+            Home::Remote(proxy) => network().send(sender, &self, proxy, letter).map(|()| None),
         }
     }
 
@@ -197,45 +196,45 @@ impl Reference {
     #[inline]
     fn send(
         self: Arc<Reference>,
-        sender: u64,
+        sender: Sender,
         letter: Letter,
         worker: Option<&Worker>,
-    ) -> Result<usize, String> {
+    ) -> Result<Option<Arc<Actor>>, String> {
         if self.interrupted.load(Ordering::Acquire)
             && let Some(link) =
                 self.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
         {
             // Letters from other VMs are limited by the credit that they hold.
-            if sender != NOBODY && link.held_words + letter.weight() > MAX_HELD {
+            if worker.is_some() && !link.held.has_room_for(&letter) {
                 return Err(format!(
                     "the outbox of this disconnected reference is full: it holds {} messages",
                     link.held.len()
                 ));
             }
-            link.held_words += letter.weight();
-            link.held.push((sender, letter));
-            return Ok(0);
+            if let Some(proxy) = self.proxy() {
+                network().check(proxy, &letter)?;
+            }
+            link.held.add(&self, (), Held::new(sender, letter));
+            return Ok(None);
         }
         self.forward(sender, letter, worker)
     }
 
     /// Takes a letter from another VM for this local object.
     pub(crate) fn accept(self: Arc<Reference>, letter: Letter) {
-        _ = self.send(NOBODY, letter, None);
+        _ = self.send(Sender::NOBODY, letter, None);
     }
 
-    /// Takes back the waiting messages of the actor `sender`.
-    pub(crate) fn retract(&self, sender: u64) -> Vec<Letter> {
+    /// Takes back those of the waiting letters that are `wanted`, oldest first.
+    pub(crate) fn retract(&self, wanted: Wanted) -> Vec<Letter> {
         let mut link = self.link.lock();
-        let mut letters = self
-            .proxy()
-            .map(|proxy| network().retract(Some(sender), self, proxy.vm))
-            .unwrap_or_default();
+        let mut letters =
+            self.proxy().map(|proxy| network().retract(self, proxy.vm, wanted)).unwrap_or_default();
         if let Some(link) = link.as_mut() {
-            letters.extend(link.held.extract_if(.., |(from, _)| *from == sender));
-            link.held_words = link.held.iter().map(|(_, letter)| letter.weight()).sum();
+            letters.extend(link.held.take(self, wanted));
         }
-        letters.into_iter().map(|(_, letter)| letter).collect()
+        drop(link);
+        letters.into_iter().map(|held| held.letter).collect()
     }
 
     pub(crate) fn tag_objects(&self) -> Option<Packet> {
@@ -278,18 +277,22 @@ impl Reference {
         let before = link.state();
         link.last = event;
         match (event, self.proxy()) {
-            (Event::Reconnected, _) => {
-                link.held_words = 0;
-                for (sender, letter) in link.held.drain(..) {
-                    if let Err(reason) = self.clone().forward(sender, letter, None) {
-                        network().warn(&format!(
-                            "a message that waited for a reconnection cannot be sent: {reason}"
-                        ));
-                    }
+            (Event::Reconnected, Some(_)) => {
+                let held = link.held.take_all().into_iter();
+                network().send_held(held.map(|((), held)| (self.clone(), held)).collect());
+            }
+            (Event::Reconnected, None) => {
+                for ((), held) in link.held.take_all() {
+                    // Only a running sender is ever refused.
+                    _ = self.clone().forward(held.sender, held.letter, None);
                 }
             }
-            (_, Some(proxy)) => _ = link.held.splice(..0, network().retract(None, self, proxy.vm)),
-            _ => {}
+            (_, Some(proxy)) => {
+                for held in network().retract(self, proxy.vm, Wanted::All) {
+                    link.held.add(self, (), held);
+                }
+            }
+            (_, None) => {}
         }
         self.interrupted.store(event != Event::Reconnected, Ordering::Release);
         link.notify(before);
@@ -311,33 +314,41 @@ impl Reference {
             observer.clone().call(sym!("notify"), Packet::default());
         }
         if link.last != Event::TakenOffline {
-            link.observers.push((id, event, observer));
+            link.observers.insert((event, id), observer);
         }
         id
     }
 
-    pub(crate) fn stop_observing(&self, id: u64) {
-        self.link.lock().iter_mut().for_each(|link| link.observers.retain(|(own, ..)| *own != id));
+    pub(crate) fn stop_observing(&self, event: Event, id: u64) {
+        let observer =
+            self.link.lock().as_mut().and_then(|link| link.observers.remove(&(event, id)));
+        drop(observer);
     }
 }
 
 impl Vm {
-    /// Sends a letter from the running actor, or holds it while the link is down.
+    /// Sends a letter from the running actor, or holds it while the link is down. There it can
+    /// be withdrawn by the `future` that it is to settle.
     #[inline]
     pub(crate) fn transmit(
         &mut self,
         target: Arc<Reference>,
         mut letter: Letter,
+        future: Option<Arc<Reference>>,
     ) -> Result<(), Throw> {
-        let step =
-            if matches!(letter.reply, Reply::Is) { super::Step::Reply } else { super::Step::Send };
+        let is_reply = matches!(letter.reply, Reply::Is);
+        let step = if is_reply { super::Step::Reply } else { super::Step::Send };
         letter.place = self.stamp(step, letter.place);
         if letter.place.is_transient() || letter.selector.is_some_and(Symbol::is_transient) {
             let selector = letter.selector.map_or(Value::NIL, Value::from);
             letter.packet.keep([letter.place.into(), selector.into()]);
         }
-        match target.send(self.current_actor().id, letter, Some(&self.worker)) {
-            Ok(backlog) => self.worker.pace(self.runtime, backlog),
+        let weight = letter.weight();
+        let sender = Sender { actor: self.current_actor().id, future };
+        match target.send(sender, letter, Some(self.worker)) {
+            // Its receiver has asked for a reply, and one slow client must not hold a server back.
+            Ok(Some(receiver)) if !is_reply => self.note_overload(&receiver, weight),
+            Ok(_) => {}
             Err(reason) => {
                 return Err(
                     self.raise(Builtin::IOProblem, format!("cannot send this message: {reason}"))

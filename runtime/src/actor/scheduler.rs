@@ -3,27 +3,35 @@
 //! A thread may run AmbientTalk code only while it holds one of a fixed number of *permits*. A
 //! woken actor goes to its waker's `next` slot, which is not stolen from, so a chain of messages
 //! stays on one core and makes no system call. Whatever that displaces goes to the waker's queue,
-//! and a sleeping thread is woken to steal it.
+//! and a sleeping thread is woken to steal it. [`lanes`] has the rules that share out time.
 //!
-//! A turn cannot be moved off its thread, so the [monitor](super::monitor) deals with a long one
-//! by taking the thread's permit and giving it to another. At its next poll the first thread
-//! queues itself like an actor, and whichever thread dequeues it hands over its own permit.
+//! A long turn gives way by keeping its [fiber](super::fiber). One that is in a blocking native or in
+//! Java cannot, so the [monitor](super::monitor) takes the thread's permit and gives it to another.
+//! If that turn is still tied to its thread at its next poll, the thread queues itself like an actor,
+//! and whichever thread dequeues it hands over its own permit.
 
+mod lanes;
 mod worker;
 
+use std::ptr::NonNull;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU64, AtomicUsize, Ordering, fence};
+use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering, fence};
 use std::thread::Thread;
 use std::time::Duration;
 
-use crossbeam_deque::{Injector, Stealer};
+use crossbeam_deque::Stealer;
 use parking_lot::{Condvar, Mutex, RwLock};
 
 use super::Actor;
+use super::brakes::Brakes;
+use super::fiber::Stacks;
 use crate::console::Console;
 use crate::instance::{self, Waited};
-use crate::vm::{Poll, THREAD_STACK};
+use crate::vm::{NATIVE_STACK, Poll};
 
+pub(super) use lanes::Lane;
+use lanes::Lanes;
+pub(crate) use lanes::Runnable;
 pub(crate) use worker::Worker;
 
 /// A place for one actor that two threads may take from.
@@ -50,52 +58,96 @@ impl Slot {
     }
 }
 
-pub(super) enum Runnable {
-    Actor(Arc<Actor>),
-    /// A thread in the middle of a turn.
-    Suspended(Arc<WorkerHandle>),
-}
+/// The poll of the fiber that a worker is on.
+struct CurrentPoll(Option<NonNull<Poll>>);
+
+// SAFETY: a `Poll` is atomic, and a worker replaces the pointer before its fiber can be freed.
+unsafe impl Send for CurrentPoll {}
 
 /// The part of a worker that other threads see.
-pub(super) struct WorkerHandle {
+pub(crate) struct WorkerHandle {
     thread: Thread,
-    pub poll: &'static Poll,
-    pub stealer: Stealer<Runnable>,
-    pub next: Slot,
+    poll: Mutex<CurrentPoll>,
+    stealer: Stealer<Runnable>,
+    next: Slot,
     /// Changed only under the pool's lock.
-    pub has_permit: AtomicBool,
+    pub(super) has_permit: AtomicBool,
     /// Set along with a permit, and cleared by the thread. It may lose the permit before it wakes.
     woken: AtomicBool,
-    /// Counts up when it starts and when it stops running an actor, so it is odd in between.
-    pub activity: AtomicU64,
+    /// Set to make the worker decide whether its slice is over, and cleared when it does.
+    is_signalled: AtomicBool,
+    /// For how many of the monitor's ticks it has not.
+    pub(super) missed_signals: AtomicU32,
 }
 
 impl WorkerHandle {
+    /// The handle of the calling thread, which has a permit.
+    fn new(stealer: Stealer<Runnable>) -> WorkerHandle {
+        WorkerHandle {
+            thread: std::thread::current(),
+            poll: Mutex::new(CurrentPoll(None)),
+            stealer,
+            next: Slot::default(),
+            has_permit: AtomicBool::new(true),
+            woken: AtomicBool::new(false),
+            is_signalled: AtomicBool::new(false),
+            missed_signals: AtomicU32::new(0),
+        }
+    }
+
     fn wake(&self) {
+        self.missed_signals.store(0, Ordering::Relaxed);
         self.has_permit.store(true, Ordering::Release);
         self.woken.store(true, Ordering::Release);
         self.thread.unpark();
+    }
+
+    fn set_poll(&self, poll: NonNull<Poll>) {
+        self.poll.lock().0 = Some(poll);
+        // A request may just have gone to the last fiber.
+        self.request_poll();
+    }
+
+    fn request_poll(&self) {
+        if let Some(poll) = self.poll.lock().0 {
+            // SAFETY: the lock keeps the worker on this fiber.
+            unsafe { poll.as_ref() }.request();
+        }
+    }
+
+    /// Makes the worker review its slice. Answers whether it has answered the last signal.
+    pub(super) fn signal(&self) -> bool {
+        let has_answered = !self.is_signalled.swap(true, Ordering::SeqCst);
+        self.request_poll();
+        has_answered
     }
 }
 
 #[derive(Default)]
 pub(super) struct Pool {
-    sleepers: Vec<Arc<WorkerHandle>>,
-    /// How many threads are in a turn without a permit.
-    pub detached: usize,
+    sleepers: Vec<&'static WorkerHandle>,
+    /// How many threads have an actor but no permit.
+    detached: usize,
     holds: usize,
     monitor_started: bool,
 }
 
+impl Pool {
+    /// Whether a timer, a socket or the network may wake an actor.
+    pub fn expects_events(&self) -> bool {
+        self.holds > 0
+    }
+}
+
 /// See the module's description.
+#[derive(Default)]
 pub(crate) struct Scheduler {
     permits: usize,
     /// How many permits are taken. Changed only under the pool's lock.
-    pub(super) running: AtomicUsize,
-    /// How many threads wait in a queue as [`Runnable::Suspended`].
-    pub(super) suspended: AtomicUsize,
-    pub(super) injector: Injector<Runnable>,
-    pub(super) workers: RwLock<Vec<Arc<WorkerHandle>>>,
+    running: AtomicUsize,
+    lanes: Lanes,
+    pub(super) brakes: Brakes,
+    pub(super) workers: RwLock<Vec<&'static WorkerHandle>>,
     pub(super) pool: Mutex<Pool>,
     /// Signalled when the pool stops being idle.
     pub(super) busy: Condvar,
@@ -103,6 +155,20 @@ pub(crate) struct Scheduler {
     changed: Condvar,
     /// Whether the process is stopping, so that no turn may start.
     halted: AtomicBool,
+    has_reported_shortage: AtomicBool,
+}
+
+/// Keeps the pool from counting as idle while another thread has the state of an actor.
+pub(crate) struct Occupation(&'static Scheduler);
+
+impl Drop for Occupation {
+    fn drop(&mut self) {
+        let mut pool = self.0.pool.lock();
+        pool.detached -= 1;
+        if self.0.is_idle(&pool) {
+            self.0.changed.notify_all();
+        }
+    }
 }
 
 /// Keeps the process from finishing while it exists, as a pending timer or an open socket must.
@@ -127,22 +193,41 @@ impl Drop for Hold {
     }
 }
 
+/// The thread's own stack is as large as a fiber's, for the turns that call Java.
+fn start_worker() -> std::io::Result<()> {
+    let stacks = Stacks::new()?;
+    let thread = std::thread::Builder::new().name("worker".into()).stack_size(NATIVE_STACK);
+    thread.spawn(|| worker::work(stacks)).map(drop)
+}
+
 impl Scheduler {
     pub fn new(permits: usize) -> Scheduler {
-        let (running, suspended, injector, workers, pool, busy, changed, halted) =
-            Default::default();
-        Scheduler { permits, running, suspended, injector, workers, pool, busy, changed, halted }
+        Scheduler { permits, ..Scheduler::default() }
     }
 
-    pub(super) fn schedule(&'static self, actor: Arc<Actor>, worker: Option<&Worker>) {
-        match worker {
-            Some(worker) => {
-                let Some(displaced) = worker.handle.next.replace(Some(actor)) else { return };
-                worker.queue.push(Runnable::Actor(displaced));
-            }
-            None => self.injector.push(Runnable::Actor(actor)),
+    /// Makes `actor` run next on the `worker` whose turn has woken it.
+    #[inline]
+    pub(super) fn schedule_next(&'static self, actor: Arc<Actor>, worker: &Worker) {
+        if let Some(displaced) = worker.handle.next.replace(Some(actor)) {
+            worker.queue.push(Runnable::Actor(displaced));
+            self.notify();
         }
-        self.notify();
+    }
+
+    /// Queues work that no turn has woken.
+    pub(super) fn schedule(&'static self, runnable: Runnable, lane: Lane) {
+        self.lanes.add(lane, runnable);
+        // Pairs with the fence of a thread that gives up its permit and then looks for work.
+        fence(Ordering::SeqCst);
+        if !self.is_saturated() {
+            self.grant(&mut self.pool.lock());
+        } else if lane == Lane::Prompt {
+            for worker in self.workers.read().iter() {
+                if worker.has_permit.load(Ordering::Relaxed) {
+                    worker.signal();
+                }
+            }
+        }
     }
 
     /// Sets another thread to work, if a permit is free.
@@ -160,47 +245,105 @@ impl Scheduler {
         }
         if let Some(sleeper) = pool.sleepers.pop() {
             sleeper.wake();
-        } else if let Err(error) = std::thread::Builder::new()
-            .name("worker".into())
-            .stack_size(THREAD_STACK)
-            .spawn(worker::work)
-        {
-            if self.running.load(Ordering::Relaxed) + pool.detached == 0 {
+        } else if let Err(error) = start_worker() {
+            if self.running.load(Ordering::Relaxed) == 0 && self.workers.read().is_empty() {
                 instance::current()
                     .console
                     .print_error(&format!("error: cannot start a worker thread: {error}"));
                 std::process::exit(1);
             }
             // The threads that exist will get to the work.
-            return;
+            return self.report_shortage(&error);
         }
         if self.running.fetch_add(1, Ordering::Relaxed) == 0 {
             self.busy.notify_one();
         }
         if !pool.monitor_started {
-            pool.monitor_started = std::thread::Builder::new()
-                .name("monitor".into())
-                .stack_size(super::monitor::STACK)
-                .spawn(super::monitor::watch)
-                .is_ok();
+            let monitor = std::thread::Builder::new().name("monitor".into());
+            match monitor.spawn(|| super::monitor::watch(instance::current())) {
+                Ok(_) => pool.monitor_started = true,
+                Err(error) => self.report_shortage(&error),
+            }
+        }
+    }
+
+    /// Says, the first time, that the operating system has refused a thread or a stack.
+    fn report_shortage(&self, error: &std::io::Error) {
+        if !self.has_reported_shortage.swap(true, Ordering::Relaxed) {
+            instance::current().console.print_error(&format!(
+                "warning: cannot start a thread or a stack for one more turn, beside {} that are \
+                 in use: {error}. Actors may have to wait until a long turn ends",
+                Stacks::count()
+            ));
         }
     }
 
     /// Takes the permit of a thread that is running an actor, and gives it to another. The first
-    /// thread waits at its next poll.
+    /// thread gives way at its next poll.
     pub(super) fn revoke(&'static self, worker: &WorkerHandle) {
         let mut pool = self.pool.lock();
+        self.take_work_of(worker);
         if worker.has_permit.swap(false, Ordering::AcqRel) {
             self.running.fetch_sub(1, Ordering::Relaxed);
             pool.detached += 1;
-            worker.poll.request();
-            self.grant(&mut pool);
+            worker.request_poll();
+            if self.has_queued() {
+                self.grant(&mut pool);
+            }
         }
     }
 
+    /// Lets any worker run the actor in the `next` slot of one that is held up.
+    pub(super) fn take_next_of(&self, worker: &WorkerHandle) {
+        if let Some(actor) = worker.next.take() {
+            self.lanes.add(Lane::Woken, Runnable::Actor(actor));
+        }
+    }
+
+    /// The same for all that waits for it.
+    pub(super) fn take_work_of(&self, worker: &WorkerHandle) {
+        self.take_next_of(worker);
+        while !worker.stealer.is_empty() {
+            if let Some(runnable) = worker.stealer.steal().success() {
+                self.lanes.add(Lane::Recent, runnable);
+            }
+        }
+    }
+
+    /// Queues the senders that were held back for `receiver`.
+    #[cold]
+    pub(super) fn release_senders(&'static self, receiver: u64) {
+        self.schedule_released(self.brakes.release(receiver));
+    }
+
+    pub(super) fn review_brakes(&'static self) {
+        if self.brakes.are_applied() {
+            self.schedule_released(self.brakes.review(self.is_halted()));
+        }
+    }
+
+    /// Makes an actor that is held back poll once.
+    pub fn rouse(&'static self, actor: u64) {
+        self.schedule_released(self.brakes.unpark(actor));
+    }
+
+    fn schedule_released(&'static self, released: impl IntoIterator<Item = Runnable>) {
+        released.into_iter().for_each(|runnable| self.schedule(runnable, Lane::Recent));
+    }
+
+    /// See [`Occupation`].
+    pub fn occupy(&'static self) -> Occupation {
+        self.pool.lock().detached += 1;
+        Occupation(self)
+    }
+
     pub(super) fn has_queued(&self) -> bool {
-        !self.injector.is_empty()
+        !self.lanes.is_empty()
             || self.workers.read().iter().any(|worker| !worker.stealer.is_empty())
+    }
+
+    pub(super) fn has_urgent(&self) -> bool {
+        self.lanes.has_urgent()
     }
 
     pub(super) fn is_saturated(&self) -> bool {
@@ -213,13 +356,7 @@ impl Scheduler {
 
     /// Makes every running turn poll.
     pub fn poll_all(&self) {
-        self.workers.read().iter().for_each(|worker| worker.poll.request());
-    }
-
-    /// Makes the monitor look at its duties, even if the pool is idle.
-    pub fn wake_monitor(&self) {
-        let _pool = self.pool.lock();
-        self.busy.notify_one();
+        self.workers.read().iter().for_each(|worker| worker.request_poll());
     }
 
     /// Makes the host's wait look at the console again.
@@ -240,12 +377,13 @@ impl Scheduler {
         !self.changed.wait_while_for(&mut self.pool.lock(), is_busy, patience).timed_out()
     }
 
-    pub fn halt(&self) {
+    pub fn halt(&'static self) {
         self.halted.store(true, Ordering::SeqCst);
+        self.review_brakes();
     }
 
     #[inline]
-    pub(super) fn is_halted(&self) -> bool {
+    pub fn is_halted(&self) -> bool {
         self.halted.load(Ordering::Relaxed)
     }
 

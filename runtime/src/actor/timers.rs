@@ -51,6 +51,7 @@ impl Timers {
     }
 
     fn serve(&self) {
+        super::prefer_latency();
         let mut state = self.state.lock();
         loop {
             match state.pending.first_entry() {

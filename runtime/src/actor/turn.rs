@@ -7,6 +7,8 @@ use std::sync::atomic::Ordering;
 
 use frontend::{Symbol, sym};
 
+use super::fiber::Pause;
+use super::scheduler::Runnable;
 use super::{Actor, Letter, Reference, Reply, Task};
 use crate::exception::Outcome;
 use crate::execute::Window;
@@ -16,8 +18,8 @@ use crate::shape::ShapeId;
 use crate::value::Value;
 use crate::vm::{Vm, global};
 
-/// How many turns an actor takes before it lets a waiting one run. More spread the cost of
-/// switching; fewer shorten the wait.
+/// How many turns an actor takes before it looks at its mailbox again, and lets an actor that it has
+/// woken run. More spread the cost of switching; fewer keep the messages between them in the cache.
 const BATCH: u64 = 256;
 /// The most tasks that an idle mailbox keeps room for.
 const IDLE_MAILBOX: usize = 4;
@@ -37,8 +39,11 @@ impl Vm {
         if has_releases {
             self.release_exports();
         }
+        self.refresh_caches();
+        // SAFETY: between turns nothing is on the stack.
+        unsafe { self.attend_to_errand(self.stack) };
         let is_only_cleaning = self.actor.tasks.is_empty();
-        self.take_turns();
+        let pause = self.take_turns();
         self.evacuate(is_only_cleaning);
         let Some(actor) = self.actor.running.take() else { return };
         actor.take_interrupt();
@@ -48,16 +53,26 @@ impl Vm {
         let mut mailbox = actor.mailbox.lock();
         let time = mailbox.time + (coarsetime::Instant::now() - mailbox.started);
         (mailbox.time, mailbox.heap_words, mailbox.is_running) = (time, heap_words, false);
+        if let Some(lane) = self.worker.next_lane() {
+            mailbox.lane = lane;
+        }
+        let is_relieved = mailbox.load.serve(std::mem::take(&mut vacant.served));
         mailbox.taken = vacant.tasks.len();
-        mailbox.scheduled = mailbox.backlog() > 0;
+        let has_turns = mailbox.backlog() > 0;
+        mailbox.scheduled = has_turns;
         mailbox.state = Some(vacant);
-        if mailbox.scheduled {
-            drop(mailbox);
-            if !self.runtime.scheduler.is_halted() {
-                self.worker.requeue(self.runtime, actor);
-            }
-        } else if mailbox.tasks.capacity() > IDLE_MAILBOX {
+        if !has_turns && mailbox.tasks.capacity() > IDLE_MAILBOX {
             mailbox.tasks = VecDeque::new();
+        }
+        drop(mailbox);
+        if is_relieved {
+            self.runtime.scheduler.release_senders(actor.id);
+        }
+        if has_turns && !self.runtime.scheduler.is_halted() {
+            match pause {
+                Some(pause) => self.worker.set_aside(Runnable::Actor(actor), pause),
+                None => self.worker.requeue(actor),
+            }
         }
     }
 
@@ -74,15 +89,28 @@ impl Vm {
 
     fn fetch_mail(&mut self) {
         let Some(actor) = self.actor.running.take() else { return };
-        self.actor.fetch(&mut actor.mailbox.lock());
+        let mut mailbox = actor.mailbox.lock();
+        self.actor.fetch(&mut mailbox);
+        let is_relieved = mailbox.load.serve(std::mem::take(&mut self.actor.served));
+        drop(mailbox);
+        if is_relieved {
+            self.runtime.scheduler.release_senders(actor.id);
+        }
         self.actor.running = Some(actor);
     }
 
-    fn take_turns(&mut self) {
-        let mut turns = 0;
-        while !self.runtime.scheduler.is_halted()
+    /// Answers why it has stopped, if that is not for want of turns or to let its receiver run.
+    fn take_turns(&mut self) -> Option<Pause> {
+        let (mut turns, mut pause) = (0, None);
+        self.attention = Default::default();
+        if self.actor.may_be_held {
+            pause = self.pause_between_turns();
+        }
+        while pause.is_none()
+            && !self.runtime.scheduler.is_halted()
             && let Some(task) = self.actor.tasks.pop_front()
         {
+            self.actor.served += task.weight();
             let window = self.bottom();
             self.sent_at = Value::NIL;
             let causes = self.runtime.causes.as_ref();
@@ -97,16 +125,20 @@ impl Vm {
             if self.heap.wants_collection {
                 self.collect_between_turns();
             }
-            if turns % BATCH == 0 {
-                if self.worker.has_waiting(self.runtime) {
+            if turns % BATCH == 0 || self.attention.is_needed {
+                pause = self.pause_between_turns();
+                if self.worker.has_next() {
                     break;
                 }
+                // SAFETY: between turns nothing is on the stack.
+                unsafe { self.help_reclaim(self.stack) };
                 self.fetch_mail();
             } else if self.actor.tasks.is_empty() && turns > 3 {
                 self.fetch_mail();
             }
         }
-        self.worker.turns += turns;
+        self.worker.count_turns(turns);
+        pause
     }
 
     #[cold]
@@ -193,32 +225,28 @@ impl Vm {
         selector: Symbol,
         future: Arc<Reference>,
     ) -> Outcome {
-        let (state, value) = match self.send(window, receiver, selector) {
-            Ok(value) => (future::RESOLVED, value),
-            Err(_) => {
-                let operands = [self.heap.far_reference(future), self.thrown, self.token];
-                return window.call(self, kernel!("__replyToFailure"), operands);
-            }
+        let Ok(value) = self.send(window, receiver, selector) else {
+            return self.reply_with_failure(window, future);
         };
-        match self
-            .pack(&[state, value], Value::NIL, false)
-            .ok()
-            .filter(|_| self.globals[global::MIRROR] == Value::NIL)
-        {
-            Some(packet) => {
-                let letter = Letter {
-                    selector: Some(future::settle_selector()),
-                    packet,
-                    place: Value::NIL,
-                    reply: Reply::Is,
-                };
-                self.transmit(future, letter).map(|()| Value::NIL)
-            }
-            None => {
-                let future = self.heap.far_reference(future);
-                window.call(self, kernel!("__resolve"), [future, value])
-            }
+        let packet = self.pack(&[future::RESOLVED, value], Value::NIL, false).ok();
+        let Some(packet) = packet.filter(|_| self.globals[global::MIRROR] == Value::NIL) else {
+            let future = self.heap.far_reference(future);
+            return window.call(self, kernel!("__resolve"), [future, value]);
+        };
+        // Only another VM can refuse a reply for what is in it.
+        let fallback = future.proxy().is_some().then(|| future.clone());
+        let selector = Some(future::settle_selector());
+        let letter = Letter { selector, packet, place: Value::NIL, reply: Reply::Is };
+        match (self.transmit(future, letter, None), fallback) {
+            (Err(_), Some(future)) => self.reply_with_failure(window, future),
+            (outcome, _) => outcome.map(|()| Value::NIL),
         }
+    }
+
+    /// Ruins another actor's `future` with the exception that is being raised.
+    fn reply_with_failure(&mut self, window: Window, future: Arc<Reference>) -> Outcome {
+        let operands = [self.heap.far_reference(future), self.thrown, self.token];
+        window.call(self, kernel!("__replyToFailure"), operands)
     }
 
     /// Unpacks a letter for the kernel, as `[receiver, selector, contents, mirages, place, reply]`.
@@ -263,6 +291,7 @@ impl Vm {
                             .designated(&target)
                             .is_some_and(|own| own.intercepts_messages()) =>
                 {
+                    self.actor.served += letter.weight();
                     letters.extend(
                         self.designated(&target)
                             .map(|receiver| self.letter_parts(receiver, letter)),

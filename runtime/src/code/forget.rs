@@ -1,7 +1,7 @@
 //! Taking what is about to be freed out of the inline caches.
 
 use std::ptr;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicPtr, Ordering};
 
 use ir::bytecode::Op;
 
@@ -9,11 +9,14 @@ use super::{ALL, Site};
 use crate::execute::Route;
 use crate::reclaim::Live;
 
-/// Clears the feedback of all live code. No other thread may be using it.
-pub(crate) fn forget(live: &Live, has_route: &dyn Fn(&Route) -> bool) {
-    let mut all = ALL.lock();
-    all.retain(|code| live.has(*code));
-    for code in &*all {
+/// Stops listing the code that is about to be freed.
+pub(crate) fn forget(live: &Live) {
+    ALL.take_out(|code| !live.has(*code));
+}
+
+/// Takes what is not live out of the feedback of all code, while other threads use it.
+pub(crate) fn clear_sites(live: &Live, has_route: &dyn Fn(&Route) -> bool) {
+    for code in ALL.entries() {
         code.instances.write().retain(|shape| live.has(shape.id));
         for (op, site) in
             code.linked().iter().flat_map(|body| body.chunk.ops.iter().zip(&body.sites))
@@ -34,14 +37,18 @@ pub(crate) fn forget(live: &Live, has_route: &dyn Fn(&Route) -> bool) {
 
 impl Site {
     pub(crate) fn forget_routes(&self, has_route: &dyn Fn(&Route) -> bool) {
-        if self.routes().all(has_route) {
+        // A route that was added during the last clearing may lie beyond an empty entry.
+        // SAFETY: the entries are null or routes, which only the calling thread frees.
+        let route = |entry: &AtomicPtr<Route>| unsafe { entry.load(Ordering::Acquire).as_ref() };
+        if self.entries().filter_map(route).all(has_route) {
             return;
         }
-        let mut kept =
-            self.routes().filter(|route| has_route(route)).collect::<Vec<_>>().into_iter();
+        let kept: Vec<&Route> =
+            self.entries().filter_map(route).filter(|route| has_route(route)).collect();
+        let mut kept = kept.into_iter();
         for entry in self.entries() {
             let route = kept.next().map_or(ptr::null(), ptr::from_ref);
-            entry.store(route.cast_mut(), Ordering::Relaxed);
+            entry.store(route.cast_mut(), Ordering::Release);
         }
     }
 

@@ -358,7 +358,9 @@ impl Vm {
     ) -> Result<(), Throw> {
         let (cached, shape) = (site.word.load(Ordering::Acquire), object.shape());
         let next = if cached as u32 == shape.id.0 {
-            ShapeId((cached >> 32) as u32).shape()
+            let next = ShapeId((cached >> 32) as u32).shape();
+            next.stamp.touch();
+            next
         } else {
             let Some(next) = shape.declaring(position) else {
                 site.note(seen::MANY_ROUTES);

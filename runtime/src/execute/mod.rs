@@ -13,6 +13,6 @@ pub(crate) use interpreter::interpreter_of;
 pub use interpreter::{Resumption, resume};
 pub(crate) use lookup::StepCache;
 pub use route::Route;
-pub(crate) use route::sweep as sweep_routes;
+pub(crate) use route::{DeadRoutes, unlink_delegate_sites};
 pub use search::{Search, Step, Target, step};
 pub use window::Window;

@@ -3,14 +3,17 @@
 //! A [`Route`] is the shapes that a search met and what it found at the last. Following it again
 //! costs one comparison a step, and no change to any object can make it wrong.
 
+use std::collections::hash_map::Entry;
 use std::sync::LazyLock;
 
 use frontend::Symbol;
+use frontend::transient::Roll;
 use parking_lot::RwLock;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::search::{DELEGATE_SITES, Search, Target};
-use crate::reclaim::Live;
+use crate::code::Site;
+use crate::reclaim::{Garbage, Live};
 use crate::shape::ShapeId;
 
 /// How many routes are kept for one name and one first shape.
@@ -42,11 +45,12 @@ impl Route {
         if alternatives.len() >= MAX_ALTERNATIVES {
             return None;
         }
-        if name.is_transient() || shapes.iter().any(|shape| shape.shape().is_transient()) {
-            frontend::growth::add(3 * size_of::<Route>() + size_of_val(shapes));
-        }
         let route = Box::leak(Box::new(Route { shapes: shapes.into(), target, name, search }));
         alternatives.push(route);
+        if name.is_transient() || shapes.iter().any(|shape| shape.shape().is_transient()) {
+            frontend::growth::add(3 * size_of::<Route>() + size_of_val(shapes));
+            TRANSIENT.add(route);
+        }
         Some(route)
     }
 
@@ -65,33 +69,46 @@ type Key = (ShapeId, Symbol, Search);
 
 static ROUTES: LazyLock<RwLock<FxHashMap<Key, Vec<&'static Route>>>> =
     LazyLock::new(RwLock::default);
+/// The routes whose name or shapes can be freed.
+static TRANSIENT: Roll<&'static Route> = Roll::new();
 
-/// Frees the routes whose name or shapes are not live, once `forget` has taken them out of the sites
-/// of all code. It is given a test for the routes that stay.
-///
-/// # Safety
-///
-/// `live` must have all that is used afterwards, and each worker must empty its [`StepCache`](super::StepCache).
-pub(crate) unsafe fn sweep(live: &Live, forget: impl FnOnce(&dyn Fn(&Route) -> bool)) {
-    let mut dead: FxHashSet<*const Route> = FxHashSet::default();
-    ROUTES.write().retain(|_, routes| {
-        let is_dead = |route: &mut &Route| !route.is_live(live);
-        dead.extend(routes.extract_if(.., is_dead).map(std::ptr::from_ref));
-        !routes.is_empty()
-    });
-    let has_route = |route: &Route| !dead.contains(&std::ptr::from_ref(route));
-    forget(&has_route);
+/// Routes that no search finds any more. Sites may still have them.
+pub(crate) struct DeadRoutes(Vec<&'static Route>);
+
+impl DeadRoutes {
+    /// Those whose names or shapes are not live.
+    pub fn unlink(live: &Live) -> DeadRoutes {
+        let dead = TRANSIENT.take_out(|route| !route.is_live(live));
+        for route in &dead {
+            let key = (route.shapes[0], route.name, route.search);
+            if let Entry::Occupied(mut alternatives) = ROUTES.write().entry(key) {
+                alternatives.get_mut().retain(|other| !std::ptr::eq(*other, *route));
+                if alternatives.get().is_empty() {
+                    alternatives.remove();
+                }
+            }
+        }
+        DeadRoutes(dead)
+    }
+
+    /// Takes these routes, and all else that is not live, out of every site. No thread may still be
+    /// about to remember one of them.
+    pub fn clear_sites(self, live: &Live) -> Garbage {
+        let dead: FxHashSet<*const Route> =
+            self.0.iter().copied().map(std::ptr::from_ref).collect();
+        let has_route = |route: &Route| !dead.contains(&std::ptr::from_ref(route));
+        crate::code::clear_sites(live, &has_route);
+        let delegate_sites: Vec<&Site> = DELEGATE_SITES.read().values().copied().collect();
+        for site in delegate_sites {
+            site.forget_routes(&has_route);
+            site.forget_callees(live);
+        }
+        Garbage::of(self.0)
+    }
+}
+
+/// Answers the sites of the selectors that are not live. A route to one has a shape with that selector.
+pub(crate) fn unlink_delegate_sites(live: &Live) -> Garbage {
     let mut sites = DELEGATE_SITES.write();
-    for (_, site) in sites.extract_if(|selector, _| !live.has(*selector)) {
-        // SAFETY: it was leaked from a box. A route to it has a shape that has its selector.
-        drop(unsafe { Box::from_raw(std::ptr::from_ref(site).cast_mut()) });
-    }
-    for site in sites.values() {
-        site.forget_routes(&has_route);
-        site.forget_callees(live);
-    }
-    for route in dead {
-        // SAFETY: it was leaked from a box, and no cache that is read again has it.
-        drop(unsafe { Box::from_raw(route.cast_mut()) });
-    }
+    Garbage::of(sites.extract_if(|selector, _| !live.has(*selector)).map(|(_, site)| site))
 }

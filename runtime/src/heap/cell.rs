@@ -32,7 +32,7 @@ pub const MARKED: u8 = 16;
 pub const EXPORTED: u8 = 32;
 /// The cell is in a page of an old space.
 pub const IN_PAGE: u8 = 64;
-/// Set only while the world is stopped, in the cells that a reclamation has reached.
+/// Set only while a heap is surveyed for a reclamation, in the cells that this has reached.
 pub const REACHED: u8 = 128;
 /// In a shared cell, which no collection marks: it can be freed.
 pub const TRANSIENT: u8 = MARKED;

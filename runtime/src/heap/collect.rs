@@ -125,7 +125,7 @@ impl Heap {
 
     /// Whether nothing was allocated or stored since the last collection.
     pub(crate) fn is_untouched(&self) -> bool {
-        self.top == self.nursery.start() && self.remembered.is_empty()
+        self.top == self.nursery.start() && self.remembered.is_empty() && !self.wants_collection
     }
 
     /// Collects. `roots` must show the tracer every value that is used afterwards.

@@ -2,8 +2,8 @@
 
 use std::ptr::NonNull;
 
+use frontend::transient::Roll;
 use ir::Arena;
-use parking_lot::Mutex;
 
 use super::cell::{Cell, OLD, SHARED, TRANSIENT};
 use crate::reclaim::Live;
@@ -12,7 +12,7 @@ use crate::value::Value;
 
 /// The literals of transient code, each with its arena while that lives. A heap may hold one for
 /// longer.
-static TRANSIENT_LITERALS: Mutex<Vec<(Cell, Option<&'static Arena>)>> = Mutex::new(Vec::new());
+static TRANSIENT_LITERALS: Roll<(Cell, Option<&'static Arena>)> = Roll::new();
 
 /// The one empty table.
 #[inline]
@@ -31,7 +31,7 @@ pub(crate) fn share(value: Value, arena: &'static Arena) -> Value {
     copy.set_flags(OLD | SHARED, !0);
     if arena.is_transient() {
         copy.set_flags(TRANSIENT, 0);
-        TRANSIENT_LITERALS.lock().push((copy, Some(arena)));
+        TRANSIENT_LITERALS.add((copy, Some(arena)));
     }
     copy.into()
 }
@@ -42,14 +42,13 @@ pub(crate) fn share(value: Value, arena: &'static Arena) -> Value {
 ///
 /// `live` must have all that is used afterwards.
 pub(crate) unsafe fn sweep(live: &Live) {
-    TRANSIENT_LITERALS.lock().retain_mut(|(cell, arena)| {
+    let dead = TRANSIENT_LITERALS.take_out(|(cell, arena)| {
         *arena = arena.filter(|arena| live.has_arena(arena));
-        let stays = arena.is_some() || live.has(*cell);
-        if !stays {
-            let words = NonNull::slice_from_raw_parts(cell.0, cell.words());
-            // SAFETY: `share` leaked a box of this many words, and the caller's promise.
-            drop(unsafe { Box::from_raw(words.as_ptr()) });
-        }
-        stays
+        arena.is_none() && !live.has(*cell)
     });
+    for (cell, _) in dead {
+        let words = NonNull::slice_from_raw_parts(cell.0, cell.words());
+        // SAFETY: `share` leaked a box of this many words, and the caller's promise.
+        drop(unsafe { Box::from_raw(words.as_ptr()) });
+    }
 }

@@ -81,15 +81,16 @@ pub struct Heap {
 }
 
 impl Heap {
+    /// A heap that cannot allocate until it [has a nursery](Heap::take_nursery_of).
     pub(crate) fn new(poll: &'static Poll) -> Heap {
-        let nursery = Block::new(MAX_NURSERY);
-        let (top, limit) = (nursery.start(), nursery.start().wrapping_add(MIN_NURSERY));
+        let nursery = Block::new(1);
+        let (top, limit) = (nursery.start(), nursery.start());
         Heap {
             top,
             limit,
             old: OldSpace::default(),
             nursery,
-            nursery_words: MIN_NURSERY,
+            nursery_words: 0,
             extensions: Vec::new(),
             remembered: Vec::new(),
             remembered_words: Vec::new(),
@@ -99,6 +100,22 @@ impl Heap {
             wants_collection: false,
             poll,
         }
+    }
+
+    /// Makes the nursery of a new worker.
+    pub(crate) fn make_nursery(&mut self) {
+        self.nursery = Block::new(MAX_NURSERY);
+        self.nursery_words = MIN_NURSERY;
+        self.top = self.nursery.start();
+        self.limit = self.top.wrapping_add(MIN_NURSERY);
+    }
+
+    /// Takes all that belongs to the worker from `other`, which must have no young cells.
+    pub(crate) fn take_nursery_of(&mut self, other: &mut Heap) {
+        debug_assert!(other.is_untouched());
+        std::mem::swap(self, other);
+        std::mem::swap(&mut self.old, &mut other.old);
+        std::mem::swap(&mut self.poll, &mut other.poll);
     }
 
     pub(crate) fn request_collection(&mut self) {

@@ -6,11 +6,13 @@ use std::time::{Duration, Instant};
 use frontend::sym;
 use ir::Variant;
 
-use crate::actor::{Actor, ActorState, Event, Letter, Packet, Reference, Reply, Step, Task};
+use crate::actor::{
+    Actor, ActorState, Event, Letter, Packet, Reference, Reply, Step, Task, Wanted,
+};
 use crate::builtins::{self, Native, control, leaf};
 use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
-use crate::heap::cell::{Cell, ELEMENTS, EXPORTED};
+use crate::heap::cell::{Cell, ELEMENTS, EXPORTED, SHARED};
 use crate::kernel;
 use crate::remote::Network;
 use crate::shape::{FIELDS, Kind, PARTS, SUPER, ShapeId};
@@ -43,11 +45,22 @@ pub static FUNCTIONS: &[Native] = &[
             Err(unasked) => vm.heap.table(&unasked),
         })
     }),
-    // `(reference, packet, place)`: sends the message in the packet.
-    leaf("__transmit", 3, |vm, a| {
+    // `(reference, packet, place, future)`: sends the message in the packet. With a future, which it
+    // is to settle, it can be withdrawn.
+    leaf("__transmit", 4, |vm, a| {
         let (target, packet) = (reference(vm, a[0])?, take_packet(vm, a[1])?);
-        vm.transmit(target, Letter { selector: None, packet, place: a[2], reply: Reply::None })
-            .map(|()| Value::NIL)
+        let future = own_cell(a[3]).map(|future| vm.export(future));
+        let letter = Letter { selector: None, packet, place: a[2], reply: Reply::None };
+        vm.transmit(target, letter, future).map(|()| Value::NIL)
+    }),
+    // `(reference, future)`: drops the waiting message that is to settle the future, if there is one.
+    leaf("__withdrawMessage", 2, |vm, a| {
+        let target = reference(vm, a[0])?;
+        let Some(future) = own_cell(a[1]).and_then(|future| vm.existing_export(future)) else {
+            return Ok(Value::FALSE);
+        };
+        let withdrawn = target.retract(Wanted::Settling(vm.current_actor().id, &future));
+        Ok((!withdrawn.is_empty()).into())
     }),
     // `(holder, position, value)`: puts what a mirage resolved to in its place.
     leaf("__patch", 3, |vm, a| {
@@ -88,14 +101,12 @@ pub static FUNCTIONS: &[Native] = &[
     }),
     leaf("__spawn", 1, spawn),
     control("__runBehaviour", 3, run_behaviour),
-    leaf("__farReference", 1, |vm, a| {
-        match a[0].cell().filter(|cell| !cell.has(crate::heap::cell::SHARED)) {
-            Some(cell) => {
-                let reference = vm.export(cell);
-                Ok(vm.heap.far_reference(reference))
-            }
-            None => Ok(a[0]),
+    leaf("__farReference", 1, |vm, a| match own_cell(a[0]) {
+        Some(cell) => {
+            let reference = vm.export(cell);
+            Ok(vm.heap.far_reference(reference))
         }
+        None => Ok(a[0]),
     }),
     leaf("__farTags", 1, |vm, a| {
         Ok(reference(vm, a[0])?.tag_objects().map_or(Value::NIL, |packet| vm.unpack(packet).0))
@@ -111,12 +122,12 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__observe", 3, |vm, a| {
         Ok(Value::count(reference(vm, a[0])?.observe(event(vm, a[1])?, vm.callback(a[2])) as usize))
     }),
-    leaf("__stopObserving", 2, |vm, a| {
-        reference(vm, a[0])?.stop_observing(a[1].as_count() as u64);
+    leaf("__stopObserving", 3, |vm, a| {
+        reference(vm, a[0])?.stop_observing(event(vm, a[1])?, a[2].as_count() as u64);
         Ok(Value::NIL)
     }),
     leaf("__retract", 1, |vm, a| {
-        let letters = reference(vm, a[0])?.retract(vm.current_actor().id);
+        let letters = reference(vm, a[0])?.retract(Wanted::From(vm.current_actor().id));
         let letters: Vec<Value> =
             letters.into_iter().map(|letter| vm.letter_parts(a[0], letter)).collect();
         Ok(vm.heap.table(&letters))
@@ -127,9 +138,10 @@ pub static FUNCTIONS: &[Native] = &[
             vm.runtime.directory.publish(vm.current_actor().clone(), topic, service) as usize
         ))
     }),
-    leaf("__subscribe", 2, |vm, a| {
+    leaf("__subscribe", 3, |vm, a| {
         let (topic, subscriber) = (vm.tag(a[0])?.name(), vm.callback(a[1]));
-        Ok(Value::count(vm.runtime.directory.subscribe(topic, subscriber) as usize))
+        let is_permanent = a[2] != Value::FALSE;
+        Ok(Value::count(vm.runtime.directory.subscribe(topic, subscriber, is_permanent) as usize))
     }),
     leaf("__withdraw", 1, |vm, a| {
         vm.runtime.directory.withdraw(a[0].as_count() as u64);
@@ -175,6 +187,11 @@ fn reference(vm: &mut Vm, value: Value) -> Result<Arc<Reference>, Throw> {
         .as_far_reference()
         .map(|far| Arc::clone(&far))
         .ok_or_else(|| vm.mismatch("a far reference", value))
+}
+
+/// The cell that `value` points to, if that is in the actor's heap.
+fn own_cell(value: Value) -> Option<Cell> {
+    value.cell().filter(|cell| !cell.has(SHARED))
 }
 
 fn take_packet(vm: &mut Vm, value: Value) -> Result<Packet, Throw> {
@@ -254,7 +271,7 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
         Some(target) => {
             let Ok(packet) = vm.pack(roots, Value::NIL, false) else { return Ok(Value::FALSE) };
             let reply = if wants_future { Reply::Wanted(vm.callback(future)) } else { otherwise };
-            vm.transmit(Arc::clone(&target), Letter { selector, packet, place, reply })?;
+            vm.transmit(Arc::clone(&target), Letter { selector, packet, place, reply }, None)?;
         }
         None => {
             let place = vm.stamp(Step::Send, place);
@@ -280,8 +297,8 @@ fn spawn(vm: &mut Vm, a: &[Value]) -> Outcome {
         let operands = [roots, mirages, vm.heap.far_reference(own)];
         window.call(vm, kernel!("__startActor"), operands)
     };
-    actor.post(Task::Run(Box::new(start)), Some(&vm.worker));
-    vm.worker.limit_backlog(vm.runtime);
+    actor.post(Task::Run(Box::new(start)), Some(vm.worker));
+    vm.limit_backlog();
     Ok(vm.heap.far_reference(behaviour))
 }
 

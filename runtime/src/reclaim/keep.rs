@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use frontend::Source;
 use parking_lot::Mutex;
 
-use super::Live;
+use super::Survey;
 use crate::code::Code;
 use crate::heap::cell::{SHARED, TRANSIENT};
 use crate::shape::ShapeId;
@@ -72,10 +72,16 @@ impl Value {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Keep(Option<Arc<Vec<Shared>>>);
 
-static ALL: Mutex<Vec<Weak<Vec<Shared>>>> = Mutex::new(Vec::new());
+struct Keeps {
+    all: Vec<Weak<Vec<Shared>>>,
+    /// While there is a [`Log`], those that have been made since it started.
+    logged: Option<Vec<Arc<Vec<Shared>>>>,
+}
+
+static KEEPS: Mutex<Keeps> = Mutex::new(Keeps { all: Vec::new(), logged: None });
 
 impl Keep {
-    /// Keeps the transient ones among `things`. No reclamation may have run since they were got.
+    /// Keeps the transient ones among `things`. Their thread must not have polled since it got them.
     #[inline]
     pub fn of<T: Into<Shared>>(things: impl IntoIterator<Item = T>) -> Keep {
         let things = things.into_iter().map(T::into).filter(|thing| thing.is_transient());
@@ -90,18 +96,41 @@ impl Keep {
 
 #[cold]
 fn register(things: Vec<Shared>) -> Arc<Vec<Shared>> {
-    let (things, mut all) = (Arc::new(things), ALL.lock());
+    let things = Arc::new(things);
+    let Keeps { all, logged } = &mut *KEEPS.lock();
     if all.len() == all.capacity() {
         all.retain(|keep| keep.strong_count() > 0);
         let live = all.len();
         all.reserve(live.max(1024));
     }
     all.push(Arc::downgrade(&things));
+    if let Some(logged) = logged {
+        logged.push(things.clone());
+    }
     things
 }
 
-pub(super) fn show_all(live: &mut Live) {
-    for things in ALL.lock().iter().filter_map(Weak::upgrade) {
-        things.iter().for_each(|thing| live.reach(*thing));
+/// Every keep that exists at any time while the actors are surveyed. One that lasts only a moment
+/// can carry a thing from an actor that is yet to be surveyed to one that has been.
+pub(super) struct Log(Vec<Arc<Vec<Shared>>>);
+
+impl Log {
+    pub fn start() -> Log {
+        let mut keeps = KEEPS.lock();
+        keeps.logged = Some(Vec::new());
+        Log(keeps.all.iter().filter_map(Weak::upgrade).collect())
+    }
+
+    pub fn show(self, survey: &mut Survey) {
+        let logged = KEEPS.lock().logged.take().unwrap_or_default();
+        for things in self.0.iter().chain(&logged) {
+            things.iter().for_each(|thing| survey.reach(*thing));
+        }
+    }
+}
+
+impl Drop for Log {
+    fn drop(&mut self) {
+        KEEPS.lock().logged = None;
     }
 }

@@ -1,16 +1,16 @@
-//! Marking: which transient things are still in use.
-//!
-//! It follows the cells of every heap without moving them, and takes its flag off them afterwards.
-//! It follows no cache, so code that was merely called or compiled against is not kept for that.
+//! Marking: which transient things are still in use, given what the actors hold.
+
+use std::sync::{Arc, Weak};
 
 use ir::Arena;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Shared;
+use super::survey::{Findings, Need};
+use crate::actor::Actor;
 use crate::compiler::Compiled;
-use crate::heap::cell::{Cell, REACHED, SHARED};
-use crate::shape::{Lifetime, Shape, ShapeId, SlotKind};
-use crate::value::Value;
+use crate::shape::{Lifetime, Shape, SlotKind};
+use crate::tag::Tag;
 
 /// About how many bytes a live arena, and any other live thing, stand for.
 const ARENA_BYTES: usize = 2048;
@@ -20,103 +20,95 @@ const BYTES_PER_WORD: usize = 2;
 /// The most that all those words count for. More would let dead shapes use up the shapes' numbers.
 const MAX_HEAP_CREDIT: usize = 256 << 20;
 
-/// See the module's description. A permanent thing always counts as live.
+/// See the module's description. What is permanent, or has a fresh stamp, always counts as live.
 #[derive(Default)]
 pub(crate) struct Live {
-    /// The transient symbols, tags, literals and sources, and the shapes with a life of their own.
+    /// The transient tags, literals and sources, and the shapes with a life of their own. A symbol
+    /// leads to nothing, so it is marked by touching its stamp.
     things: FxHashSet<Shared>,
+    symbols: usize,
     arenas: FxHashSet<&'static Arena>,
     embedded: FxHashSet<u64>,
-    /// The machine code that some turn is in.
-    running: FxHashSet<*const Compiled>,
-    /// The embedded values that no live code has named so far.
-    waiting: FxHashMap<u64, Vec<Value>>,
-    pending: Vec<Shared>,
-    pending_cells: Vec<Cell>,
-    /// Where the heaps were entered.
-    roots: Vec<Cell>,
+    /// The addresses of the machine code that some turn is in.
+    running: FxHashSet<usize>,
+    /// What is needed as soon as an arena or an embedded number is.
+    waiting: FxHashMap<Need, Vec<Need>>,
+    /// The actors that have embedded values, and the numbers of those.
+    holders: Vec<(Weak<Actor>, Vec<u64>)>,
+    /// What [`Live::complete`] has yet to take in.
+    findings: Vec<Findings>,
+    pending: Vec<Need>,
     words: usize,
 }
 
-fn values_of(cell: Cell) -> impl Iterator<Item = Value> {
-    (1..if cell.holds_bytes() { 0 } else { cell.words() as u32 }).map(move |word| cell.get(word))
+fn address(compiled: &Compiled) -> usize {
+    std::ptr::from_ref(compiled).addr()
 }
 
 impl Live {
-    /// Marks a root. What it leads to is marked later, when all embedded values are known.
-    pub fn reach(&mut self, thing: impl Into<Shared>) {
-        match thing.into() {
-            Shared::Value(value)
-                if let Some(cell) = value.cell()
-                    && !cell.has(SHARED | REACHED) =>
-            {
-                self.roots.push(cell);
-                self.value(value);
+    /// Adds what a survey has found. It takes little time, since other actors may be waiting to.
+    pub(super) fn add(&mut self, findings: Findings, actor: Option<&Arc<Actor>>) {
+        self.words += findings.words;
+        let numbers: Vec<u64> = findings.conditional.iter().map(|(number, _)| *number).collect();
+        if findings.needs.is_empty() && findings.running.is_empty() && numbers.is_empty() {
+            return;
+        }
+        if let Some(actor) = actor.filter(|_| !numbers.is_empty()) {
+            self.holders.push((Arc::downgrade(actor), numbers));
+        }
+        self.findings.push(findings);
+    }
+
+    /// Marks `things` if `arena` is live, now or later.
+    pub fn reach_with(&mut self, arena: &'static Arena, things: Vec<Shared>) {
+        let needs = things.into_iter().map(Need::Thing);
+        if self.has_arena(arena) {
+            self.pending.extend(needs);
+        } else {
+            self.waiting.entry(Need::Arena(arena)).or_default().extend(needs);
+        }
+    }
+
+    /// Marks the parts of all that has a fresh stamp. Whatever is stamped later is made of things
+    /// that an actor holds, and those are live by then.
+    pub(super) fn reach_stamped(&mut self) {
+        let arenas = Arena::all_transient().into_iter().filter(|arena| arena.stamp.is_fresh());
+        self.pending.extend(arenas.map(Need::Arena));
+        for shape in Shape::all_transient() {
+            if shape.lifetime == Lifetime::Own && shape.stamp.is_fresh() {
+                self.reach(shape.id);
             }
-            thing => self.pending.extend(thing.is_transient().then_some(thing)),
         }
-    }
-
-    /// Marks a value that is needed for as long as some code has the embedded `number`.
-    pub fn reach_embedded(&mut self, number: u64, value: Value) {
-        self.waiting.entry(number).or_default().push(value);
-    }
-
-    /// Marks machine code that a turn is in, and all that it relies on.
-    pub fn reach_running(&mut self, compiled: &'static Compiled) {
-        if self.running.insert(compiled) {
-            self.pending.extend(compiled.uses());
+        for tag in Tag::all_transient().into_iter().filter(|tag| tag.0.stamp.is_fresh()) {
+            self.reach(tag);
         }
+        self.complete();
     }
 
-    /// Marks all that the roots lead to.
+    fn reach(&mut self, thing: impl Into<Shared>) {
+        self.pending.push(Need::Thing(thing.into()));
+    }
+
+    /// Marks all that has been added, and what it leads to.
     pub fn complete(&mut self) {
-        loop {
-            if let Some(cell) = self.pending_cells.pop() {
-                self.cell(cell);
-            } else if let Some(thing) = self.pending.pop() {
-                self.thing(thing);
-            } else {
-                break;
+        for findings in std::mem::take(&mut self.findings) {
+            self.pending.extend(findings.needs);
+            for (number, needs) in findings.conditional {
+                self.waiting.entry(Need::Embedded(number)).or_default().extend(needs);
+            }
+            for compiled in findings.running {
+                if self.running.insert(address(compiled)) {
+                    self.pending.extend(compiled.uses().into_iter().map(Need::Thing));
+                }
             }
         }
-    }
-
-    /// Leaves the heaps as they were.
-    pub fn clear_flags(&mut self) {
-        let mut flagged = std::mem::take(&mut self.roots);
-        flagged.iter().for_each(|cell| cell.set_flags(0, REACHED));
-        while let Some(cell) = flagged.pop() {
-            for inner in values_of(cell).filter_map(Value::cell).filter(|inner| inner.has(REACHED))
-            {
-                inner.set_flags(0, REACHED);
-                flagged.push(inner);
+        while let Some(need) = self.pending.pop() {
+            match need {
+                Need::Thing(thing) => self.thing(thing),
+                Need::Arena(arena) => self.arena(arena),
+                Need::Embedded(number) => _ = self.embedded.insert(number),
             }
-        }
-    }
-
-    #[inline]
-    fn value(&mut self, value: Value) {
-        match value.cell() {
-            Some(cell) if !cell.has(SHARED | REACHED) => {
-                cell.set_flags(REACHED, 0);
-                self.pending_cells.push(cell);
-            }
-            _ if value.is_transient() => self.thing(value.into()),
-            _ => {}
-        }
-    }
-
-    fn cell(&mut self, cell: Cell) {
-        self.words += cell.words();
-        self.shape(cell.shape());
-        values_of(cell).for_each(|value| self.value(value));
-        if cell.shape_id() == ShapeId::TRACE {
-            let (places, _) = crate::exception::places(cell.into());
-            places.iter().for_each(|place| self.arena(place.function.arena));
-        }
-        if let Some(error) = Value::from(cell).as_foreign::<frontend::SyntaxError>() {
-            self.reach(Shared::Source(error.span.source));
+            self.pending.extend(self.waiting.remove(&need).unwrap_or_default());
         }
     }
 
@@ -124,24 +116,27 @@ impl Live {
         match thing {
             Shared::Shape(id) => self.shape(id.shape()),
             Shared::Value(value) if let Some(code) = value.as_code() => {
-                self.arena(code.function.arena)
+                self.pending.push(Need::Arena(code.function.arena))
+            }
+            Shared::Value(value) if let Some(name) = value.as_symbol() => {
+                self.symbols += usize::from(name.is_transient() && !name.stamp().is_fresh());
+                name.stamp().touch();
             }
             Shared::Value(value) if let Some(source) = value.transient_source() => {
                 self.things.insert(Shared::Source(source));
             }
             _ if !thing.is_transient() || !self.things.insert(thing) => {}
             Shared::Value(value) if let Some(tag) = value.as_tag() => {
-                self.pending.push(tag.name().into());
-                self.pending.extend(tag.parents().iter().map(|parent| Shared::from(*parent)));
+                self.reach(tag.name());
+                tag.parents().iter().for_each(|parent| self.reach(*parent));
             }
             _ => {}
         }
     }
 
-    #[inline]
     fn shape(&mut self, shape: &'static Shape) {
         match shape.lifetime {
-            Lifetime::Of(arena) => self.arena(arena),
+            Lifetime::Of(arena) => self.pending.push(Need::Arena(arena)),
             Lifetime::Own if self.things.insert(shape.id.into()) => self.parts(shape),
             Lifetime::Own => {}
         }
@@ -149,67 +144,72 @@ impl Live {
 
     fn parts(&mut self, shape: &'static Shape) {
         let Some((slot, before)) = shape.last_step() else {
-            self.pending.extend(shape.traits.tags.iter().map(|tag| Shared::from(*tag)));
-            return shape.layout.iter().for_each(|layout| self.arena(layout.arena));
+            shape.traits.tags.iter().for_each(|tag| self.reach(*tag));
+            self.pending.extend(shape.layout.map(|layout| Need::Arena(layout.arena)));
+            return;
         };
-        self.pending.extend([Shared::from(before.id), slot.name.into()]);
-        self.pending.extend(slot.kind.code().map(Shared::from));
+        self.reach(before.id);
+        self.reach(slot.name);
+        if let Some(code) = slot.kind.code() {
+            self.reach(code);
+        }
         if let SlotKind::Delegate(selector) = slot.kind {
-            self.pending.push(selector.into());
+            self.reach(selector);
         }
     }
 
-    #[inline]
     fn arena(&mut self, arena: &'static Arena) {
         if !arena.is_transient() || !self.arenas.insert(arena) {
             return;
         }
         let uses = arena.uses();
-        self.things.extend(uses.symbols.into_iter().map(Shared::from));
+        uses.symbols.into_iter().for_each(|name| self.reach(name));
         self.things.extend(uses.sources.into_iter().map(Shared::Source));
-        for number in uses.embedded {
-            self.embedded.insert(number);
-            for value in self.waiting.remove(&number).unwrap_or_default() {
-                self.reach(value);
-            }
-        }
+        self.pending.extend(uses.embedded.into_iter().map(Need::Embedded));
     }
 
-    /// Whether `thing` stays.
+    /// Whether `thing` stays. Once true, it is true until the next reclamation.
     pub fn has(&self, thing: impl Into<Shared>) -> bool {
-        match thing.into() {
-            Shared::Shape(id) if let Lifetime::Of(arena) = id.shape().lifetime => {
-                self.has_arena(arena)
-            }
+        let thing = thing.into();
+        let is_stamped = match thing {
+            Shared::Shape(id) => match id.shape().lifetime {
+                Lifetime::Of(arena) => return self.has_arena(arena),
+                Lifetime::Own => id.shape().stamp.is_fresh(),
+            },
             Shared::Value(value) if let Some(code) = value.as_code() => {
-                self.has_arena(code.function.arena)
+                return self.has_arena(code.function.arena);
             }
-            Shared::Value(value) if value.as_small().is_some() => true,
-            thing => !thing.is_transient() || self.things.contains(&thing),
-        }
+            Shared::Value(value) if value.as_small().is_some() => return true,
+            Shared::Value(value) if let Some(name) = value.as_symbol() => name.stamp().is_fresh(),
+            Shared::Value(value) if let Some(tag) = value.as_tag() => tag.0.stamp.is_fresh(),
+            Shared::Value(_) | Shared::Source(_) => false,
+        };
+        is_stamped || !thing.is_transient() || self.things.contains(&thing)
     }
 
     pub fn has_arena(&self, arena: &'static Arena) -> bool {
-        !arena.is_transient() || self.arenas.contains(arena)
+        !arena.is_transient() || arena.stamp.is_fresh() || self.arenas.contains(arena)
     }
 
     pub fn has_embedded(&self, number: u64) -> bool {
         self.embedded.contains(&number)
     }
 
-    /// Whether some embedded value is no longer needed.
-    pub fn misses_embedded(&self) -> bool {
-        !self.waiting.is_empty()
+    /// The actors with embedded values that are no longer needed.
+    pub(super) fn holders_of_unused_values(&self) -> Vec<Weak<Actor>> {
+        let has_unused = |numbers: &[u64]| !numbers.iter().all(|number| self.has_embedded(*number));
+        let holders = self.holders.iter().filter(|(_, numbers)| has_unused(numbers));
+        holders.map(|(actor, _)| actor.clone()).collect()
     }
 
-    pub fn is_running(&self, compiled: &'static Compiled) -> bool {
-        self.running.contains(&std::ptr::from_ref(compiled))
+    pub fn is_running(&self, compiled: &Compiled) -> bool {
+        self.running.contains(&address(compiled))
     }
 
     /// How much growth makes it worth marking all this again.
-    pub fn weight(&self) -> usize {
+    pub(super) fn weight(&self) -> usize {
         self.arenas.len() * ARENA_BYTES
-            + self.things.len() * THING_BYTES
+            + (self.things.len() + self.symbols) * THING_BYTES
             + (self.words * BYTES_PER_WORD).min(MAX_HEAP_CREDIT)
     }
 }

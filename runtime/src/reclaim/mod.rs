@@ -3,52 +3,54 @@
 //! What comes from files is *permanent*. What a running program makes, with `read:`, `eval:in:` or
 //! reflection, or receives from another VM, is *transient*. Both are used through plain pointers and
 //! numbers, so neither costs a running program anything. When the transient things have grown
-//! enough, the monitor thread frees those that are unused:
+//! enough, a thread frees those that are unused. It never stops all actors, only one at a time:
 //!
-//! 1. It [stops the world](world): each turn waits at a poll, where its values are all in view.
-//! 2. It [marks](live) from every actor's heap and stack. A message or a reference that is outside
-//!    all heaps says what it needs in a [`Keep`].
-//! 3. It clears the caches. They are the only way from a permanent or a live thing to a dead one.
-//! 4. It frees the rest.
+//! 1. It starts an epoch. From then on, whatever is made, or found in a table, has a fresh
+//!    [`Stamp`](frontend::transient::Stamp), and whatever travels in a message is in a [`Keep`].
+//! 2. It [surveys](survey) each actor's heap and stack, as an [`errand`]. An actor that has been
+//!    surveyed can get more only in those two ways, so from here on all that any actor holds is
+//!    [live](live), or has a fresh stamp, or is part of something that has.
+//! 3. It takes the rest out of the caches and tables, and frees it. Between these steps it waits
+//!    until [every thread has moved on](presence), so that none is still looking at an old entry.
 //!
 //! So Rust code may hold a transient thing only until its turn's next poll, unless that is also in
-//! a rooted value or in a `Keep`.
+//! a rooted value or in a `Keep`. A table that answers a thing to someone who did not have it must
+//! touch the thing's stamp.
 
+mod errand;
 mod keep;
 mod live;
-mod world;
+mod presence;
+mod survey;
+mod thread;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::time::{Duration, Instant};
 
 use frontend::{Source, Symbol, growth};
 use ir::Arena;
 use ir::scope::Layout;
 use parking_lot::{Mutex, RwLock};
 
+use errand::Errand;
 pub(crate) use keep::Keep;
 pub use keep::Shared;
 pub(crate) use live::Live;
-pub use world::Absence;
-pub(crate) use world::{enter, is_stopping, leave};
+pub use presence::Absence;
+pub(crate) use presence::Presence;
+pub(crate) use survey::Survey;
+pub(crate) use thread::{await_end, is_due, is_far_behind, request};
 
+use crate::execute::DeadRoutes;
 use crate::instance::Runtime;
 use crate::{code, compiler, embedded, execute, heap, remote, shape, syntax, tag};
 
-/// How many bytes of transient things are made between two reclamations, at least. Fewer would
-/// lower a service's memory by as much, and pause it more often.
-const MIN_GROWTH: usize = 1 << 20;
 /// How many shapes and tags that no body declares may be permanent. That spares ordinary programs
 /// the cost of a [`Keep`] in their messages, and bounds what the others leave behind.
 const ALLOWANCE: usize = 16 * 1024;
-/// How long the monitor waits for a compilation to end, before it sees to its other duties.
-const COMPILER_PATIENCE: Duration = Duration::from_millis(10);
-/// Under stress, programs run for this many times as long as each reclamation takes.
-const STRESS_RATIO: u32 = 4;
 
-static THRESHOLD: AtomicUsize = AtomicUsize::new(MIN_GROWTH);
 static ALLOWED: AtomicUsize = AtomicUsize::new(0);
-/// Held by the compiler's thread while it reads code and feedback, and by whoever reclaims.
+/// Held by the compiler's thread while it reads code and feedback.
 pub(crate) static COMPILER: Mutex<()> = Mutex::new(());
 static OTHER_THREADS: RwLock<()> = RwLock::new(());
 
@@ -64,98 +66,114 @@ pub(crate) fn take_allowance() -> bool {
 
 /// Runs `body` on a thread that is not a worker, so that it can make transient things and put them
 /// in a [`Keep`]. It must not wait for a turn.
-pub(crate) fn from_outside(runtime: &Runtime, body: impl FnOnce()) {
+pub(crate) fn from_outside(runtime: &'static Runtime, body: impl FnOnce()) {
     let postponement = OTHER_THREADS.read();
     body();
     drop(postponement);
     if is_due() {
-        runtime.scheduler.wake_monitor();
+        request(runtime);
     }
 }
 
-/// Whether enough has been made since the last reclamation.
-pub(crate) fn is_due() -> bool {
-    growth::bytes() > THRESHOLD.load(Ordering::Relaxed)
-}
+/// Leaked boxes that nothing leads to any more, though a thread may still be reading them. Dropping
+/// this leaks them for good.
+#[must_use]
+pub(crate) struct Garbage(Vec<*const dyn Send>);
 
-/// Reclaims as often as still lets a program finish. The caller must not be a running worker.
-pub(crate) fn run_for_stress(runtime: &Runtime) {
-    static NEXT: Mutex<Option<Instant>> = Mutex::new(None);
-    let started = Instant::now();
-    if let Some(mut next) = NEXT.try_lock().filter(|next| next.is_none_or(|next| next < started)) {
-        run(runtime);
-        *next = Some(Instant::now() + started.elapsed() * STRESS_RATIO);
+impl Garbage {
+    pub fn of<T: Send + 'static>(boxes: impl IntoIterator<Item = &'static T>) -> Garbage {
+        Garbage(boxes.into_iter().map(|own| std::ptr::from_ref(own) as _).collect())
+    }
+
+    /// # Safety
+    ///
+    /// Each must have been leaked from a box, and no thread may be using it.
+    unsafe fn free(self) {
+        for pointer in self.0 {
+            // SAFETY: the caller's promise.
+            drop(unsafe { Box::from_raw(pointer.cast_mut()) });
+        }
     }
 }
 
-/// Reclaims, unless a compilation or a turn takes too long. The caller must not be a running worker.
-pub(crate) fn run(runtime: &Runtime) {
-    let Some(_compiler) = COMPILER.try_lock_for(COMPILER_PATIENCE) else { return };
-    let started = Instant::now();
-    let Some(world) = world::stop(&runtime.scheduler) else {
-        // Some turn is blocked. The others are not held up again until they have made as much more.
-        THRESHOLD.store(growth::bytes() + MIN_GROWTH, Ordering::Relaxed);
-        runtime.statistics.abandoned_reclamations.fetch_add(1, Ordering::Relaxed);
-        return;
-    };
-    let actors = crate::actor::all();
+/// An actor could not be surveyed in time, because its turn is blocked or the process is ending.
+struct Abandoned;
 
-    let mut live = Live::default();
-    let machine_code = compiler::by_address();
-    // SAFETY: the arguments are those of an absence, and the worker is not touched.
-    unsafe {
-        world.each_turn(|vm, top, frames| vm.show_roots(top, frames, &machine_code, &mut live))
-    };
-    actors.iter().for_each(|actor| {
-        actor.with_resting_state(|state| {
-            state.globals.iter().for_each(|value| live.reach(*value));
-            state.show_held(&mut live)
-        })
-    });
-    runtime.causes.iter().for_each(|causes| causes.show_sources(&mut live));
-    embedded::show_immediates(&mut live);
-    live.complete();
+/// Waits until no thread is still in the middle of what it was doing.
+fn await_all_threads(runtime: &Runtime) {
+    presence::await_workers(&runtime.scheduler);
+    drop(COMPILER.lock());
+    drop(OTHER_THREADS.write());
+}
 
-    // The network's thread has run until now, so that large heaps do not silence its heartbeats.
-    let other_threads = OTHER_THREADS.write();
-    runtime.directory.show_topics(&mut live);
-    keep::show_all(&mut live);
-    live.complete();
-
-    if live.misses_embedded() {
-        embedded::forget_immediates(&live);
-        // SAFETY: the worker is not touched.
-        unsafe { world.each_turn(|vm, _, _| vm.actor.forget(&live)) };
-        actors.iter().for_each(|actor| actor.with_resting_state(|state| state.forget(&live)));
-    }
-    // SAFETY: the world is stopped and all its roots are marked. Each worker empties its own
-    // caches when it goes on.
-    unsafe { sweep(&live) };
-
+/// Reclaims once, and answers how much growth makes the next time worth it.
+fn run(runtime: &'static Runtime) -> Result<usize, Abandoned> {
     growth::reset();
-    THRESHOLD.store(MIN_GROWTH + live.weight(), Ordering::Relaxed);
-    drop(other_threads);
-    live.clear_flags();
-    drop(world);
-    runtime.statistics.count_reclamation(started.elapsed());
+    frontend::transient::begin_epoch();
+    await_all_threads(runtime);
+    let mut live = mark(runtime)?;
+
+    // Nothing that is merely taken out of a cache is lost, so these need not wait for the last word
+    // on what is live. They must come first, because the compiler reads the caches.
+    syntax::unlink(&live);
+    remote::unlink(&live);
+    compiler::forget_requests(&live);
+    let routes = DeadRoutes::unlink(&live);
+    await_all_threads(runtime);
+    let routes = routes.clear_sites(&live);
+    await_all_threads(runtime);
+
+    live.reach_stamped();
+    compiler::retire_outdated(&mut live);
+    let live = Arc::new(live);
+    embedded::forget_immediates(&live);
+    Errand::Forget(live.clone()).run_in(runtime, live.holders_of_unused_values())?;
+    // SAFETY: the marking is complete, and the sites and the actors have let go of the rest.
+    unsafe { sweep(runtime, &live, routes) };
+    Ok(live.weight())
+}
+
+fn mark(runtime: &'static Runtime) -> Result<Live, Abandoned> {
+    let keeps = keep::Log::start();
+    let live = Arc::new(Mutex::new(Live::default()));
+    let errand = Errand::Survey { machine_code: compiler::by_address(), live: live.clone() };
+    errand.run_in(runtime, crate::actor::all_weakly())?;
+
+    let mut survey = Survey::default();
+    keeps.show(&mut survey);
+    embedded::show_immediates(&mut survey);
+    if let Some(causes) = &runtime.causes {
+        causes.show_sources(&mut survey);
+    }
+    let mut live = std::mem::take(&mut *live.lock());
+    live.add(survey.finish(), None);
+    live.complete();
+    Ok(live)
 }
 
 /// # Safety
 ///
-/// No other thread may be using a transient thing, and `live` must have all that are used afterwards.
-unsafe fn sweep(live: &Live) {
-    syntax::forget(live);
+/// `live` must have all that is used afterwards, and no site may have anything else.
+unsafe fn sweep(runtime: &Runtime, live: &Live, routes: Garbage) {
+    code::forget(live);
     remote::forget(live);
     Layout::forget(|arena| live.has_arena(arena), |name| live.has(name));
-    // SAFETY: the caller's promise. Each step looks only at things that a later one frees.
+    let machine_code = compiler::unlink(live);
+    let sites = execute::unlink_delegate_sites(live);
+    let shapes = shape::unlink(live);
+    let tags = tag::unlink(live);
+    await_all_threads(runtime);
+    // SAFETY: the caller's promise, and no thread that found one of these before it was unlinked
+    // still has it. Each step looks only at things that a later one frees.
     unsafe {
-        compiler::sweep(live);
-        execute::sweep_routes(live, |has_route| code::forget(live, has_route));
-        shape::sweep(live);
-        tag::sweep(live);
+        machine_code.free();
+        routes.free();
+        sites.free();
+        shape::free(shapes);
+        tags.free();
         heap::sweep_literals(live);
         Arena::sweep(|arena| live.has_arena(arena));
-        Symbol::sweep(|name| live.has(name));
+        Symbol::sweep();
     }
     Source::sweep(|source| live.has(Shared::Source(source)));
 }

@@ -22,6 +22,10 @@ static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
 
 pub(super) fn forget(live: &Live) {
     TEXTS.lock().retain(|code, _| live.has(*code));
+}
+
+/// Makes the received code that is not live impossible to find.
+pub(crate) fn unlink(live: &Live) {
     KNOWN.lock().retain(|_, versions| {
         versions.retain(|(.., code)| live.has(*code));
         !versions.is_empty()
@@ -73,6 +77,7 @@ pub(super) fn code_of(method: &Method, embedded: Vec<u64>) -> &'static Code {
     if let Some((.., code)) =
         versions.find(|(own, file, ids, _)| (*own, file, ids) == (name, &method.file, &embedded))
     {
+        code.function.arena.stamp.touch();
         return code;
     }
     let file = if method.file.ends_with(" (received)") {

@@ -4,6 +4,7 @@
 use std::any::Any;
 use std::sync::{Arc, LazyLock};
 
+use frontend::transient::Stamp;
 use frontend::{Form, Symbol};
 use num_bigint::BigInt;
 use parking_lot::Mutex;
@@ -99,15 +100,21 @@ fn is_immediate(word: Word) -> bool {
     matches!(word, Word::Nil | Word::Boolean(_) | Word::Tag(_))
 }
 
-static NUMBERS: LazyLock<Mutex<FxHashMap<(VmId, u64), u64>>> = LazyLock::new(Mutex::default);
+type Numbers = FxHashMap<(VmId, u64), (u64, Stamp)>;
+
+static NUMBERS: LazyLock<Mutex<Numbers>> = LazyLock::new(Mutex::default);
 
 pub(super) fn forget(live: &Live) {
-    NUMBERS.lock().retain(|_, own| live.has_embedded(*own));
+    NUMBERS.lock().retain(|_, (own, stamp)| stamp.is_fresh() || live.has_embedded(*own));
 }
 
 /// This VM's number for a value that `sender` has embedded in code.
 fn local_number(sender: VmId, id: u64) -> u64 {
-    *NUMBERS.lock().entry((sender, id)).or_insert_with(embedded::fresh_embedded)
+    let mut numbers = NUMBERS.lock();
+    let fresh = || (embedded::fresh_embedded(), Stamp::now());
+    let (own, stamp) = numbers.entry((sender, id)).or_insert_with(fresh);
+    stamp.touch();
+    *own
 }
 
 struct Builder<'a> {

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::Network;
@@ -47,13 +47,16 @@ struct Export {
 struct Exports {
     by_id: FxHashMap<ObjectId, Export>,
     by_address: FxHashMap<usize, ObjectId>,
+    /// The exports for which each VM has a count. No set is empty.
+    by_holder: FxHashMap<VmId, FxHashSet<ObjectId>>,
 }
 
 /// See the module's description. No reference dies while one of its locks is held.
 #[derive(Default)]
 pub(super) struct Ledger {
     exports: Mutex<Exports>,
-    proxies: Mutex<FxHashMap<(VmId, ObjectId), Weak<Reference>>>,
+    /// By their owners. No table is empty.
+    proxies: Mutex<FxHashMap<VmId, FxHashMap<ObjectId, Weak<Reference>>>>,
 }
 
 fn address(reference: &Reference) -> usize {
@@ -73,7 +76,16 @@ impl Exports {
             .iter()
             .position(|(own, _)| *own == holder)
             .map_or(0, |at| counts.swap_remove(at).1);
-        counts.extend(Some((holder, change(before))).filter(|(_, count)| *count != 0));
+        let (after, held) = (change(before), self.by_holder.entry(holder).or_default());
+        if after != 0 {
+            counts.push((holder, after));
+            held.insert(id);
+        } else {
+            held.remove(&id);
+            if held.is_empty() {
+                self.by_holder.remove(&holder);
+            }
+        }
         let freed = counts.is_empty().then(|| self.by_id.remove(&id))??;
         self.by_address.remove(&address(&freed.reference));
         Some(freed)
@@ -149,7 +161,7 @@ impl Ledger {
     /// Counts one received copy of a remote object's identifier. Says whether it is the first.
     pub fn import(&self, vm: VmId, id: ObjectId, tags: Vec<Tag>) -> (Arc<Reference>, bool) {
         let mut proxies = self.proxies.lock();
-        let entry = proxies.entry((vm, id)).or_default();
+        let entry = proxies.entry(vm).or_default().entry(id).or_default();
         if let Some(known) = entry.upgrade() {
             known.proxy().inspect(|proxy| _ = proxy.copies.fetch_add(1, Ordering::Relaxed));
             return (known, false);
@@ -163,23 +175,28 @@ impl Ledger {
     }
 
     pub fn proxy(&self, vm: VmId, id: ObjectId) -> Option<Arc<Reference>> {
-        self.proxies.lock().get(&(vm, id))?.upgrade()
+        self.proxies.lock().get(&vm)?.get(&id)?.upgrade()
     }
 
     pub fn proxies_of(&self, vm: VmId) -> Vec<Arc<Reference>> {
-        self.proxies
-            .lock()
-            .iter()
-            .filter(|((owner, _), _)| *owner == vm)
-            .filter_map(|(_, proxy)| proxy.upgrade())
+        let proxies = self.proxies.lock();
+        proxies
+            .get(&vm)
+            .into_iter()
+            .flat_map(|own| own.values())
+            .filter_map(Weak::upgrade)
             .collect()
     }
 
     pub fn drop_proxy(&self, proxy: &Proxy) {
         let mut proxies = self.proxies.lock();
+        let Some(own) = proxies.get_mut(&proxy.vm) else { return };
         // Another copy may have arrived since, and made a new reference.
-        if proxies.get(&(proxy.vm, proxy.id)).is_some_and(|entry| entry.strong_count() == 0) {
-            proxies.remove(&(proxy.vm, proxy.id));
+        if own.get(&proxy.id).is_some_and(|entry| entry.strong_count() == 0) {
+            own.remove(&proxy.id);
+        }
+        if own.is_empty() {
+            proxies.remove(&proxy.vm);
         }
     }
 
@@ -190,9 +207,9 @@ impl Ledger {
             .iter()
             .filter_map(|reference| reference.proxy())
             .for_each(|proxy| proxy.in_session.store(false, Ordering::Relaxed));
-        self.proxies.lock().retain(|(owner, _), _| *owner != vm);
+        self.proxies.lock().remove(&vm);
         let mut exports = self.exports.lock();
-        let ids: Vec<ObjectId> = exports.by_id.keys().copied().collect();
+        let ids = exports.by_holder.remove(&vm).unwrap_or_default();
         let freed: Vec<Export> =
             ids.into_iter().filter_map(|id| exports.count(id, vm, |_| 0)).collect();
         drop((exports, freed));

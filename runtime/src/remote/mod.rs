@@ -12,7 +12,6 @@ mod ledger;
 pub mod wire;
 
 use std::any::Any;
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -20,12 +19,13 @@ use frontend::Symbol;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
+pub(crate) use code::unlink;
 pub(crate) use decode::Arrived;
 pub(crate) use ledger::Proxy;
 use ledger::{Ledger, Shared};
 use wire::{Graph, Message, ObjectId, VmId};
 
-use crate::actor::{Event, Hold, Letter, MAX_HELD, Packet, Reference, Reply};
+use crate::actor::{Event, Held, Hold, Letter, Outbox, Packet, Reference, Reply, Sender, Wanted};
 use crate::instance;
 use crate::reclaim::{self, Live};
 use crate::tag::Tag;
@@ -46,6 +46,10 @@ pub trait Transport: Send + Sync {
     fn send(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String>;
     /// Queues a message even if the outbox is full.
     fn send_always(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String>;
+    /// Says why a message of `size` bytes could never be sent, if so.
+    fn check_size(&self, _size: usize) -> Result<(), String> {
+        Ok(())
+    }
     /// Seeks a session with `peer`. False if that VM is known to be gone.
     fn expect(&self, peer: VmId) -> bool;
     /// Closes the connection over which something undecodable came.
@@ -62,9 +66,8 @@ struct Peer {
     connected: bool,
     /// Whether it has been sent this VM's publications.
     greeted: bool,
-    /// The letters that wait for it, with their senders. They can still be retracted.
-    held: VecDeque<(u64, Arc<Reference>, Letter)>,
-    held_words: usize,
+    /// The letters that wait for it, with their targets. They can still be retracted.
+    held: Outbox<Arc<Reference>>,
 }
 
 /// See the module's description.
@@ -94,6 +97,18 @@ pub struct Census {
 pub(crate) fn forget(live: &Live) {
     code::forget(live);
     decode::forget(live);
+}
+
+fn encode_letter(proxy: &Proxy, letter: &Letter, shared: &mut Shared) -> Result<Vec<u8>, String> {
+    let reply = match &letter.reply {
+        Reply::None => wire::Reply::None,
+        Reply::Refused => wire::Reply::Refused,
+        Reply::Wanted(future) => wire::Reply::Wanted(shared.add(future).1),
+        Reply::Is => wire::Reply::Is,
+    };
+    let selector = letter.selector.map(|name| name.as_str().into());
+    let graph = encode::encode(&letter.packet, &[], shared)?;
+    Ok(Message::Letter { target: proxy.id, selector, reply, graph }.to_bytes())
 }
 
 impl Network {
@@ -155,7 +170,7 @@ impl Network {
     /// Sends a letter for the remote object `target`, or holds it while its VM is out of reach.
     pub(crate) fn send(
         &self,
-        sender: u64,
+        sender: Sender,
         target: &Arc<Reference>,
         proxy: &Proxy,
         letter: Letter,
@@ -173,15 +188,54 @@ impl Network {
                 outcome => return outcome,
             }
         }
-        if peer.held_words + letter.weight() > MAX_HELD {
+        if !peer.held.has_room_for(&letter) {
             return Err(format!(
                 "the outbox for a disconnected VM is full: it holds {} messages",
                 peer.held.len()
             ));
         }
-        peer.held_words += letter.weight();
-        peer.held.push_back((sender, target.clone(), letter));
+        self.check(proxy, &letter)?;
+        peer.held.add(target, target.clone(), Held::new(sender, letter));
         Ok(())
+    }
+
+    /// Sends letters that have waited, or has them wait on. They were accepted, so no outbox is full.
+    pub(crate) fn send_held(&self, letters: Vec<(Arc<Reference>, Held)>) {
+        let done = self.send_held_with(&mut self.peers.lock(), letters);
+        drop(done);
+    }
+
+    /// Answers the letters that are done with, which must not be dropped under the lock.
+    fn send_held_with(
+        &self,
+        peers: &mut FxHashMap<VmId, Peer>,
+        letters: Vec<(Arc<Reference>, Held)>,
+    ) -> Vec<(Arc<Reference>, Held)> {
+        let mut done = Vec::new();
+        for (target, held) in letters {
+            let Some(proxy) = target.proxy() else { continue };
+            match peers.get_mut(&proxy.vm) {
+                None if self.is_gone(proxy.vm) => {}
+                Some(peer)
+                    if peer.connected
+                        && self
+                            .put_on_wire(proxy, &held.letter, Transport::send_always)
+                            .is_ok() => {}
+                // Having been checked, it is refused only if its VM has just gone.
+                _ => {
+                    peers.entry(proxy.vm).or_default().held.add(&target, target.clone(), held);
+                    continue;
+                }
+            }
+            done.push((target, held));
+        }
+        done
+    }
+
+    /// Says why `letter` could never be sent to `proxy`, if so, while its sender can still be told.
+    pub(crate) fn check(&self, proxy: &Proxy, letter: &Letter) -> Result<(), String> {
+        let bytes = encode_letter(proxy, letter, &mut Shared::new(self, proxy.vm))?;
+        self.transport.check_size(bytes.len())
     }
 
     fn put_on_wire(
@@ -191,42 +245,15 @@ impl Network {
         send: fn(&(dyn Transport + 'static), VmId, Vec<u8>) -> Result<(), String>,
     ) -> Result<(), String> {
         let mut shared = Shared::new(self, proxy.vm);
-        let reply = match &letter.reply {
-            Reply::None => wire::Reply::None,
-            Reply::Refused => wire::Reply::Refused,
-            Reply::Wanted(future) => wire::Reply::Wanted(shared.add(future).1),
-            Reply::Is => wire::Reply::Is,
-        };
-        let (selector, graph) = (
-            letter.selector.map(|name| name.as_str().into()),
-            encode::encode(&letter.packet, &[], &mut shared)?,
-        );
-        send(
-            &*self.transport,
-            proxy.vm,
-            Message::Letter { target: proxy.id, selector, reply, graph }.to_bytes(),
-        )?;
+        send(&*self.transport, proxy.vm, encode_letter(proxy, letter, &mut shared)?)?;
         shared.commit();
         Ok(())
     }
 
-    /// Takes back the letters that wait for `target`: those of one sender, or else all.
-    pub(crate) fn retract(
-        &self,
-        sender: Option<u64>,
-        target: &Reference,
-        vm: VmId,
-    ) -> Vec<(u64, Letter)> {
+    /// Takes back those of the letters for `target` that are `wanted`.
+    pub(crate) fn retract(&self, target: &Reference, vm: VmId, wanted: Wanted) -> Vec<Held> {
         let mut peers = self.peers.lock();
-        let Some(peer) = peers.get_mut(&vm) else { return Vec::new() };
-        let is_wanted = |(from, to, _): &(u64, Arc<Reference>, Letter)| {
-            sender.is_none_or(|own| own == *from) && std::ptr::eq(&**to, target)
-        };
-        let (taken, kept): (VecDeque<_>, _) =
-            std::mem::take(&mut peer.held).into_iter().partition(is_wanted);
-        peer.held = kept;
-        peer.held_words -= taken.iter().map(|(.., letter)| letter.weight()).sum::<usize>();
-        taken.into_iter().map(|(from, _, letter)| (from, letter)).collect()
+        peers.get_mut(&vm).map(|peer| peer.held.take(target, wanted)).unwrap_or_default()
     }
 
     /// Tells the VMs that hold `reference`, which is local, what has happened to it.
@@ -272,19 +299,10 @@ impl Network {
     pub fn connected(&self, vm: VmId) {
         let mut peers = self.peers.lock();
         let peer = peers.entry(vm).or_default();
-        let held = std::mem::take(&mut peer.held);
-        (peer.connected, peer.held_words) = (true, 0);
-        for (_, target, letter) in &held {
-            if let Some(Err(reason)) =
-                target.proxy().map(|proxy| self.put_on_wire(proxy, letter, Transport::send_always))
-                && !self.is_gone(vm)
-            {
-                self.warn(&format!(
-                    "a message that waited for another VM cannot be sent: {reason}"
-                ));
-            }
-        }
-        drop((peers, held));
+        peer.connected = true;
+        let held = peer.held.take_all();
+        let done = self.send_held_with(&mut peers, held);
+        drop((peers, done));
         self.ledger.proxies_of(vm).iter().for_each(|reference| reference.set_reachable(true));
         let is_new =
             || !std::mem::replace(&mut self.peers.lock().entry(vm).or_default().greeted, true);

@@ -5,6 +5,7 @@ use std::ptr;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
 
+use frontend::transient::Roll;
 use ir::Arena;
 use ir::scope::Layout;
 use parking_lot::Mutex;
@@ -25,11 +26,10 @@ pub static SHAPES: [AtomicPtr<Shape>; MAX_SHAPES] =
 struct Numbers {
     next: u32,
     free: VecDeque<u32>,
-    transient: Vec<&'static Shape>,
 }
 
-static NUMBERS: Mutex<Numbers> =
-    Mutex::new(Numbers { next: 0, free: VecDeque::new(), transient: Vec::new() });
+static NUMBERS: Mutex<Numbers> = Mutex::new(Numbers { next: 0, free: VecDeque::new() });
+static TRANSIENT: Roll<&'static Shape> = Roll::new();
 
 static TOTAL: AtomicUsize = AtomicUsize::new(0);
 static COMPUTED: AtomicUsize = AtomicUsize::new(0);
@@ -96,7 +96,7 @@ impl Shape {
         COMPUTED.fetch_add(usize::from(shape.computed > 0), Ordering::Relaxed);
         if shape.is_transient() {
             frontend::growth::add(2 * size_of::<Shape>());
-            numbers.transient.push(shape);
+            TRANSIENT.add(shape);
         }
         shape
     }
@@ -104,7 +104,8 @@ impl Shape {
     /// The shape of a new scope, before any declaration has run.
     pub fn empty(layout: &'static Layout, traits: Traits) -> &'static Shape {
         let key = (ptr::from_ref(layout).addr(), traits);
-        FAMILIES.lock().entry(key).or_insert_with_key(|(_, traits)| {
+        let mut families = FAMILIES.lock();
+        let shape = *families.entry(key).or_insert_with_key(|(_, traits)| {
             let lifetime = match &*traits.tags {
                 [] => Lifetime::Of(layout.arena),
                 tags if tags.iter().any(|tag| tag.is_transient()) => Lifetime::Own,
@@ -113,7 +114,14 @@ impl Shape {
             let traits = Box::leak(Box::new(traits.clone()));
             let blank = Shape::blank(Kind::Scope(layout.kind), FIELDS + layout.fields, traits);
             Shape { layout: Some(layout), lifetime, ..blank }.register()
-        })
+        });
+        shape.stamp.touch();
+        shape
+    }
+
+    /// The transient shapes, for the thread that frees them.
+    pub(crate) fn all_transient() -> Vec<&'static Shape> {
+        TRANSIENT.entries()
     }
 
     /// The shape with this number, if there is one.
@@ -145,23 +153,44 @@ impl Shape {
     }
 }
 
-/// Frees the shapes that are not live.
+/// Makes the shapes that are not live impossible to find, and answers them.
+pub(crate) fn unlink(live: &Live) -> Vec<&'static Shape> {
+    TRANSIENT.take_out(|shape| !live.has(shape.id) && unlink_unless_found(shape, live))
+}
+
+/// It asks again under the lock, since another thread may just have found `shape`.
+fn unlink_unless_found(shape: &'static Shape, live: &Live) -> bool {
+    match (shape.newest, shape.layout) {
+        (Some((slot, before)), _) => {
+            let mut transitions = before.transitions.lock();
+            if live.has(shape.id) {
+                return false;
+            }
+            transitions.remove(&(slot.name, slot.kind));
+        }
+        (None, Some(layout)) => {
+            let mut families = FAMILIES.lock();
+            if live.has(shape.id) {
+                return false;
+            }
+            families.remove(&(ptr::from_ref(layout).addr(), shape.traits.clone()));
+        }
+        (None, None) => {}
+    }
+    true
+}
+
+/// Frees the shapes that [`unlink`] has answered.
 ///
 /// # Safety
 ///
 /// No cache may have them any more, and no other thread may be using them.
-pub(crate) unsafe fn sweep(live: &Live) {
-    FAMILIES.lock().retain(|_, shape| live.has(shape.id));
-    let Numbers { free, transient, .. } = &mut *NUMBERS.lock();
-    let dead: Vec<&Shape> = transient.extract_if(.., |shape| !live.has(shape.id)).collect();
-    for (slot, before) in dead.iter().filter_map(|shape| shape.newest) {
-        before.transitions.lock().remove(&(slot.name, slot.kind));
-    }
+pub(crate) unsafe fn free(dead: Vec<&'static Shape>) {
     TOTAL.fetch_sub(dead.len(), Ordering::Relaxed);
     COMPUTED.fetch_sub(dead.iter().filter(|shape| shape.computed > 0).count(), Ordering::Relaxed);
     for shape in dead {
         SHAPES[shape.id.0 as usize].store(ptr::null_mut(), Ordering::Release);
-        free.push_back(shape.id.0);
+        NUMBERS.lock().free.push_back(shape.id.0);
         // SAFETY: it was leaked from a box, and so were the traits of a family's first shape,
         // which dies no sooner than the others.
         unsafe {

@@ -1,188 +1,303 @@
-//! One thread of the pool: how it finds its next actor, sleeps, and gives way.
+//! One thread of the pool: how it finds its next work, switches fibers and sleeps.
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering, fence};
-use std::time::Duration;
+use std::sync::atomic::{Ordering, fence};
+use std::time::{Duration, Instant};
 
-use crossbeam_deque::Steal;
 use parking_lot::MutexGuard;
 
-use super::{Pool, Runnable, Scheduler, Slot, WorkerHandle};
+use super::lanes::{self, Job, Lane, ROTATION, Runnable, Slice};
+use super::{Pool, Scheduler, WorkerHandle};
 use crate::actor::Actor;
+use crate::actor::fiber::{Fiber, Pause, Stacks};
 use crate::instance::{self, Runtime};
-use crate::reclaim;
-use crate::vm::{Vm, native_stack_pointer};
+use crate::reclaim::Presence;
+use crate::vm::native_stack_pointer;
 
-/// Every so many actors a worker looks at the other queues first, so that none starves.
-const FAIRNESS: u32 = 61;
 /// How often a worker looks for work again before it sleeps. Waking it costs about as much.
 const SPINS: u32 = 200;
 /// The same once there is a network. The next work then often comes from the I/O thread, which a
 /// spinning worker would keep off its core, so the worker yields between looks.
 const YIELDS: u32 = 32;
-/// How many actors may wait in a worker's queue before one that makes more lets them run.
+/// How many actors may wait in a worker's lane before a turn that makes more lets them run.
 const MAX_BACKLOG: usize = 2048;
 
-/// A sender to an actor with this many waiting turns pauses after every [`PACE`] messages: to let
-/// others run if any wait and fewer than [`MAX_PAUSED`] turns are suspended, and else for [`PAUSE`].
-const LONG_MAILBOX: usize = 16 * 1024;
-const PACE: u32 = 4096;
-const MAX_PAUSED: usize = 16;
-const PAUSE: Duration = Duration::from_micros(200);
-
-/// The scheduling state of one thread.
+/// The scheduling state of one thread. Its loop and the turn that it runs both use it.
 pub(crate) struct Worker {
-    pub(super) handle: Arc<WorkerHandle>,
+    pub runtime: &'static Runtime,
+    pub(super) handle: &'static WorkerHandle,
+    /// Its `Local` lane.
     pub(super) queue: crossbeam_deque::Worker<Runnable>,
-    picks: u32,
-    /// How many messages it has sent to long mailboxes.
-    hurried: u32,
+    pub presence: Presence,
+    /// An address of the thread's own stack above all the frames of turns.
+    pub stack_base: usize,
+    slice: Cell<Slice>,
+    slice_is_over: Cell<bool>,
+    /// The position in the rotation of the lane that had the last slice.
+    rotation: Cell<usize>,
+    /// When it started on the running actor, if that came from a shared lane.
+    job_started: Cell<Option<Instant>>,
+    /// The fiber that it goes on with when a turn keeps the present one.
+    spare: Cell<Option<Box<Fiber>>>,
     /// The turns that the statistics do not include yet.
-    pub turns: u64,
-    /// What [`reclaim::enter`] last answered between two actors.
-    stops: Cell<u64>,
+    turns: Cell<u64>,
 }
 
 /// The life of a worker thread, which starts with a permit.
-pub(super) fn work() {
+pub(super) fn work(stacks: Stacks) {
     let runtime = instance::current();
     tracing::debug!(target: "at.eventloops", "a worker starts");
-    let vm = Vm::new(runtime, native_stack_pointer(), |poll| {
-        let queue = crossbeam_deque::Worker::new_fifo();
-        let (thread, stealer, has_permit) =
-            (std::thread::current(), queue.stealer(), AtomicBool::new(true));
-        let handle = Arc::new(WorkerHandle {
-            thread,
-            poll,
-            stealer,
-            next: Slot::default(),
-            has_permit,
-            woken: AtomicBool::new(false),
-            activity: AtomicU64::new(0),
-        });
-        runtime.scheduler.workers.write().push(handle.clone());
-        Worker { handle, queue, picks: 0, hurried: 0, turns: 0, stops: Cell::new(reclaim::enter()) }
-    });
+    let queue = crossbeam_deque::Worker::new_fifo();
+    let worker: &'static Worker = Box::leak(Box::new(Worker {
+        runtime,
+        handle: Box::leak(Box::new(WorkerHandle::new(queue.stealer()))),
+        queue,
+        presence: Presence::default(),
+        stack_base: native_stack_pointer(),
+        slice: Cell::new(Slice::begin(Lane::Local, Duration::ZERO)),
+        slice_is_over: Cell::new(false),
+        rotation: Cell::new(0),
+        job_started: Cell::new(None),
+        spare: Cell::new(None),
+        turns: Cell::new(0),
+    }));
+    let mut fiber = Fiber::new(stacks, worker);
+    fiber.vm().heap.make_nursery();
+    worker.handle.set_poll(fiber.poll());
+    runtime.scheduler.workers.write().push(worker.handle);
+    worker.presence.arrive();
     loop {
-        let actor = vm.worker.next_actor(runtime);
-        if reclaim::is_stopping() {
-            vm.worker.rest(|| ());
+        let pause = match worker.next_work() {
+            Runnable::Actor(actor) => fiber.run(actor),
+            Runnable::Turn(turn) => {
+                let idle = worker.switch(&mut fiber, turn);
+                worker.spare.set(Some(idle));
+                fiber.resume()
+            }
+            Runnable::Thread(other) => {
+                worker.hand_over(other);
+                None
+            }
+        };
+        if let Some(pause) = pause {
+            let spare = worker.spare.take().expect("a turn pauses only if there is a spare fiber");
+            let turn = worker.switch(&mut fiber, spare);
+            worker.set_aside(Runnable::Turn(turn), pause);
         }
-        vm.refresh_caches(vm.worker.stops.get());
-        vm.worker.count_activity();
-        vm.run_actor(actor);
-        vm.worker.count_activity();
     }
 }
 
 impl Worker {
-    fn count_activity(&self) {
-        self.handle
-            .activity
-            .store(self.handle.activity.load(Ordering::Relaxed) + 1, Ordering::Relaxed);
+    fn scheduler(&self) -> &'static Scheduler {
+        &self.runtime.scheduler
     }
 
+    /// Makes `next` the `current` fiber, and answers the previous one.
+    fn switch(&self, current: &mut Box<Fiber>, mut next: Box<Fiber>) -> Box<Fiber> {
+        next.take_over(current);
+        self.handle.set_poll(next.poll());
+        std::mem::replace(current, next)
+    }
+
+    /// Makes sure that the running turn can keep its fiber. If not, it says why, once.
+    pub fn has_spare_fiber(&'static self) -> bool {
+        let make = || match Stacks::new() {
+            Ok(stacks) => Some(Fiber::new(stacks, self)),
+            Err(error) => {
+                self.scheduler().report_shortage(&error);
+                None
+            }
+        };
+        let spare = self.spare.take().or_else(make);
+        let has_spare = spare.is_some();
+        self.spare.set(spare);
+        has_spare
+    }
+
+    #[inline]
     pub fn has_permit(&self) -> bool {
         self.handle.has_permit.load(Ordering::Acquire)
     }
 
-    fn next_actor(&mut self, runtime: &'static Runtime) -> Arc<Actor> {
-        let scheduler = &runtime.scheduler;
+    #[inline]
+    pub fn count_turns(&self, turns: u64) {
+        self.turns.set(self.turns.get() + turns);
+    }
+
+    fn publish_turns(&self) {
+        self.runtime.statistics.turns.fetch_add(self.turns.take(), Ordering::Relaxed);
+    }
+
+    /// Answers whether the worker has been signalled, and if so decides whether its slice is over.
+    #[inline]
+    pub fn answer_signal(&self) -> bool {
+        let is_signalled = self.handle.is_signalled.load(Ordering::Acquire);
+        if is_signalled {
+            self.review_slice();
+        }
+        is_signalled
+    }
+
+    #[cold]
+    fn review_slice(&self) {
+        self.handle.is_signalled.store(false, Ordering::SeqCst);
+        self.publish_turns();
+        let (scheduler, slice) = (self.scheduler(), self.slice.get());
+        let waiting = scheduler.lanes.waiting(!self.queue.is_empty());
+        if slice.ends(slice.started.elapsed(), waiting) {
+            // If a permit is free, another thread can see to those that wait.
+            scheduler.notify();
+            self.slice_is_over.set(true);
+        }
+    }
+
+    /// Whether the running actor must let others have the worker.
+    #[inline]
+    pub fn must_give_way(&self) -> bool {
+        self.slice_is_over.get() || !self.has_permit()
+    }
+
+    /// Whether the running actor has woken one that waits for it to finish.
+    #[inline]
+    pub fn has_next(&self) -> bool {
+        self.handle.next.is_occupied()
+    }
+
+    /// Whether the actors that the running turn has made are piling up.
+    pub fn has_backlog(&self) -> bool {
+        self.queue.len() > MAX_BACKLOG
+    }
+
+    /// The lane for the running actor's next waking from outside, if this run has shown that.
+    #[inline]
+    pub(in crate::actor) fn next_lane(&self) -> Option<Lane> {
+        let started = self.job_started.take()?;
+        Some(lanes::lane_after(self.slice.get().used + started.elapsed()))
+    }
+
+    fn next_work(&self) -> Runnable {
         loop {
-            match self.has_permit().then(|| self.pick(runtime)).flatten() {
-                Some(Runnable::Actor(actor)) => return actor,
-                Some(Runnable::Suspended(other)) => self.hand_over(scheduler, other),
-                None => {
-                    self.publish_turns(runtime);
-                    self.sleep(scheduler, scheduler.pool.lock());
-                }
+            self.presence.pass();
+            self.answer_signal();
+            if self.has_permit()
+                && let Some(runnable) = self.pick()
+            {
+                return runnable;
             }
+            self.publish_turns();
+            self.sleep(self.scheduler().pool.lock());
         }
     }
 
-    fn publish_turns(&mut self, runtime: &Runtime) {
-        runtime.statistics.turns.fetch_add(std::mem::take(&mut self.turns), Ordering::Relaxed);
+    #[inline]
+    fn pick(&self) -> Option<Runnable> {
+        let mut slice = self.slice.get();
+        let next = self.handle.next.take().map(Runnable::Actor);
+        if self.slice_is_over.take() {
+            if let Some(rest_of_chain) = next {
+                self.scheduler().lanes.add_unfinished(rest_of_chain, &slice);
+                self.scheduler().notify();
+            }
+            return self.begin_slice(slice.lane == Lane::Prompt).or_else(|| self.search());
+        }
+        if next.is_some() {
+            return next;
+        }
+        let sharing_slice = match slice.lane {
+            Lane::Prompt => self.take_shared(Lane::Prompt).map(|job| job.runnable),
+            _ => {
+                (slice.lane, slice.used) = (Lane::Local, Duration::ZERO);
+                self.slice.set(slice);
+                self.queue.pop()
+            }
+        };
+        sharing_slice.or_else(|| self.begin_slice(false)).or_else(|| self.search())
     }
 
-    fn pick(&mut self, runtime: &'static Runtime) -> Option<Runnable> {
-        let scheduler = &runtime.scheduler;
-        self.picks = self.picks.wrapping_add(1);
-        if self.picks.is_multiple_of(FAIRNESS) {
-            self.publish_turns(runtime);
-            let found = match self.picks / FAIRNESS % 2 {
-                0 => self.queue.pop().or_else(|| scheduler.injector.steal().success()),
-                _ => {
-                    scheduler.injector.steal().success().or_else(|| self.steal_abandoned(scheduler))
-                }
+    fn take_shared(&self, lane: Lane) -> Option<Job> {
+        let job = self.scheduler().lanes.take(lane)?;
+        self.job_started.set(Some(Instant::now()));
+        Some(job)
+    }
+
+    /// Chooses the lane for a new slice. It `is_owed` to the others if prompt work has had the last.
+    fn begin_slice(&self, is_owed: bool) -> Option<Runnable> {
+        let begin = |lane: Lane| {
+            let job = match lane {
+                Lane::Local => Job { runnable: self.queue.pop()?, used: Duration::ZERO },
+                _ => self.take_shared(lane)?,
             };
-            if found.is_some() {
-                return found;
+            self.slice.set(Slice { is_protected: is_owed, ..Slice::begin(lane, job.used) });
+            Some(job.runnable)
+        };
+        let rotate = || {
+            ROTATION.iter().find_map(|_| {
+                self.rotation.set((self.rotation.get() + 1) % ROTATION.len());
+                begin(ROTATION[self.rotation.get()])
+            })
+        };
+        if is_owed {
+            rotate().or_else(|| begin(Lane::Prompt))
+        } else {
+            begin(Lane::Prompt).or_else(rotate)
+        }
+    }
+
+    /// Looks for work for a while, in the shared lanes and in those of other workers.
+    fn search(&self) -> Option<Runnable> {
+        let is_online = self.runtime.network().is_some();
+        for _ in 0..if is_online { YIELDS } else { SPINS } {
+            if is_online {
+                std::thread::yield_now();
+            } else {
+                (0..16).for_each(|_| std::hint::spin_loop());
+            }
+            if !self.scheduler().lanes.is_empty()
+                && let Some(runnable) = self.begin_slice(false)
+            {
+                return Some(runnable);
+            }
+            if let Some(stolen) = self.steal() {
+                self.slice.set(Slice::begin(Lane::Local, Duration::ZERO));
+                return Some(stolen);
             }
         }
-        let own = self.handle.next.take().map(Runnable::Actor).or_else(|| self.queue.pop());
-        own.or_else(|| match runtime.network() {
-            None => (0..SPINS).find_map(|_| {
-                (0..16).for_each(|_| std::hint::spin_loop());
-                self.steal(scheduler)
-            }),
-            Some(_) => (0..YIELDS).find_map(|_| {
-                std::thread::yield_now();
-                self.steal(scheduler)
-            }),
-        })
+        None
     }
 
-    /// Takes from the queue of a thread that has no permit, and so cannot empty it.
-    fn steal_abandoned(&self, scheduler: &Scheduler) -> Option<Runnable> {
-        let workers = scheduler.workers.read();
-        let abandoned = workers.iter().filter(|other| !other.has_permit.load(Ordering::Relaxed));
-        abandoned
-            .map(|other| other.stealer.steal_batch_and_pop(&self.queue))
-            .find_map(Steal::success)
+    fn steal(&self) -> Option<Runnable> {
+        let workers = self.scheduler().workers.read();
+        let (last, first) = workers.split_at(fastrand::usize(..workers.len()));
+        let mut victims = first.iter().chain(last).filter(|other| !other.stealer.is_empty());
+        victims.find_map(|other| other.stealer.steal_batch_and_pop(&self.queue).success())
     }
 
-    fn steal(&self, scheduler: &Scheduler) -> Option<Runnable> {
-        scheduler.injector.steal_batch_and_pop(&self.queue).success().or_else(|| {
-            let workers = scheduler.workers.read();
-            let start = fastrand::usize(..workers.len());
-            let victims = workers[start..]
-                .iter()
-                .chain(&workers[..start])
-                .filter(|other| !other.stealer.is_empty());
-            victims
-                .map(|other| other.stealer.steal_batch_and_pop(&self.queue))
-                .find_map(Steal::success)
-        })
-    }
-
-    fn hand_over(&self, scheduler: &'static Scheduler, other: Arc<WorkerHandle>) {
-        let mut pool = scheduler.pool.lock();
+    fn hand_over(&self, other: &'static WorkerHandle) {
+        let mut pool = self.scheduler().pool.lock();
         if !self.has_permit() {
-            self.queue.push(Runnable::Suspended(other));
-            return self.sleep(scheduler, pool);
+            self.queue.push(Runnable::Thread(other));
+            return self.sleep(pool);
         }
-        scheduler.suspended.fetch_sub(1, Ordering::Relaxed);
         pool.detached -= 1;
         self.handle.has_permit.store(false, Ordering::Release);
-        // Its slice starts anew.
-        other.activity.fetch_add(2, Ordering::Relaxed);
         other.wake();
-        self.park(scheduler, pool);
+        self.park(pool);
     }
 
-    fn sleep(&self, scheduler: &'static Scheduler, mut pool: MutexGuard<Pool>) {
+    fn sleep(&self, mut pool: MutexGuard<Pool>) {
         if self.handle.has_permit.swap(false, Ordering::AcqRel) {
-            scheduler.running.fetch_sub(1, Ordering::Relaxed);
+            self.scheduler().running.fetch_sub(1, Ordering::Relaxed);
         } else {
             pool.detached -= 1;
         }
-        self.park(scheduler, pool);
+        self.park(pool);
     }
 
-    fn park(&self, scheduler: &'static Scheduler, mut pool: MutexGuard<Pool>) {
-        self.release_next();
-        pool.sleepers.push(self.handle.clone());
+    fn park(&self, mut pool: MutexGuard<Pool>) {
+        let scheduler = self.scheduler();
+        scheduler.take_work_of(self.handle);
+        pool.sleepers.push(self.handle);
         fence(Ordering::SeqCst);
         if scheduler.has_queued() {
             scheduler.grant(&mut pool);
@@ -190,84 +305,69 @@ impl Worker {
             scheduler.changed.notify_all();
         }
         drop(pool);
-        self.rest(|| self.await_permit());
-    }
-
-    /// Leaves the world between two actors, for as long as `wait` or a reclamation takes.
-    fn rest(&self, wait: impl FnOnce()) {
-        reclaim::leave();
-        wait();
-        self.stops.set(reclaim::enter());
+        self.presence.leave();
+        self.await_permit();
+        self.presence.arrive();
     }
 
     fn await_permit(&self) {
         while !self.handle.woken.swap(false, Ordering::Acquire) {
             std::thread::park();
         }
+        self.slice_is_over.set(false);
+        self.slice.set(Slice::begin(Lane::Local, self.slice.get().used));
     }
 
-    fn release_next(&self) {
+    /// Lets any worker run the actor that the running one has woken.
+    pub fn release_next(&self) {
         if let Some(actor) = self.handle.next.take() {
             self.queue.push(Runnable::Actor(actor));
+            self.scheduler().notify();
         }
     }
 
-    /// Puts an actor that still has turns behind those that wait.
-    pub fn requeue(&self, runtime: &'static Runtime, actor: Arc<Actor>) {
-        let is_alone = self.queue.is_empty() && !self.handle.next.is_occupied();
+    /// Queues work that the worker has stopped in the middle of, for the reason `pause`.
+    pub(in crate::actor) fn set_aside(&self, runnable: Runnable, pause: Pause) {
+        let scheduler = self.scheduler();
+        self.job_started.set(None);
+        match pause {
+            Pause::Preempted => {
+                self.release_next();
+                scheduler.lanes.add_unfinished(runnable, &self.slice.get());
+            }
+            Pause::Backlog => self.queue.push(runnable),
+            Pause::HeldBack(sender) => match scheduler.brakes.park(sender, runnable) {
+                Some(released) => self.queue.push(released),
+                None => return,
+            },
+        }
+        scheduler.notify();
+    }
+
+    /// Puts an actor that still has turns behind those that wait for this worker.
+    pub fn requeue(&self, actor: Arc<Actor>) {
+        let is_alone = self.queue.is_empty() && !self.has_next();
         self.queue.push(Runnable::Actor(actor));
         if !is_alone {
-            runtime.scheduler.notify();
+            self.scheduler().notify();
         }
     }
 
-    /// Whether another actor waits for this worker.
-    pub fn has_waiting(&mut self, runtime: &Runtime) -> bool {
-        self.handle.activity.fetch_add(2, Ordering::Relaxed);
-        !self.has_permit()
-            || self.handle.next.is_occupied()
-            || runtime.scheduler.has_queued()
-            || reclaim::is_stopping()
-    }
-
-    /// Waits for a permit, if the monitor has taken this thread's.
-    pub fn give_way(&self, runtime: &'static Runtime) {
-        while !self.has_permit() {
-            self.release_next();
-            runtime.scheduler.suspended.fetch_add(1, Ordering::Relaxed);
-            self.queue.push(Runnable::Suspended(self.handle.clone()));
-            runtime.scheduler.notify();
-            self.await_permit();
+    /// Gives way in a turn that cannot leave its thread: another thread gets the permit, and this
+    /// one waits in a lane.
+    pub fn wait_for_turn(&self) {
+        let scheduler = self.scheduler();
+        scheduler.revoke(self.handle);
+        let mut pool = scheduler.pool.lock();
+        if scheduler.is_saturated() {
+            scheduler.lanes.add_unfinished(Runnable::Thread(self.handle), &self.slice.get());
+            drop(pool);
+            return self.await_permit();
         }
-    }
-
-    /// Slows a sender down while its receiver has a long `backlog`, so that mailboxes stay small.
-    /// It never waits for the receiver, which may be waiting for it.
-    #[inline]
-    pub fn pace(&mut self, runtime: &'static Runtime, backlog: usize) {
-        if backlog > LONG_MAILBOX {
-            self.hurried += 1;
-            if self.hurried.is_multiple_of(PACE) {
-                self.pause(runtime);
-            }
-        }
-    }
-
-    #[cold]
-    fn pause(&self, runtime: &'static Runtime) {
-        let scheduler = &runtime.scheduler;
-        let others_wait = self.handle.next.is_occupied() || scheduler.has_queued();
-        if others_wait && scheduler.suspended.load(Ordering::Relaxed) < MAX_PAUSED {
-            scheduler.revoke(&self.handle);
-        } else {
-            std::thread::sleep(PAUSE);
-        }
-    }
-
-    /// Lets the actors that this turn has made run, if they are piling up.
-    pub fn limit_backlog(&self, runtime: &'static Runtime) {
-        if self.queue.len() > MAX_BACKLOG {
-            runtime.scheduler.revoke(&self.handle);
-        }
+        // No other thread wants it, or none could be started.
+        pool.detached -= 1;
+        scheduler.running.fetch_add(1, Ordering::Relaxed);
+        self.handle.has_permit.store(true, Ordering::Release);
+        self.slice_is_over.set(false);
     }
 }
