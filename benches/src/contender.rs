@@ -1,7 +1,7 @@
 //! The implementations that are compared, and how each one is started.
 
 use std::env;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
@@ -105,7 +105,7 @@ impl Field {
             Contender::Node => command.arg(program.file("js")),
             Contender::LuaJit => command.arg(program.file("lua")),
             Contender::Erlang => {
-                self.compile_erlang(program)?;
+                self.compile_erlang(&program.file("erl"))?;
                 command.args(["-s", &program.name, "main", "-extra"])
             }
             _ => command.arg(program.file("at")),
@@ -139,11 +139,11 @@ impl Field {
         command
     }
 
-    fn compile_erlang(&self, program: &Program) -> Result<()> {
+    pub fn compile_erlang(&self, file: &Path) -> Result<()> {
         let mut erlc = Command::new("erlc");
-        erlc.arg("-o").arg(self.modules.path()).arg(program.file("erl"));
+        erlc.arg("-o").arg(self.modules.path()).arg(file);
         let status = erlc.status().context("cannot start erlc")?;
-        ensure!(status.success(), "the Erlang twin of {} does not compile", program.name);
+        ensure!(status.success(), "{} does not compile", file.display());
         Ok(())
     }
 }

@@ -6,6 +6,7 @@
 mod chart;
 mod comparison;
 mod contender;
+mod load;
 mod network;
 mod operations;
 mod probes;
@@ -28,7 +29,7 @@ use crate::program::{Program, Suite};
 #[derive(Parser)]
 struct Options {
     /// Run only the programs whose `suite/name` contains one of these, and the measures named:
-    /// startup, idle_actors, workers, scaling, garbage, network, operations
+    /// startup, idle_actors, workers, scaling, garbage, network, latency, flood, pauses, operations
     names: Vec<String>,
     /// Measure this binary instead of building iat in release mode
     #[arg(long, value_name = "PATH")]

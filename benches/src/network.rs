@@ -3,11 +3,8 @@
 //! The client times itself, so start-up and discovery do not count. It prints `result`, the round
 //! trips and their milliseconds, then the one-way messages and theirs.
 
-use std::io::{BufRead, BufReader};
 use std::path::Path;
-use std::process::{self, Child, Command, Stdio};
-use std::sync::mpsc;
-use std::thread;
+use std::process::{self, Command};
 
 use anyhow::{Context, Result, bail, ensure};
 use tempfile::TempDir;
@@ -15,23 +12,14 @@ use tempfile::TempDir;
 use crate::comparison::Session;
 use crate::contender::Contender::{self, Erlang, Iat};
 use crate::probes::Figure;
-use crate::process::{Job, Outcome};
+use crate::process::{Job, Outcome, Server};
 use crate::program::Program;
+use crate::report::median;
 
 const PROGRAM: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/programs/network/two_vms");
 /// Each of these takes a second or two.
 const ROUND_TRIPS: u64 = 20_000;
 const BATCHES: u64 = 20;
-
-/// A process that ends with this value.
-struct Server(Child);
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        _ = self.0.kill();
-        _ = self.0.wait();
-    }
-}
 
 /// The figures of one run.
 struct Speed {
@@ -72,11 +60,6 @@ pub fn measure(session: &mut Session, _: &[Program]) -> Result<Vec<Figure>> {
     ])
 }
 
-fn median(mut all: Vec<f64>) -> Option<f64> {
-    all.sort_by(f64::total_cmp);
-    Some(all.get(all.len() / 2)?.midpoint(all[(all.len() - 1) / 2]))
-}
-
 /// Compiles the twin and makes its certificate. False if Erlang cannot do the latter.
 fn prepare_erlang(session: &Session, home: &Path) -> Result<bool> {
     let compiled = Command::new("erlc").arg(format!("{PROGRAM}.erl")).current_dir(home).status();
@@ -106,13 +89,7 @@ fn command(session: &Session, who: Contender, role: &str, home: &Path) -> Comman
 }
 
 fn run(session: &Session, who: Contender, home: &Path) -> Result<Speed> {
-    let mut server = command(session, who, "server", home);
-    let mut server = Server(server.stdin(Stdio::null()).stdout(Stdio::piped()).spawn()?);
-    let output = BufReader::new(server.0.stdout.take().expect("the output is piped"));
-    let (sender, lines) = mpsc::channel();
-    thread::spawn(move || output.lines().map_while(Result::ok).for_each(|it| _ = sender.send(it)));
-    let line = lines.recv_timeout(session.time_limit).context("the server did not start")?;
-    let port = line.strip_prefix("ready").with_context(|| format!("the server said `{line}`"))?;
+    let (_server, port) = Server::start(command(session, who, "server", home), session.time_limit)?;
 
     let mut command = command(session, who, "client", home);
     command.args([ROUND_TRIPS, BATCHES].map(|size| session.scaled(size).to_string()));

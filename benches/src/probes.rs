@@ -17,12 +17,15 @@ pub struct Probe {
     pub measure: fn(&mut Session, &[Program]) -> Result<Vec<Figure>>,
 }
 
-pub const PROBES: [Probe; 7] = [
+pub const PROBES: [Probe; 10] = [
     Probe { name: "startup", measure: startup },
     Probe { name: "idle_actors", measure: idle_actors },
     Probe { name: "workers", measure: workers },
     Probe { name: "garbage", measure: garbage },
     Probe { name: "network", measure: crate::network::measure },
+    Probe { name: "latency", measure: crate::load::latency },
+    Probe { name: "flood", measure: crate::load::flood },
+    Probe { name: "pauses", measure: crate::load::pauses },
     Probe { name: "scaling", measure: scaling },
     Probe { name: "operations", measure: crate::operations::measure },
 ];

@@ -83,6 +83,32 @@ impl Job {
     }
 }
 
+/// A process that ends with this value.
+pub struct Server(Child);
+
+impl Server {
+    /// Waits for its first line, which starts with `ready`, and answers the rest of that.
+    pub fn start(mut command: Command, limit: Duration) -> Result<(Server, String)> {
+        let mut server = Server(command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn()?);
+        let output = BufReader::new(server.0.stdout.take().expect("the output is piped"));
+        let (sender, lines) = mpsc::channel();
+        thread::spawn(move || {
+            output.lines().map_while(Result::ok).for_each(|it| _ = sender.send(it))
+        });
+        let line = lines.recv_timeout(limit).context("the server did not start")?;
+        let rest =
+            line.strip_prefix("ready").with_context(|| format!("the server said `{line}`"))?;
+        Ok((server, rest.to_owned()))
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        _ = self.0.kill();
+        _ = self.0.wait();
+    }
+}
+
 struct Ending {
     result: Option<String>,
     status: ExitStatus,

@@ -150,3 +150,8 @@ mod tests {
         );
     }
 }
+
+pub fn median(mut all: Vec<f64>) -> Option<f64> {
+    all.sort_by(f64::total_cmp);
+    Some(all.get(all.len() / 2)?.midpoint(all[(all.len() - 1) / 2]))
+}
