@@ -1,6 +1,6 @@
 //! Busy and flooding actors leave the others their share. These count turns and messages, not time.
 
-use crate::run;
+use crate::{Run, run};
 
 /// Defines `afterTicks(n, block)`, which goes through the timer's thread `n` times.
 const TICKS: &str = "import /.at.lang.futures;
@@ -10,19 +10,25 @@ const TICKS: &str = "import /.at.lang.futures;
 
 fn prints(flags: &[&str], program: &str, lines: &[&str]) {
     let program = format!("{TICKS} {program}; nil");
-    run(&[flags, &["-q", "-p", "-e", &program]].concat()).prints(lines);
+    without_value(run(&[flags, &["-q", "-p", "-e", &program]].concat())).prints(lines);
+}
+
+/// Leaves out the program's own value, which may come before or after what its actors print.
+fn without_value(run: Run) -> Run {
+    Run { stdout: run.stdout.replacen("nil\n", "", 1), ..run }
 }
 
 #[test]
 fn timers_do_not_wait_for_a_round_of_the_busy_actors() {
-    // Each turn outlasts a slice, and there are more of them than a busy machine will get through.
-    let program = "def started := 0;
-        def counter := object: { def count() { started := started + 1 } };
-        2000.doTimes: { |i|
-          (actor: { def spin(counter) { counter<-count(); while: { true } do: { nil } } })<-spin(counter)
+    // The endless turns start one slice at a time, so they cannot all have started after five ticks.
+    let program = r#"def busy := table: 5000 fill: { |i|
+          actor: { def spin() { system.println("started"); while: { true } do: { nil } } }
         };
-        afterTicks(5, { system.println(started < 2000); system.exit() })";
-    prints(&["--workers", "1"], program, &["true"]);
+        def starter := actor: { def start(busy) { busy.each: { |own| own<-spin() } } };
+        afterTicks(1, { starter<-start(busy); afterTicks(5, { system.exit() }) })"#;
+    let run = run(&["-qp", "--workers", "1", "-e", &format!("{TICKS} {program}")]);
+    assert_eq!(run.stderr, "");
+    assert!(run.stdout.matches("started").count() < 5000);
 }
 
 #[test]
@@ -86,7 +92,11 @@ fn running_out_of_stacks_is_reported_and_only_delays_the_turns() {
     let mut command = assert_cmd::Command::new("sh");
     command.args(["-c", r#"ulimit -v 4000000; exec "$0" -qp --workers 2 -e "$1""#]);
     command.args([env!("CARGO_BIN_EXE_iat"), program]).timeout(std::time::Duration::from_secs(120));
-    crate::Run::of(&mut command).ends(0, &["100"], &["warning: cannot start a thread or a stack"]);
+    without_value(Run::of(&mut command)).ends(
+        0,
+        &["100"],
+        &["warning: cannot start a thread or a stack"],
+    );
 }
 
 /// Defines `newSink(total)`, a slow actor that checks the order of what it takes from each sender.
