@@ -178,7 +178,7 @@ impl Vm {
         let Some(_only) = SEARCHING.try_lock() else { return false };
         let (own, main) = (self.current_actor().id, self.runtime.main.id);
         let mut actors = all();
-        actors.retain(|actor| !std::mem::take(&mut actor.mailbox.lock().has_had_event));
+        actors.retain(|actor| !std::mem::take(&mut actor.mailbox.lock().standing.has_had_event));
         let mut borrowed: Vec<_> =
             actors.into_iter().filter_map(|actor| Some((actor.borrow_state()?, actor))).collect();
         std::mem::swap(&mut self.heap.old, &mut self.actor.old);

@@ -11,6 +11,7 @@ use parking_lot::Mutex;
 use super::brakes::Load;
 use super::exports::Exports;
 use super::scheduler::{Lane, Runnable};
+use super::standing::Standing;
 use super::{Packet, Reference, Worker};
 use crate::embedded::Embedded;
 use crate::exception::Outcome;
@@ -102,10 +103,7 @@ pub(super) struct Mailbox {
     /// How many tasks the actor had in hand when it last looked here.
     pub taken: usize,
     pub load: Load,
-    /// Where it waits when something other than an actor wakes it.
-    pub lane: Lane,
-    /// Whether that has happened since the last search for cycles.
-    pub has_had_event: bool,
+    pub standing: Standing,
     /// The handles of exports whose last far reference has died.
     pub released: Vec<Handle>,
     /// Whether it is running or in a run queue.
@@ -151,8 +149,7 @@ impl Actor {
             tasks: VecDeque::new(),
             taken: 0,
             load: Load::default(),
-            lane: Lane::Prompt,
-            has_had_event: false,
+            standing: Standing::default(),
             released: Vec::new(),
             scheduled: false,
             state: Some(state),
@@ -187,7 +184,7 @@ impl Actor {
         mailbox.state = Some(state);
         mailbox.scheduled = mailbox.backlog() > 0;
         if mailbox.scheduled {
-            let lane = mailbox.lane;
+            let lane = mailbox.standing.lane();
             drop(mailbox);
             crate::instance::current().scheduler.schedule(Runnable::Actor(self), lane);
         }
@@ -215,14 +212,22 @@ impl Actor {
         }
         let is_overloaded = mailbox.load.add(task.weight(), backlog);
         mailbox.tasks.push_back(task);
-        mailbox.has_had_event |= worker.is_none();
-        let (was_scheduled, lane) = (std::mem::replace(&mut mailbox.scheduled, true), mailbox.lane);
+        let Some(worker) = worker else {
+            let is_waiting = mailbox.is_waiting();
+            let is_promoted = mailbox.standing.note_event(is_waiting);
+            if !std::mem::replace(&mut mailbox.scheduled, true) || is_promoted {
+                let lane = mailbox.standing.lane();
+                drop(mailbox);
+                crate::instance::current().scheduler.schedule(Runnable::Actor(self), lane);
+            }
+            return Posted::Accepted;
+        };
+        let was_scheduled = std::mem::replace(&mut mailbox.scheduled, true);
         drop(mailbox);
-        match worker {
-            _ if was_scheduled && is_overloaded => return Posted::Overloaded(self),
-            _ if was_scheduled => {}
-            Some(worker) => worker.runtime.scheduler.schedule_next(self, worker),
-            None => crate::instance::current().scheduler.schedule(Runnable::Actor(self), lane),
+        if !was_scheduled {
+            worker.runtime.scheduler.schedule_next(self, worker);
+        } else if is_overloaded {
+            return Posted::Overloaded(self);
         }
         Posted::Accepted
     }
@@ -318,6 +323,12 @@ impl Task {
 }
 
 impl Mailbox {
+    /// Whether its actor is in a run queue, and may run.
+    #[inline]
+    pub fn is_waiting(&self) -> bool {
+        self.scheduled && self.state.as_ref().is_some_and(|state| !state.may_be_held)
+    }
+
     pub fn backlog(&self) -> usize {
         self.tasks.len() + self.taken
     }
@@ -338,6 +349,7 @@ impl ActorState {
             self.tasks.append(&mut mailbox.tasks);
         }
         mailbox.taken = self.tasks.len();
+        mailbox.standing.note_look();
     }
 
     pub fn take_interrupt(&self) -> bool {

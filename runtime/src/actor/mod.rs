@@ -18,6 +18,7 @@ mod packet;
 mod pauses;
 mod reference;
 mod scheduler;
+mod standing;
 mod timeline;
 mod timers;
 mod turn;

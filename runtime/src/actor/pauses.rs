@@ -17,12 +17,23 @@ const NAP: Duration = Duration::from_millis(1);
 pub(crate) struct Attention {
     /// Whether there is anything to see to before the next turn.
     pub is_needed: bool,
-    /// Whether the worker has been signalled. A turn that lasts until a second signal is long, and
-    /// only a long one is worth a fiber.
-    was_signalled: bool,
+    /// Whether the turn was running at the last signal, or at the start of the slice. If so it counts
+    /// as long at the next signal, and only a long one is worth a fiber.
+    is_old: bool,
     /// Whether it should pause at its next poll for one of these reasons.
     has_backlog: bool,
     floods: bool,
+}
+
+impl Attention {
+    pub(super) fn at_start_of_run(starts_slice: bool) -> Attention {
+        Attention { is_old: starts_slice, ..Attention::default() }
+    }
+
+    #[inline]
+    pub(super) fn end_turn(&mut self) {
+        self.is_old = false;
+    }
 }
 
 impl Vm {
@@ -73,8 +84,8 @@ impl Vm {
     /// As for [`Vm::poll`].
     pub(crate) unsafe fn share_time(&mut self, top: *mut Value) {
         let is_signalled = self.worker.answer_signal();
-        let is_long = (is_signalled && self.attention.was_signalled) || !self.worker.has_permit();
-        self.attention.was_signalled |= is_signalled;
+        let is_long = (is_signalled && self.attention.is_old) || !self.worker.has_permit();
+        self.attention.is_old |= is_signalled;
         self.attention.is_needed |= is_signalled;
         if is_long {
             self.worker.release_next();

@@ -9,7 +9,7 @@ use frontend::{Symbol, sym};
 
 use super::fiber::Pause;
 use super::scheduler::Runnable;
-use super::{Actor, Letter, Reference, Reply, Task};
+use super::{Actor, Attention, Letter, Reference, Reply, Task};
 use crate::exception::Outcome;
 use crate::execute::Window;
 use crate::future;
@@ -28,6 +28,10 @@ impl Vm {
     /// Takes the turns of `actor` until it has none or has had its share.
     pub(super) fn run_actor(&mut self, actor: Arc<Actor>) {
         let mut mailbox = actor.mailbox.lock();
+        let is_waiting = mailbox.is_waiting();
+        if mailbox.standing.drops_entry(is_waiting) {
+            return;
+        }
         let Some(mut vacant) = mailbox.state.take() else { return };
         (mailbox.started, mailbox.is_running) = (coarsetime::Instant::now(), true);
         swap(&mut self.actor, &mut vacant);
@@ -53,13 +57,12 @@ impl Vm {
         let mut mailbox = actor.mailbox.lock();
         let time = mailbox.time + (coarsetime::Instant::now() - mailbox.started);
         (mailbox.time, mailbox.heap_words, mailbox.is_running) = (time, heap_words, false);
-        if let Some(lane) = self.worker.next_lane() {
-            mailbox.lane = lane;
-        }
         let is_relieved = mailbox.load.serve(std::mem::take(&mut vacant.served));
         mailbox.taken = vacant.tasks.len();
         let has_turns = mailbox.backlog() > 0;
         mailbox.scheduled = has_turns;
+        let earned = self.worker.earned_lane(has_turns);
+        let is_urgent = mailbox.standing.end_run(earned, self.worker.is_urgent(), has_turns);
         mailbox.state = Some(vacant);
         if !has_turns && mailbox.tasks.capacity() > IDLE_MAILBOX {
             mailbox.tasks = VecDeque::new();
@@ -70,6 +73,7 @@ impl Vm {
         }
         if has_turns && !self.runtime.scheduler.is_halted() {
             match pause {
+                None | Some(Pause::Preempted) if is_urgent => self.worker.requeue_urgently(actor),
                 Some(pause) => self.worker.set_aside(Runnable::Actor(actor), pause),
                 None => self.worker.requeue(actor),
             }
@@ -102,7 +106,7 @@ impl Vm {
     /// Answers why it has stopped, if that is not for want of turns or to let its receiver run.
     fn take_turns(&mut self) -> Option<Pause> {
         let (mut turns, mut pause) = (0, None);
-        self.attention = Default::default();
+        self.attention = Attention::at_start_of_run(self.worker.take_fresh_slice());
         if self.actor.may_be_held {
             pause = self.pause_between_turns();
         }
@@ -122,6 +126,7 @@ impl Vm {
                 timeline.end(self.current_actor().id);
             }
             turns += 1;
+            self.attention.end_turn();
             if self.heap.wants_collection {
                 self.collect_between_turns();
             }

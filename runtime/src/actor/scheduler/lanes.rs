@@ -174,9 +174,13 @@ impl Slice {
     }
 }
 
-/// The lane for an actor's next waking from outside, after its turns have taken `time`.
-pub(super) fn lane_after(time: Duration) -> Lane {
-    if time < QUICK { Lane::Prompt } else { Lane::Woken }
+/// The lane that an actor has earned by using `time` since it was woken.
+pub(super) fn earned_by(time: Duration, has_turns: bool) -> Lane {
+    match time {
+        _ if time < QUICK => Lane::Prompt,
+        _ if time < BUSY_AFTER || !has_turns => Lane::Woken,
+        _ => Lane::Busy,
+    }
 }
 
 #[cfg(test)]

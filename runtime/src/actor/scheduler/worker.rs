@@ -33,6 +33,7 @@ pub(crate) struct Worker {
     /// An address of the thread's own stack above all the frames of turns.
     pub stack_base: usize,
     slice: Cell<Slice>,
+    slice_is_fresh: Cell<bool>,
     slice_is_over: Cell<bool>,
     /// The position in the rotation of the lane that had the last slice.
     rotation: Cell<usize>,
@@ -56,6 +57,7 @@ pub(super) fn work(stacks: Stacks) {
         presence: Presence::default(),
         stack_base: native_stack_pointer(),
         slice: Cell::new(Slice::begin(Lane::Local, Duration::ZERO)),
+        slice_is_fresh: Cell::new(false),
         slice_is_over: Cell::new(false),
         rotation: Cell::new(0),
         job_started: Cell::new(None),
@@ -169,11 +171,23 @@ impl Worker {
         self.queue.len() > MAX_BACKLOG
     }
 
-    /// The lane for the running actor's next waking from outside, if this run has shown that.
+    /// The lane that the running actor has earned, if this run has shown that.
     #[inline]
-    pub(in crate::actor) fn next_lane(&self) -> Option<Lane> {
+    pub(in crate::actor) fn earned_lane(&self, has_turns: bool) -> Option<Lane> {
         let started = self.job_started.take()?;
-        Some(lanes::lane_after(self.slice.get().used + started.elapsed()))
+        Some(lanes::earned_by(self.slice.get().used + started.elapsed(), has_turns))
+    }
+
+    /// Whether the slice is for work that an event from outside has started.
+    #[inline]
+    pub fn is_urgent(&self) -> bool {
+        matches!(self.slice.get().lane, Lane::Prompt | Lane::Woken)
+    }
+
+    /// Whether the actor that it is starting on is the first of its slice.
+    #[inline]
+    pub fn take_fresh_slice(&self) -> bool {
+        self.slice_is_fresh.take()
     }
 
     fn next_work(&self) -> Runnable {
@@ -229,6 +243,7 @@ impl Worker {
                 _ => self.take_shared(lane)?,
             };
             self.slice.set(Slice { is_protected: is_owed, ..Slice::begin(lane, job.used) });
+            self.slice_is_fresh.set(matches!(job.runnable, Runnable::Actor(_)));
             Some(job.runnable)
         };
         let rotate = || {
@@ -351,6 +366,16 @@ impl Worker {
         if !is_alone {
             self.scheduler().notify();
         }
+    }
+
+    /// Queues an actor that has more to do for an event from outside.
+    pub fn requeue_urgently(&self, actor: Arc<Actor>) {
+        if self.must_give_way() {
+            self.release_next();
+        }
+        let slice = Slice { lane: Lane::Woken, ..self.slice.get() };
+        self.scheduler().lanes.add_unfinished(Runnable::Actor(actor), &slice);
+        self.scheduler().notify();
     }
 
     /// Gives way in a turn that cannot leave its thread: another thread gets the permit, and this
