@@ -134,6 +134,62 @@ pub enum Op {
     Catch { value: Register, token: Register },
 }
 
+// No `match` on an `Op` has a wildcard arm, so that a new instruction fails to compile wherever it
+// needs a decision.
+impl Op {
+    /// The register that receives the instruction's result.
+    pub fn result(&self) -> Option<Register> {
+        match *self {
+            Op::Constant { to, .. }
+            | Op::Move { to, .. }
+            | Op::NewFrame { to, .. }
+            | Op::NewObject { to, .. }
+            | Op::Name { to, .. }
+            | Op::Send { to, .. }
+            | Op::Binary { to, .. }
+            | Op::Apply { to, .. }
+            | Op::Closure { to, .. }
+            | Op::Table { to, .. } => Some(to),
+            Op::Initialize { .. }
+            | Op::Declare { .. }
+            | Op::Jump { .. }
+            | Op::Loop { .. }
+            | Op::Branch { .. }
+            | Op::JumpUnless { .. }
+            | Op::JumpUnlessBuiltin { .. }
+            | Op::Return { .. }
+            | Op::Throw { .. }
+            | Op::Catch { .. } => None,
+        }
+    }
+
+    /// Where the registers of a callee start, if the instruction may call.
+    pub fn window(&self) -> Option<Register> {
+        match *self {
+            Op::Name { window, .. }
+            | Op::Send { window, .. }
+            | Op::Binary { window, .. }
+            | Op::Apply { window, .. } => Some(window),
+            Op::Constant { .. }
+            | Op::Move { .. }
+            | Op::NewFrame { .. }
+            | Op::Initialize { .. }
+            | Op::NewObject { .. }
+            | Op::Declare { .. }
+            | Op::Closure { .. }
+            | Op::Table { .. }
+            | Op::Jump { .. }
+            | Op::Loop { .. }
+            | Op::Branch { .. }
+            | Op::JumpUnless { .. }
+            | Op::JumpUnlessBuiltin { .. }
+            | Op::Return { .. }
+            | Op::Throw { .. }
+            | Op::Catch { .. } => None,
+        }
+    }
+}
+
 /// A literal.
 #[derive(Clone)]
 pub enum Constant {

@@ -27,6 +27,10 @@ pub trait Globals {
     /// Whether the lexical root defines `name`, publicly or as a primitive.
     fn is_builtin(&self, name: frontend::Symbol) -> bool;
 
+    /// The number that the primitive `name` stands for, if it is one. In the kernel such a name is
+    /// lowered as a literal, so it costs nothing.
+    fn named_number(&self, name: frontend::Symbol) -> Option<i64>;
+
     /// Whether users' `to:do:` and `to:step:do:` exclude their end and count down, as up to 2.22.
     fn old_ranges(&self) -> bool;
 }

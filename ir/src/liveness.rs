@@ -84,33 +84,28 @@ fn successors(op: &Op, pc: Pc) -> [Option<Pc>; 3] {
             [Some(pc + 1), Some(target), None]
         }
         Op::Return { .. } | Op::Throw { .. } => [None; 3],
-        _ => [Some(pc + 1), None, None],
-    }
-}
-
-impl Op {
-    /// The register that receives the instruction's result.
-    pub fn result(&self) -> Option<Register> {
-        match *self {
-            Op::Constant { to, .. }
-            | Op::Move { to, .. }
-            | Op::NewFrame { to, .. }
-            | Op::NewObject { to, .. }
-            | Op::Name { to, .. }
-            | Op::Send { to, .. }
-            | Op::Binary { to, .. }
-            | Op::Apply { to, .. }
-            | Op::Closure { to, .. }
-            | Op::Table { to, .. } => Some(to),
-            _ => None,
-        }
+        Op::Constant { .. }
+        | Op::Move { .. }
+        | Op::NewFrame { .. }
+        | Op::Initialize { .. }
+        | Op::NewObject { .. }
+        | Op::Declare { .. }
+        | Op::Name { .. }
+        | Op::Send { .. }
+        | Op::Binary { .. }
+        | Op::Apply { .. }
+        | Op::Closure { .. }
+        | Op::Table { .. }
+        | Op::Loop { .. }
+        | Op::Catch { .. } => [Some(pc + 1), None, None],
     }
 }
 
 fn written(op: &Op) -> [Option<Register>; 2] {
-    match *op {
-        Op::Catch { value, token } => [Some(value), Some(token)],
-        _ => [op.result(), None],
+    if let Op::Catch { value, token } = *op {
+        [Some(value), Some(token)]
+    } else {
+        [op.result(), None]
     }
 }
 

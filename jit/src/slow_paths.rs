@@ -5,9 +5,10 @@
 //! are what the instruction that calls them has put in place.
 
 use frontend::Symbol;
-use ir::bytecode::{ARGUMENTS, Access, Delivery, Op, Pc, Place, SPREAD};
-use runtime::builtins::Callee;
-use runtime::code::{Body, Code};
+use ir::bytecode::{ARGUMENTS, Access, Delivery, Pc, Place, SPREAD};
+use runtime::builtins::{Callee, Native, NativeBody};
+use runtime::code::{Body, Code, Site};
+use runtime::contract::Answer;
 use runtime::exception::Outcome;
 use runtime::execute::Window;
 use runtime::shape::ShapeId;
@@ -118,27 +119,55 @@ pub unsafe extern "C" fn leaf(
     answer(body(vm, unsafe { std::slice::from_raw_parts(values, count) }))
 }
 
-/// Runs an instruction that changes a scope or asks about one, and cannot call.
+/// Like [`leaf`], for debug builds: it stops the process if the native breaks its contract.
+pub unsafe extern "C" fn checked_leaf(
+    vm: &mut Vm,
+    values: *const Value,
+    count: usize,
+    &(native, declared): &(&'static Native, Answer),
+) -> Value {
+    let NativeBody::Leaf(body) = native.body else { unreachable!("only leaves are called so") };
+    // SAFETY: the module's contract.
+    let result = unsafe { leaf(vm, values, count, body) };
+    let is_as_declared =
+        result == Value::THROWN || declared.shape().is_none_or(|shape| shape == result.shape_id());
+    assert!(is_as_declared, "`{}` has answered something other than {declared:?}", native.name);
+    result
+}
+
+/// An instruction that changes a scope or asks about one, and cannot call.
+#[derive(Clone, Copy)]
+pub enum ScopeOperation {
+    /// Whether a name still means the built-in. The operand is the innermost scope.
+    MeansBuiltin { site: &'static Site, name: Symbol },
+    /// Runs a declaration. The operands are the object and the value.
+    Declare { site: &'static Site, declaration: u32 },
+    /// Runs the definition of a variable. The operands are the frame and the value.
+    Initialize { index: u32 },
+    /// Makes a frame or an object. The operands are its two parents and the number of its shape.
+    New,
+}
+
 pub unsafe extern "C" fn scope_operation(
     vm: &mut Vm,
     values: *const Value,
     count: usize,
-    generic: &Generic,
+    operation: &ScopeOperation,
 ) -> Value {
-    let (chunk, site) = (&generic.body.chunk, &generic.body.sites[generic.pc as usize]);
     // SAFETY: the module's contract.
     let values = unsafe { std::slice::from_raw_parts(values, count) };
-    answer(match (chunk.ops[generic.pc as usize], values[0].cell()) {
-        (Op::JumpUnlessBuiltin { reference, .. }, _) => {
-            Ok(vm.means_builtin(site, chunk.references[reference as usize].name, values[0]).into())
+    let scope = || values[0].cell().expect("only a frame or an object is defined in");
+    answer(match *operation {
+        ScopeOperation::MeansBuiltin { site, name } => {
+            Ok(vm.means_builtin(site, name, values[0]).into())
         }
-        (Op::Declare { declaration, .. }, Some(object)) => {
-            vm.declare(site, object, declaration, values[1]).map(|()| Value::NIL)
+        ScopeOperation::Declare { site, declaration } => {
+            vm.declare(site, scope(), declaration, values[1]).map(|()| Value::NIL)
         }
-        (Op::Initialize { index, .. }, Some(frame)) => {
-            vm.initialize(frame, index, values[1]).map(|()| Value::NIL)
+        ScopeOperation::Initialize { index } => {
+            vm.initialize(scope(), index, values[1]).map(|()| Value::NIL)
         }
-        _ => {
+        ScopeOperation::New => {
             let shape = ShapeId(values[2].as_count() as u32).shape();
             Ok(vm.heap.scope(shape.id, shape.words, values[0], values[1]).into())
         }

@@ -15,13 +15,15 @@ use rustc_hash::FxHashMap;
 use crate::code::Code;
 use crate::exception::Outcome;
 use crate::execute::Window;
+use crate::future;
 use crate::natives;
 use crate::shape::Kind;
 use crate::tag::Builtin;
 use crate::value::Value;
-use crate::vm::Vm;
+use crate::vm::{Vm, global};
 
-/// A function or method in Rust.
+/// A function or method in Rust. Compiled code expects that one from an [`Extension`] may do
+/// anything, and may answer any value.
 pub struct Native {
     /// Its name.
     pub name: &'static str,
@@ -137,9 +139,10 @@ fn types_named(name: &str) -> Vec<usize> {
         .collect()
 }
 
-/// See the module's description.
+/// What each built-in name and selector leads to. All actors share it.
 pub struct Builtins {
     root: FxHashMap<Symbol, Callee>,
+    /// The methods of each of [`TYPES`].
     methods: [FxHashMap<Symbol, Callee>; TYPES.len()],
     old_ranges: bool,
 }
@@ -164,14 +167,17 @@ pub(crate) fn initialize(extensions: &[Extension], old_ranges: bool) {
             .root
             .insert(Symbol::new(&format!("__{}", tag.name())), Callee::Constant((*tag).into()));
     }
-    let tables = natives::FUNCTIONS.iter().copied().chain(extensions.iter().map(|e| e.functions));
-    for native in tables.flatten() {
+    for (name, number) in shared_numbers() {
+        builtins.root.insert(Symbol::new(name), Callee::Constant(number));
+    }
+    let own = natives::FUNCTIONS.iter().copied().flatten().map(|declared| &declared.native);
+    for native in own.chain(extensions.iter().flat_map(|extension| extension.functions)) {
         builtins.root.insert(Symbol::new(native.name), Callee::Function(native));
     }
     for (owner, table) in natives::METHODS {
         for index in types_named(owner) {
-            let entries =
-                table.iter().map(|native| (Symbol::new(native.name), Callee::Method(native)));
+            let methods = table.iter().map(|declared| &declared.native);
+            let entries = methods.map(|native| (Symbol::new(native.name), Callee::Method(native)));
             builtins.methods[index].extend(entries);
         }
     }
@@ -185,6 +191,12 @@ pub(crate) fn initialize(extensions: &[Extension], old_ranges: bool) {
         builtins.load(name, text);
     }
     BUILTINS.get_or_init(|| builtins);
+}
+
+/// The numbers that Rust and the kernel must agree on, by the names that the kernel has for them.
+fn shared_numbers() -> impl Iterator<Item = (&'static str, Value)> {
+    let slots = global::NAMES.map(|(name, slot)| (name, Value::count(slot)));
+    slots.into_iter().chain(future::STATES)
 }
 
 impl Builtins {
@@ -268,6 +280,13 @@ macro_rules! kernel {
 impl ir::Globals for Builtins {
     fn is_builtin(&self, name: Symbol) -> bool {
         self.root.contains_key(&name)
+    }
+
+    fn named_number(&self, name: Symbol) -> Option<i64> {
+        match self.function(name)? {
+            Callee::Constant(value) => value.as_small(),
+            Callee::Function(_) | Callee::Method(_) | Callee::Code(_) => None,
+        }
     }
 
     fn old_ranges(&self) -> bool {

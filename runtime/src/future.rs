@@ -16,8 +16,18 @@ pub(crate) const VALUE: u32 = 2;
 /// The word that says whether anything has taken an interest in the outcome.
 pub(crate) const OBSERVED: u32 = 5;
 
+// The states travel to other VMs as the first argument of `__settle`, so they cannot be renumbered.
+
+/// It has no outcome yet.
 pub(crate) const UNRESOLVED: Value = Value::count(0);
+/// It has a value.
 pub(crate) const RESOLVED: Value = Value::count(1);
+/// It has an exception.
+pub(crate) const RUINED: Value = Value::count(2);
+
+/// The kernel's names for the states.
+pub(crate) const STATES: [(&str, Value); 3] =
+    [("__UNRESOLVED", UNRESOLVED), ("__RESOLVED", RESOLVED), ("__RUINED", RUINED)];
 
 /// The fields of a new future.
 pub const FRESH: [Value; 6] =

@@ -37,5 +37,7 @@ pub use console::Console;
 pub use frontend::{Source, Symbol};
 pub use inspection::{ActorSummary, Receiver};
 pub use instance::{Connector, Options, Runtime, Waited};
+#[doc(hidden)]
+pub use natives::contract;
 pub use report::Report;
 pub use statistics::{Inventory, Statistics};

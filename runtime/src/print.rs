@@ -54,8 +54,11 @@ impl Printer<'_> {
                 }
                 Piece::Value(value) if let Some(cell) = value.cell_of(ShapeId::FUTURE) => {
                     let state = cell.get(future::STATE);
-                    out += ["<unresolved future", "<resolved future:", "<ruined future:"]
-                        [state.as_count().min(2)];
+                    out += match state {
+                        future::UNRESOLVED => "<unresolved future",
+                        future::RESOLVED => "<resolved future:",
+                        _ => "<ruined future:",
+                    };
                     pending.push(Piece::Text(">"));
                     match self.vm.heap.read_text(&cell.get(future::VALUE)) {
                         Some(text) => out += text,

@@ -41,10 +41,26 @@ pub mod global {
     pub const MIRROR: usize = 1;
     /// The actor's behaviour.
     pub const BEHAVIOUR: usize = 2;
-    /// Not `nil` while sends answer futures by default.
+    /// The actor's `lobby`, or `nil` until something needs it.
+    pub const LOBBY: usize = 3;
+    /// The actor's `system`, likewise.
+    pub const SYSTEM: usize = 4;
+    /// The object in which the kernel keeps its other variables, likewise.
+    pub const KERNEL_STATE: usize = 5;
+    /// The mirror that makes sends answer futures by default, or `nil` while they do not.
     pub const FUTURES_BY_DEFAULT: usize = 6;
-    /// How many there are. The kernel uses the rest.
+    /// How many there are.
     pub const COUNT: usize = 7;
+
+    /// The kernel's names for those that it passes to `__global` and `__setGlobal`.
+    pub(crate) const NAMES: [(&str, usize); 6] = [
+        ("__MIRROR", MIRROR),
+        ("__BEHAVIOUR", BEHAVIOUR),
+        ("__LOBBY", LOBBY),
+        ("__SYSTEM", SYSTEM),
+        ("__KERNEL_STATE", KERNEL_STATE),
+        ("__FUTURES_BY_DEFAULT", FUTURES_BY_DEFAULT),
+    ];
 }
 
 /// The word that running code compares its stack pointer with, at calls and iterations. Setting

@@ -7,6 +7,7 @@ use frontend::{Form, Kind, Node, Span, Symbol, sym};
 
 use super::scopes::is_empty_table;
 use super::{Lowering, Operand};
+use crate::Origin;
 use crate::bytecode::{Access, Constant, Delivery, Op, Operator, Register, SELF, SPREAD};
 use crate::scope::{Binding, Link};
 
@@ -27,6 +28,9 @@ impl Lowering<'_> {
             Kind::Symbol(name) if name.as_str().ends_with(":=") => {
                 this.fail(to, "IllegalOperation", &format!("the mutator `{name}` has no value"));
             }
+            Kind::Symbol(name) if let Some(number) = this.named_number(*name) => {
+                this.operand(to, Operand::integer(number));
+            }
             Kind::Symbol(name) => this.name(to, *name, Access::Read),
             Kind::SelfReference => this.copy(to, SELF),
             Kind::Table(elements) => this.table(to, elements),
@@ -44,6 +48,15 @@ impl Lowering<'_> {
                 }
             }
         });
+    }
+
+    /// The kernel never shadows a primitive, so there a name for a number needs no lookup.
+    fn named_number(&self, name: Symbol) -> Option<i64> {
+        if self.is_kernel() && Origin::is_primitive(name) {
+            self.globals.named_number(name)
+        } else {
+            None
+        }
     }
 
     pub(super) fn malformed(&mut self, to: Register, form: Form, parts: &[Node]) {

@@ -89,7 +89,21 @@ impl<'a> Lowering<'a> {
             | Op::JumpUnlessBuiltin { target, .. }
             | Op::Branch { neither: target, .. }
             | Op::Loop { end: target } => *target = here,
-            _ => unreachable!("only jumps are landed"),
+            Op::Constant { .. }
+            | Op::Move { .. }
+            | Op::NewFrame { .. }
+            | Op::Initialize { .. }
+            | Op::NewObject { .. }
+            | Op::Declare { .. }
+            | Op::Name { .. }
+            | Op::Send { .. }
+            | Op::Binary { .. }
+            | Op::Apply { .. }
+            | Op::Closure { .. }
+            | Op::Table { .. }
+            | Op::Return { .. }
+            | Op::Throw { .. }
+            | Op::Catch { .. } => unreachable!("only jumps are landed"),
         }
     }
 

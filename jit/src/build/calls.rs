@@ -9,13 +9,15 @@ use ir::ssa::{self, Id, Instruction, Type};
 use ir::{Origin, Role};
 use runtime::builtins::{Callee, NativeBody};
 use runtime::code::{Body, Code, seen};
+use runtime::contract::{Contract, Effect};
 use runtime::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF};
 use runtime::shape::Kind;
 use runtime::value::Value;
 
 use super::cells::Class;
+use super::intrinsics::{Expansion, NativeCall};
 use super::{Activation, Builder, Ended, Flow, key};
-use crate::slow_paths::{self, Action, Generic, Leaf};
+use crate::slow_paths::{self, Action, Generic, ScopeOperation};
 
 // A function's weight is the number of its sends and names that have run.
 
@@ -52,10 +54,7 @@ impl Arguments {
 
 fn weight(body: &Body) -> usize {
     let ran = body.chunk.ops.iter().zip(&body.sites).filter(|(_, site)| site.seen() != 0);
-    ran.filter(|(op, _)| {
-        matches!(op, Op::Name { .. } | Op::Send { .. } | Op::Binary { .. } | Op::Apply { .. })
-    })
-    .count()
+    ran.filter(|(op, _)| op.window().is_some()).count()
 }
 
 impl Builder<'_> {
@@ -145,21 +144,15 @@ impl Builder<'_> {
             (Callee::Function(native) | Callee::Method(native), Some(given))
                 if given.len() == native.arity as usize =>
             {
-                let is_method = matches!(callee, Callee::Method(_));
-                let operands: Vec<Id> = is_method
-                    .then_some(receiver)
-                    .into_iter()
-                    .chain(given.iter().copied())
-                    .collect();
-                if is_method {
-                    self.native_method(native, &operands)?
-                } else {
-                    self.primitive(native, &operands)?
-                }
-                if let NativeBody::Leaf(body) = native.body {
-                    let result =
-                        self.leaf(body, &operands, super::intrinsics::effect(native, is_method))?;
-                    return self.finish(result);
+                let operands = match callee {
+                    Callee::Method(_) => [&[receiver], given].concat(),
+                    _ => given.to_vec(),
+                };
+                let call =
+                    NativeCall { native, contract: Contract::of(native), operands: &operands };
+                match self.expand(call)? {
+                    Expansion::Answer(result) => return self.finish(result),
+                    Expansion::Declined => self.call_native(call)?,
                 }
             }
             _ => {}
@@ -186,13 +179,8 @@ impl Builder<'_> {
 
     fn callee_base(&self) -> usize {
         let Activation { body, pc, base, .. } = *self.activation();
-        match body.chunk.ops[pc as usize] {
-            Op::Name { window, .. }
-            | Op::Send { window, .. }
-            | Op::Binary { window, .. }
-            | Op::Apply { window, .. } => base + window as usize,
-            _ => unreachable!("only these instructions call"),
-        }
+        let window = body.chunk.ops[pc as usize].window().expect("the instruction is a call");
+        base + window as usize
     }
 
     fn should_inline(&self, code: &'static Code, body: &Body, window: &[Id]) -> bool {
@@ -322,52 +310,49 @@ impl Builder<'_> {
         Ok(())
     }
 
-    /// Calls a native that cannot collect.
-    pub(super) fn leaf(&mut self, body: Leaf, operands: &[Id], effect: Effect) -> Flow<Id> {
+    /// Calls a native directly if it is a leaf, and trusts its contract. Answers `Ok` for any other.
+    pub(super) fn call_native(&mut self, call: NativeCall) -> Flow {
+        let NativeBody::Leaf(body) = call.native.body else { return Ok(()) };
         self.commit();
-        let arguments = operands.iter().map(|id| self.boxed(*id)).collect();
-        let (address, data) = (slow_paths::leaf as *const () as usize, body as usize);
+        let arguments = call.operands.iter().map(|id| self.boxed(*id)).collect();
+        let (address, data) = if cfg!(debug_assertions) {
+            (slow_paths::checked_leaf as *const (), self.keep((call.native, call.contract.answer)))
+        } else {
+            (slow_paths::leaf as *const (), body as usize)
+        };
+        let address = address as usize;
         let result = self.emit(Instruction::CallLeaf { address, data, arguments }, Type::Value);
-        match effect {
-            Effect::Anything => self.after_effects(result)?,
-            Effect::Private => {
+        match call.contract.effect {
+            Effect::Pure => self.check_thrown(result, None)?,
+            Effect::Unseen => {
                 self.state.checkpoint = None;
                 let exit = self.exit(Some(result), true);
                 self.check_thrown(result, Some(exit))?;
             }
-            Effect::None(shape) => {
-                self.check_thrown(result, None)?;
-                self.facts_mut(result).shape = shape;
-            }
+            Effect::Anything => self.after_effects(result)?,
         }
-        Ok(result)
+        if let Some(shape) = call.contract.answer.shape() {
+            self.facts_mut(result).shape = Some(shape);
+        }
+        self.finish(result)
     }
 
     /// Leaves the current instruction, which changes a scope or asks about one, to the runtime.
-    pub(super) fn scope_operation(&mut self, operands: &[Id]) -> Flow<Id> {
-        let (data, arguments) = (
-            self.describe(Action::Apply(None), false),
-            operands.iter().map(|id| self.boxed(*id)).collect(),
-        );
+    pub(super) fn scope_operation(
+        &mut self,
+        operation: ScopeOperation,
+        operands: &[Id],
+    ) -> Flow<Id> {
         let address = slow_paths::scope_operation as *const () as usize;
+        let data = self.keep(operation);
+        let arguments = operands.iter().map(|id| self.boxed(*id)).collect();
         let result = self.emit(Instruction::CallLeaf { address, data, arguments }, Type::Value);
-        if matches!(
-            self.activation().body.chunk.ops[self.activation().pc as usize],
-            Op::Declare { .. } | Op::Initialize { .. }
-        ) {
-            self.after_effects(result)?;
+        match operation {
+            ScopeOperation::Declare { .. } | ScopeOperation::Initialize { .. } => {
+                self.after_effects(result)?
+            }
+            ScopeOperation::MeansBuiltin { .. } | ScopeOperation::New => {}
         }
         Ok(result)
     }
-}
-
-/// What a native does besides answering and allocating.
-#[derive(Clone, Copy)]
-pub(super) enum Effect {
-    /// Nothing, so it can be repeated. Its result may have a known shape.
-    None(Option<runtime::shape::ShapeId>),
-    /// Something that compiled code never reads, such as output.
-    Private,
-    /// It may store into any cell, and break assumptions.
-    Anything,
 }

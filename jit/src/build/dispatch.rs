@@ -16,7 +16,7 @@ use runtime::vm::{Vm, global};
 use super::calls::Arguments;
 use super::cells::Class;
 use super::{Builder, Ended, Flow};
-use crate::slow_paths::Action;
+use crate::slow_paths::{Action, ScopeOperation};
 
 /// At a site with more routes, only trivial methods are inlined.
 const MAX_INLINED_ROUTES: usize = 4;
@@ -305,7 +305,8 @@ impl Builder<'_> {
         self.search(Some(self.site()), Search::Name, scope, reference.name, |this, _, target| {
             this.goto(if matches!(target, Target::Builtin(_)) { next } else { otherwise })
         })?;
-        let answer = self.scope_operation(&[scope])?;
+        let operation = ScopeOperation::MeansBuiltin { site: self.site(), name: reference.name };
+        let answer = self.scope_operation(operation, &[scope])?;
         let (condition, _) = self.condition_of(answer);
         for (state, target) in self.fork(condition).into_iter().zip([next, otherwise]) {
             self.state = state.ok_or(Ended)?;

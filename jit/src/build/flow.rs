@@ -4,7 +4,7 @@ use std::mem::{offset_of, take};
 use std::ops::Range;
 use std::rc::Rc;
 
-use ir::bytecode::{ARGUMENTS, Op, Pc};
+use ir::bytecode::{ARGUMENTS, Chunk, Op, Pc};
 use ir::ssa::{Id, Instruction, Place, Terminator, Type};
 use ir::{Liveness, Origin};
 use runtime::code::{Body, Code};
@@ -56,6 +56,34 @@ struct Carried {
     /// The virtual cell, for a field.
     cell: Id,
     parameter: Id,
+}
+
+/// Whether building `op` once for each path costs next to no code.
+fn is_trivial(op: Op, chunk: &Chunk) -> bool {
+    match op {
+        Op::Branch { .. }
+        | Op::Jump { .. }
+        | Op::JumpUnless { .. }
+        | Op::Move { .. }
+        | Op::Constant { .. }
+        | Op::Return { .. } => true,
+        Op::JumpUnlessBuiltin { reference, .. } => {
+            chunk.references[reference as usize].assumption.holds()
+        }
+        Op::NewFrame { .. }
+        | Op::Initialize { .. }
+        | Op::NewObject { .. }
+        | Op::Declare { .. }
+        | Op::Name { .. }
+        | Op::Send { .. }
+        | Op::Binary { .. }
+        | Op::Apply { .. }
+        | Op::Closure { .. }
+        | Op::Table { .. }
+        | Op::Loop { .. }
+        | Op::Throw { .. }
+        | Op::Catch { .. } => false,
+    }
 }
 
 impl Builder<'_> {
@@ -213,15 +241,7 @@ impl Builder<'_> {
                 activation.pending.remove(&pc).unwrap_or_default(),
                 activation.body.chunk.ops[pc as usize],
             );
-            let is_trivial = matches!(
-                op,
-                Op::Branch { .. }
-                    | Op::Jump { .. }
-                    | Op::JumpUnless { .. }
-                    | Op::Move { .. }
-                    | Op::Constant { .. }
-                    | Op::Return { .. }
-            ) || matches!(op, Op::JumpUnlessBuiltin { reference, .. } if activation.body.chunk.references[reference as usize].assumption.holds());
+            let is_trivial = is_trivial(op, &activation.body.chunk);
             if is_trivial && paths.len() <= MAX_THREADED {
                 for path in paths {
                     self.state = path;
@@ -230,10 +250,7 @@ impl Builder<'_> {
                 continue;
             }
             self.merge(paths);
-            _ = match op {
-                Op::Loop { end } => self.whole_loop(pc, end),
-                _ => self.instruction(op),
-            };
+            _ = self.instruction(op);
         }
     }
 
@@ -249,7 +266,7 @@ impl Builder<'_> {
         activation.pending.remove(&header).unwrap_or_default()
     }
 
-    fn whole_loop(&mut self, header: Pc, end: Pc) -> Flow {
+    pub(super) fn whole_loop(&mut self, header: Pc, end: Pc) -> Flow {
         let context = key((self.activation().context, header));
         let peeled = self.memory.plans.entry(context).or_default().peeled;
         let before = (self.graph.instructions.len(), self.calls, self.loops);

@@ -11,6 +11,7 @@ use runtime::value::Value;
 use super::calls::Arguments;
 use super::cells::{MAX_VIRTUAL, field_class, word_class};
 use super::{Activation, Builder, Ended, Flow};
+use crate::slow_paths::ScopeOperation;
 
 impl Builder<'_> {
     fn register(&self, register: Register) -> Id {
@@ -77,7 +78,7 @@ impl Builder<'_> {
                 self.allocate_table(&elements)
             }
             Op::Jump { target } => return self.goto(target),
-            Op::Loop { .. } => unreachable!("the sweep builds loops"),
+            Op::Loop { end } => return self.whole_loop(pc, end),
             Op::Branch { condition, otherwise, neither } => {
                 return self.branch(self.register(condition), otherwise, neither);
             }
@@ -163,7 +164,7 @@ impl Builder<'_> {
     fn new_scope(&mut self, shape: &'static Shape, lexical: Id, parent: Id) -> Flow {
         if shape.words > MAX_VIRTUAL {
             let number = self.constant(Value::count(shape.id.0 as usize));
-            let scope = self.scope_operation(&[lexical, parent, number])?;
+            let scope = self.scope_operation(ScopeOperation::New, &[lexical, parent, number])?;
             self.facts_mut(scope).shape = Some(shape.id);
             return self.finish(scope);
         }
@@ -184,15 +185,15 @@ impl Builder<'_> {
             this.commit();
             this.new_scope(shape.shape(), lexical, parent)
         })?;
-        let object = self.scope_operation(&operands)?;
+        let object = self.scope_operation(ScopeOperation::New, &operands)?;
         self.finish(object)
     }
 
     fn initialize(&mut self, register: Register, index: u32, value: Id) -> Flow {
         let Activation { body, pc, .. } = *self.activation();
-        let layout = body.chunk.ops[..pc as usize].iter().rev().find_map(|op| match *op {
-            Op::NewFrame { to, layout, .. } if to == register => Some(layout),
-            _ => None,
+        let layout = body.chunk.ops[..pc as usize].iter().rev().find_map(|op| {
+            let Op::NewFrame { to, layout, .. } = *op else { return None };
+            (to == register).then_some(layout)
         });
         let frame = self.register(register);
         match layout.filter(|_| !self.is_distrusted() || self.is_virtual(frame)) {
@@ -203,7 +204,9 @@ impl Builder<'_> {
                 self.check(is_hole, true, "a variable is defined twice")?;
                 self.store(frame, FIELDS + index, class, value);
             }
-            None => _ = self.scope_operation(&[frame, value])?,
+            None => {
+                _ = self.scope_operation(ScopeOperation::Initialize { index }, &[frame, value])?
+            }
         }
         self.goto(pc + 1)
     }
@@ -230,7 +233,10 @@ impl Builder<'_> {
                 }
                 self.set_shape(object, before, after.id);
             }
-            None => _ = self.scope_operation(&[object, value])?,
+            None => {
+                let operation = ScopeOperation::Declare { site, declaration: position };
+                self.scope_operation(operation, &[object, value])?;
+            }
         }
         self.goto(self.activation().pc + 1)
     }

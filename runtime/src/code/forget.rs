@@ -29,7 +29,24 @@ pub(crate) fn clear_sites(live: &Live, has_route: &dyn Fn(&Route) -> bool) {
                 Op::Loop { .. } => {}
                 Op::Declare { .. } if site.callees().all(|shape| live.has(shape)) => {}
                 Op::Declare { .. } => site.word.store(0, Ordering::Relaxed),
-                _ => site.forget_callees(live),
+                Op::Constant { .. }
+                | Op::Move { .. }
+                | Op::NewFrame { .. }
+                | Op::Initialize { .. }
+                | Op::NewObject { .. }
+                | Op::Name { .. }
+                | Op::Send { .. }
+                | Op::Binary { .. }
+                | Op::Apply { .. }
+                | Op::Closure { .. }
+                | Op::Table { .. }
+                | Op::Jump { .. }
+                | Op::Branch { .. }
+                | Op::JumpUnless { .. }
+                | Op::JumpUnlessBuiltin { .. }
+                | Op::Return { .. }
+                | Op::Throw { .. }
+                | Op::Catch { .. } => site.forget_callees(live),
             }
         }
     }

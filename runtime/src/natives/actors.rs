@@ -6,10 +6,12 @@ use std::time::{Duration, Instant};
 use frontend::sym;
 use ir::Variant;
 
+use super::contract::Intrinsic::{self, HasShape};
+use super::contract::{Answer, Declaration, control, leaf, pure, unseen};
 use crate::actor::{
     Actor, ActorState, Event, Letter, Packet, Reference, Reply, Step, Task, Wanted,
 };
-use crate::builtins::{self, Native, control, leaf};
+use crate::builtins;
 use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
 use crate::heap::cell::{Cell, ELEMENTS, EXPORTED, SHARED};
@@ -23,17 +25,29 @@ use crate::vm::{Vm, global};
 /// The longest delay of a timer in milliseconds: a century.
 const MAX_DELAY: f64 = 100.0 * 365.0 * 86_400_000.0;
 
-pub static FAR_REFERENCE: &[Native] =
-    &[leaf("==", 1, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into()))];
+/// What compiled code can do with futures and far references by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ActorIntrinsic {
+    /// An unresolved future.
+    NewFuture,
+}
 
-pub static FUNCTIONS: &[Native] = &[
-    leaf("__isFar", 1, |_, a| Ok(a[0].as_far_reference().is_some().into())),
+pub(super) static FAR_REFERENCE: &[Declaration] =
+    &[pure("==", 1, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into())).answers(Answer::Boolean)];
+
+pub(super) static FUNCTIONS: &[Declaration] = &[
+    pure("__isFar", 1, |_, a| Ok(a[0].as_far_reference().is_some().into()))
+        .answers(Answer::Boolean)
+        .intrinsic(HasShape(ShapeId::FAR_REFERENCE)),
     leaf("__isCutOff", 1, |_, a| {
         Ok(a[0].as_far_reference().is_some_and(|far| !far.is_connected()).into())
     }),
-    leaf("__isFuture", 1, |_, a| Ok((a[0].shape_id() == ShapeId::FUTURE).into())),
-    leaf("__newFuture", 0, |vm, _| Ok(vm.heap.future())),
-    leaf("__sendQuickly", 6, send_quickly),
+    pure("__isFuture", 1, |_, a| Ok((a[0].shape_id() == ShapeId::FUTURE).into()))
+        .answers(Answer::Boolean)
+        .intrinsic(HasShape(ShapeId::FUTURE)),
+    pure("__newFuture", 0, |vm, _| Ok(vm.heap.future()))
+        .intrinsic(Intrinsic::Actor(ActorIntrinsic::NewFuture)),
+    unseen("__sendQuickly", 6, send_quickly),
     // `(values, passed, askForAll)`: a packet, or a table of the objects that must be asked first.
     leaf("__pack", 3, |vm, a| {
         let roots = vm.table(&a[0])?;
@@ -72,7 +86,7 @@ pub static FUNCTIONS: &[Native] = &[
         }
         Ok(Value::NIL)
     }),
-    leaf("__enqueue", 3, |vm, a| {
+    unseen("__enqueue", 3, |vm, a| {
         enqueue(
             vm,
             Task::Near {
@@ -89,7 +103,7 @@ pub static FUNCTIONS: &[Native] = &[
         vm.actor.postpone_letters();
         Ok(Value::NIL)
     }),
-    leaf("__later", 3, |vm, a| {
+    unseen("__later", 3, |vm, a| {
         let place = vm.stamp(Step::Settlement, Value::NIL);
         enqueue(vm, Task::Call { callee: a[0], arguments: [a[1], a[2]], place })
     }),

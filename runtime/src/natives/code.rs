@@ -4,7 +4,8 @@ use frontend::{Form, Node, Source, Span, SyntaxError, sym};
 use ir::scope::Link;
 use ir::{Role, Variant};
 
-use crate::builtins::{self, Native, control, leaf};
+use super::contract::{Declaration, control, leaf, pure};
+use crate::builtins;
 use crate::code::Code;
 use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
@@ -16,13 +17,13 @@ use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::Vm;
 
-pub static METHODS: &[Native] = &[leaf("freeVariables", 0, |vm, a| {
+pub(super) static METHODS: &[Declaration] = &[pure("freeVariables", 0, |vm, a| {
     let tree = syntax::to_node(&mut vm.heap, a[0], &mut |_| 0);
     let names = tree.as_ref().map(frontend::free_variables).unwrap_or_default();
     Ok(vm.heap.table(&names.into_iter().map(Value::from).collect::<Vec<_>>()))
 })];
 
-pub static FUNCTIONS: &[Native] = &[
+pub(super) static FUNCTIONS: &[Declaration] = &[
     leaf("read:", 1, |vm, a| {
         let source = Source::transient("<read:>", vm.text(&a[0])?);
         frontend::parse(source)
@@ -109,7 +110,7 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__scopeOf", 1, |vm, a| closure_part(vm, a[0], CLOSURE_SCOPE)),
     leaf("__selfOf", 1, |vm, a| closure_part(vm, a[0], CLOSURE_SELF)),
     // A closure over a method of the object `a[0]`, with `a[2]` as its `self`.
-    leaf("__selectMethod", 3, |vm, a| {
+    pure("__selectMethod", 3, |vm, a| {
         match a[0].slot(vm.symbol(a[1])?).map(|(slot, _)| slot.kind) {
             Some(crate::shape::SlotKind::Method(code)) => {
                 Ok(vm.heap.record(code.closure_shape(), &[a[0], a[2]]))

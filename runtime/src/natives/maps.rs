@@ -6,7 +6,7 @@
 use std::hash::BuildHasher;
 use std::sync::{Arc, LazyLock};
 
-use crate::builtins::{Native, leaf};
+use super::contract::{Answer, Declaration, pure, unseen};
 use crate::exception::{Outcome, Throw};
 use crate::heap::cell::{Cell, ELEMENTS};
 use crate::heap::empty_table;
@@ -23,15 +23,17 @@ const MIN_CAPACITY: usize = 4;
 /// costs no more than its size.
 const MAX_REMOVED_FOR_EACH: usize = 8;
 
-pub static FUNCTIONS: &[Native] = &[
-    leaf("__hash", 1, |vm, a| Ok(vm.hash(a[0]))),
-    leaf("__mapNew", 0, |vm, _| Ok(empty(vm))),
-    leaf("__mapGet", 3, |vm, a| Ok(vm.map_get(a[0], a[1]).unwrap_or(a[2]))),
-    leaf("__mapPut", 3, put),
-    leaf("__mapRemove", 3, remove),
-    leaf("__mapSize", 1, |vm, a| Ok(Map::of(vm, a[0])?.0.get(SIZE))),
-    leaf("__mapKeys", 1, |vm, a| Map::of(vm, a[0]).map(|map| map.column(vm, 1))),
-    leaf("__mapValues", 1, |vm, a| Map::of(vm, a[0]).map(|map| map.column(vm, 2))),
+pub(super) static FUNCTIONS: &[Declaration] = &[
+    pure("__hash", 1, |vm, a| Ok(vm.hash(a[0]))).answers(Answer::SmallInteger),
+    pure("__mapNew", 0, |vm, _| Ok(empty(vm))),
+    pure("__mapGet", 3, |vm, a| Ok(vm.map_get(a[0], a[1]).unwrap_or(a[2]))),
+    unseen("__mapPut", 3, put),
+    unseen("__mapRemove", 3, remove),
+    pure("__mapSize", 1, |vm, a| Ok(Map::of(vm, a[0])?.0.get(SIZE))).answers(Answer::SmallInteger),
+    pure("__mapKeys", 1, |vm, a| Map::of(vm, a[0]).map(|map| map.column(vm, 1)))
+        .answers(Answer::Table),
+    pure("__mapValues", 1, |vm, a| Map::of(vm, a[0]).map(|map| map.column(vm, 2)))
+        .answers(Answer::Table),
 ];
 
 #[derive(Clone, Copy)]

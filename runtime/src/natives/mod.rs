@@ -2,6 +2,7 @@
 
 mod actors;
 mod code;
+pub mod contract;
 mod maps;
 mod numbers;
 mod objects;
@@ -13,17 +14,17 @@ mod texts;
 
 use frontend::Symbol;
 
-use crate::builtins::Native;
 use crate::code::Code;
 use crate::exception::Throw;
 use crate::tag::Tag;
 use crate::value::Value;
 use crate::vm::Vm;
 
-/// The root functions and primitives.
+use contract::Declaration;
 pub(crate) use objects::Imports;
 
-pub(crate) static FUNCTIONS: &[&[Native]] = &[
+/// The root functions and primitives.
+pub(crate) static FUNCTIONS: &[&[Declaration]] = &[
     actors::FUNCTIONS,
     code::FUNCTIONS,
     maps::FUNCTIONS,
@@ -37,7 +38,7 @@ pub(crate) static FUNCTIONS: &[&[Native]] = &[
 ];
 
 /// The methods, by the name of their type.
-pub(crate) static METHODS: &[(&str, &[Native])] = &[
+pub(crate) static METHODS: &[(&str, &[Declaration])] = &[
     ("Nil", objects::NIL),
     ("Numeric", numbers::NUMERIC),
     ("Number", numbers::NUMBER),

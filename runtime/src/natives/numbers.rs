@@ -5,72 +5,127 @@ use ir::bytecode::Operator;
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, Signed};
 
-use crate::builtins::{Native, leaf};
+use super::contract::Intrinsic::Number;
+use super::contract::{Answer, Declaration, pure, unseen};
 use crate::exception::Outcome;
 use crate::execute::compare;
 use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::Vm;
 
-pub static NUMERIC: &[Native] = &[
-    leaf("+", 1, |vm, a| vm.arithmetic(Operator::Add, a[0], a[1])),
-    leaf("-", 1, |vm, a| vm.arithmetic(Operator::Subtract, a[0], a[1])),
-    leaf("*", 1, |vm, a| vm.arithmetic(Operator::Multiply, a[0], a[1])),
-    leaf("/", 1, |vm, a| vm.arithmetic(Operator::Divide, a[0], a[1])),
-    leaf("<", 1, |vm, a| vm.arithmetic(Operator::Less, a[0], a[1])),
-    leaf("<=", 1, |vm, a| vm.arithmetic(Operator::LessOrEqual, a[0], a[1])),
-    leaf(">", 1, |vm, a| vm.arithmetic(Operator::Greater, a[0], a[1])),
-    leaf(">=", 1, |vm, a| vm.arithmetic(Operator::GreaterOrEqual, a[0], a[1])),
-    leaf("=", 1, |vm, a| vm.arithmetic(Operator::NumericEqual, a[0], a[1])),
-    leaf("==", 1, |vm, a| vm.arithmetic(Operator::Equal, a[0], a[1])),
-    leaf("!=", 1, |vm, a| vm.arithmetic(Operator::NotEqual, a[0], a[1])),
-    leaf("<=>", 1, |vm, a| {
+/// What compiled code can do with numbers by itself. The usual operators need no entry here,
+/// since they have an instruction of their own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NumberIntrinsic {
+    /// `==`, with an argument that is no number.
+    Equal,
+    /// `!=`, likewise.
+    NotEqual,
+    /// -1, 0 or 1, as the receiver is below, at or above the argument.
+    Compare,
+    /// The size without the sign.
+    Absolute,
+    /// The nearest whole number that is not above it.
+    Floor,
+    /// The nearest whole number that is not below it.
+    Ceiling,
+    /// The nearest whole number, and the higher one of two.
+    Round,
+    /// The nearest whole number towards zero.
+    Truncate,
+    /// The square root, as a fraction.
+    SquareRoot,
+    /// The sine, as a fraction.
+    Sine,
+    /// The cosine, as a fraction.
+    Cosine,
+    /// The tangent, as a fraction.
+    Tangent,
+    /// The natural logarithm, as a fraction.
+    Logarithm,
+    /// The receiver to the power of the argument, as a fraction.
+    Power,
+    /// The argument, which must be a whole number.
+    RequireWhole,
+}
+
+pub(super) static NUMERIC: &[Declaration] = &[
+    pure("+", 1, |vm, a| vm.arithmetic(Operator::Add, a[0], a[1])),
+    pure("-", 1, |vm, a| vm.arithmetic(Operator::Subtract, a[0], a[1])),
+    pure("*", 1, |vm, a| vm.arithmetic(Operator::Multiply, a[0], a[1])),
+    pure("/", 1, |vm, a| vm.arithmetic(Operator::Divide, a[0], a[1])),
+    pure("<", 1, |vm, a| vm.arithmetic(Operator::Less, a[0], a[1])).answers(Answer::Boolean),
+    pure("<=", 1, |vm, a| vm.arithmetic(Operator::LessOrEqual, a[0], a[1]))
+        .answers(Answer::Boolean),
+    pure(">", 1, |vm, a| vm.arithmetic(Operator::Greater, a[0], a[1])).answers(Answer::Boolean),
+    pure(">=", 1, |vm, a| vm.arithmetic(Operator::GreaterOrEqual, a[0], a[1]))
+        .answers(Answer::Boolean),
+    pure("=", 1, |vm, a| vm.arithmetic(Operator::NumericEqual, a[0], a[1]))
+        .answers(Answer::Boolean),
+    pure("==", 1, |vm, a| vm.arithmetic(Operator::Equal, a[0], a[1]))
+        .answers(Answer::Boolean)
+        .intrinsic(Number(NumberIntrinsic::Equal)),
+    pure("!=", 1, |vm, a| vm.arithmetic(Operator::NotEqual, a[0], a[1]))
+        .answers(Answer::Boolean)
+        .intrinsic(Number(NumberIntrinsic::NotEqual)),
+    pure("<=>", 1, |vm, a| {
         let (left, right) = (vm.numeric(a[0])?, vm.numeric(a[1])?);
         // NaN sorts after every number, so that sorting by this is consistent.
         Ok((compare(a[0], a[1]).unwrap_or_else(|| left.is_nan().cmp(&right.is_nan())) as i32)
             .into())
-    }),
-    leaf("abs", 0, |vm, a| {
+    })
+    .answers(Answer::SmallInteger)
+    .intrinsic(Number(NumberIntrinsic::Compare)),
+    pure("abs", 0, |vm, a| {
         Ok(match (a[0].as_small(), a[0].as_fraction()) {
             (Some(n), _) => vm.heap.integer(n.abs()),
             (_, Some(x)) => vm.heap.fraction(x.abs()),
             _ => vm.heap.integer(a[0].as_integer().unwrap_or_default().abs()),
         })
-    }),
-    leaf("floor", 0, |vm, a| whole(vm, a[0], f64::floor)),
-    leaf("ceiling", 0, |vm, a| whole(vm, a[0], f64::ceil)),
-    leaf("round", 0, |vm, a| {
+    })
+    .intrinsic(Number(NumberIntrinsic::Absolute)),
+    pure("floor", 0, |vm, a| whole(vm, a[0], f64::floor)).intrinsic(Number(NumberIntrinsic::Floor)),
+    pure("ceiling", 0, |vm, a| whole(vm, a[0], f64::ceil))
+        .intrinsic(Number(NumberIntrinsic::Ceiling)),
+    pure("round", 0, |vm, a| {
         whole(vm, a[0], |x| if x - x.floor() >= 0.5 { x.floor() + 1.0 } else { x.floor() })
-    }),
-    leaf("intValue", 0, |vm, a| whole(vm, a[0], f64::trunc)),
-    leaf("longValue", 0, |vm, a| whole(vm, a[0], f64::trunc)),
-    leaf("sqrt", 0, |vm, a| real(vm, a[0], f64::sqrt)),
-    leaf("sin", 0, |vm, a| real(vm, a[0], f64::sin)),
-    leaf("cos", 0, |vm, a| real(vm, a[0], f64::cos)),
-    leaf("tan", 0, |vm, a| real(vm, a[0], f64::tan)),
-    leaf("log", 0, |vm, a| real(vm, a[0], f64::ln)),
-    leaf("expt", 1, |vm, a| {
+    })
+    .intrinsic(Number(NumberIntrinsic::Round)),
+    pure("intValue", 0, |vm, a| whole(vm, a[0], f64::trunc))
+        .intrinsic(Number(NumberIntrinsic::Truncate)),
+    pure("longValue", 0, |vm, a| whole(vm, a[0], f64::trunc))
+        .intrinsic(Number(NumberIntrinsic::Truncate)),
+    pure("sqrt", 0, |vm, a| real(vm, a[0], f64::sqrt))
+        .intrinsic(Number(NumberIntrinsic::SquareRoot)),
+    pure("sin", 0, |vm, a| real(vm, a[0], f64::sin)).intrinsic(Number(NumberIntrinsic::Sine)),
+    pure("cos", 0, |vm, a| real(vm, a[0], f64::cos)).intrinsic(Number(NumberIntrinsic::Cosine)),
+    pure("tan", 0, |vm, a| real(vm, a[0], f64::tan)).intrinsic(Number(NumberIntrinsic::Tangent)),
+    pure("log", 0, |vm, a| real(vm, a[0], f64::ln)).intrinsic(Number(NumberIntrinsic::Logarithm)),
+    pure("expt", 1, |vm, a| {
         let exponent = vm.numeric(a[1])?;
         real(vm, a[0], |x| x.powf(exponent))
-    }),
-    leaf("toText", 0, |vm, a| Ok(to_text(vm, a[0]))),
+    })
+    .intrinsic(Number(NumberIntrinsic::Power)),
+    pure("toText", 0, |vm, a| Ok(to_text(vm, a[0]))).answers(Answer::FlatText),
 ];
 
-pub static NUMBER: &[Native] = &[
-    leaf("/-", 1, |vm, a| vm.arithmetic(Operator::Quotient, a[0], a[1])),
-    leaf("%", 1, |vm, a| vm.arithmetic(Operator::Remainder, a[0], a[1])),
-    leaf("**", 1, |vm, a| range(vm, a, 0)),
-    leaf("***", 1, |vm, a| range(vm, a, 1)),
-    leaf("??", 1, |vm, a| {
+pub(super) static NUMBER: &[Declaration] = &[
+    pure("/-", 1, |vm, a| vm.arithmetic(Operator::Quotient, a[0], a[1])),
+    pure("%", 1, |vm, a| vm.arithmetic(Operator::Remainder, a[0], a[1])),
+    pure("**", 1, |vm, a| range(vm, a, 0)).answers(Answer::Table),
+    pure("***", 1, |vm, a| range(vm, a, 1)).answers(Answer::Table),
+    unseen("??", 1, |vm, a| {
         let (start, end) = (vm.numeric(a[0])?, vm.small(a[1])? as f64);
         Ok(vm.heap.fraction(start + fastrand::f64() * (end - start)))
     }),
 ];
 
-pub static FUNCTIONS: &[Native] = &[leaf("__asNumber", 1, |vm, a| match a[0].shape().kind {
-    crate::shape::Kind::Number => Ok(a[0]),
-    _ => Err(vm.mismatch("a whole number", a[0])),
-})];
+pub(super) static FUNCTIONS: &[Declaration] =
+    &[pure("__asNumber", 1, |vm, a| match a[0].shape().kind {
+        crate::shape::Kind::Number => Ok(a[0]),
+        _ => Err(vm.mismatch("a whole number", a[0])),
+    })
+    .intrinsic(Number(NumberIntrinsic::RequireWhole))];
 
 /// The printed form of a number of any kind.
 pub(super) fn to_text(vm: &mut Vm, number: Value) -> Value {

@@ -8,7 +8,9 @@ use ir::Variant;
 use ir::bytecode::Delivery;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::builtins::{self, Native, control, leaf};
+use super::contract::Intrinsic::{HasShape, Object};
+use super::contract::{Answer, Declaration, control, leaf, pure};
+use crate::builtins;
 use crate::exception::{Outcome, Throw};
 use crate::execute::{Search, Target, Window};
 use crate::heap::cell::CLOSURE_SCOPE;
@@ -19,48 +21,78 @@ use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::Vm;
 
-pub static NIL: &[Native] = &[leaf("==", 1, |_, a| Ok((a[0] == a[1]).into()))];
+/// What compiled code can do with objects by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ObjectIntrinsic {
+    /// Whether two values are the same word.
+    Identical,
+    /// Whether a value is an object, and not a frame or a native value.
+    IsObject,
+    /// The mirror of a mirage, or else `nil`.
+    MirrorOf,
+    /// The value of `super`.
+    ParentOf,
+    /// A clone, if making it runs no code.
+    TryClone,
+    /// A new object with a block as its body.
+    Build,
+    /// A send whose selector and arguments are values.
+    Invoke,
+}
 
-pub static FUNCTIONS: &[Native] = &[
+pub(super) static NIL: &[Declaration] = &[pure("==", 1, |_, a| Ok((a[0] == a[1]).into()))
+    .answers(Answer::Boolean)
+    .intrinsic(Object(ObjectIntrinsic::Identical))];
+
+pub(super) static FUNCTIONS: &[Declaration] = &[
     leaf("root", 0, |vm, _| Ok(vm.root())),
-    leaf("__identical", 2, |_, a| Ok((a[0] == a[1]).into())),
-    leaf("__nativelyEqual", 2, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into())),
-    leaf("__isBoolean", 1, |_, a| Ok(a[0].as_boolean().is_some().into())),
-    leaf("__isObject", 1, |_, a| Ok(a[0].shape().is_object().into())),
-    leaf("__kind", 1, |_, a| Ok(kind_name(a[0].shape()).into())),
-    control("__build", 5, build),
+    pure("__identical", 2, |_, a| Ok((a[0] == a[1]).into()))
+        .answers(Answer::Boolean)
+        .intrinsic(Object(ObjectIntrinsic::Identical)),
+    pure("__nativelyEqual", 2, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into()))
+        .answers(Answer::Boolean),
+    pure("__isBoolean", 1, |_, a| Ok(a[0].as_boolean().is_some().into()))
+        .answers(Answer::Boolean)
+        .intrinsic(HasShape(ShapeId::BOOLEAN)),
+    pure("__isObject", 1, |_, a| Ok(a[0].shape().is_object().into()))
+        .answers(Answer::Boolean)
+        .intrinsic(Object(ObjectIntrinsic::IsObject)),
+    pure("__kind", 1, |_, a| Ok(kind_name(a[0].shape()).into())),
+    control("__build", 5, build).intrinsic(Object(ObjectIntrinsic::Build)),
     leaf("__openObject", 6, open_object),
     leaf("__openFrame", 1, |vm, a| {
         vm.scope(a[0]).map(|scope| vm.heap.frame(*ir::scope::OPEN_FRAME, scope).into())
     }),
-    leaf("__mirrorOf", 1, |_, a| Ok(mirror_of(a[0]))),
+    pure("__mirrorOf", 1, |_, a| Ok(mirror_of(a[0]))).intrinsic(Object(ObjectIntrinsic::MirrorOf)),
     leaf("__setMirror", 2, |vm, a| {
         a[0].cell()
             .filter(|cell| cell.shape().traits.mirage)
             .inspect(|cell| vm.heap.write(*cell, MIRROR, a[1]));
         Ok(a[1])
     }),
-    leaf("__parentOf", 1, |_, a| Ok(a[0].parent())),
+    pure("__parentOf", 1, |_, a| Ok(a[0].parent())).intrinsic(Object(ObjectIntrinsic::ParentOf)),
     leaf("__enclosing", 1, |vm, a| vm.scope(a[0]).map(|scope| vm.onward(Search::Name, scope))),
     leaf("__extends", 1, |_, a| Ok(a[0].shape().traits.extends.into())),
     leaf("__isByCopy", 1, |_, a| Ok(a[0].shape().traits.by_copy.into())),
     leaf("__sameFamily", 2, |_, a| Ok(same_family(a[0], a[1]).into())),
-    leaf("__tryClone", 1, |vm, a| Ok(try_clone(vm, a[0]).unwrap_or_default())),
+    pure("__tryClone", 1, |vm, a| Ok(try_clone(vm, a[0]).unwrap_or_default()))
+        .intrinsic(Object(ObjectIntrinsic::TryClone)),
     leaf("__copyObject", 2, |vm, a| {
         let original = a[0].as_scope().ok_or_else(|| vm.mismatch("an object", a[0]))?;
         let copy = vm.heap.copy_object(original);
         vm.set_parent(copy, a[1]).map(|()| copy.into())
     }),
-    leaf("__slotNames", 1, |vm, a| {
+    pure("__slotNames", 1, |vm, a| {
         let names = if a[0].as_scope().is_some() {
             a[0].slot_names()
         } else {
             builtins::get().names(Some(a[0].shape().kind))
         };
         Ok(vm.heap.table(&names.into_iter().map(Value::from).collect::<Vec<_>>()))
-    }),
-    leaf("__slotKind", 2, slot_kind),
-    leaf("__slotValue", 2, |vm, a| {
+    })
+    .answers(Answer::Table),
+    pure("__slotKind", 2, slot_kind),
+    pure("__slotValue", 2, |vm, a| {
         Ok(a[0].slot(vm.symbol(a[1])?).map_or(Value::NIL, |(_, value)| value))
     }),
     // The code of a method, or the selector that an imported one stands for.
@@ -112,7 +144,8 @@ pub static FUNCTIONS: &[Native] = &[
         let (selector, window) = (vm.symbol(selector)?, window.spread(vm, arguments)?);
         let delivery = if reads == Value::TRUE { Delivery::Field } else { Delivery::Invoke };
         vm.deliver(None, window, delivery, start, receiver, selector)
-    }),
+    })
+    .intrinsic(Object(ObjectIntrinsic::Invoke)),
     control("__invokeUnmirrored", 5, |vm, window| {
         let [start, receiver, selector, arguments, reads] = window.take();
         let (selector, window) = (vm.symbol(selector)?, window.spread(vm, arguments)?);

@@ -9,7 +9,7 @@ use std::rc::Rc;
 use fancy_regex::{Expr, Regex, RegexBuilder};
 
 use self::cache::Cache;
-use crate::builtins::{Native, leaf};
+use super::contract::{Answer, Declaration, pure};
 use crate::exception::{Outcome, Throw};
 use crate::tag::Builtin;
 use crate::value::Value;
@@ -18,18 +18,20 @@ use crate::vm::Vm;
 /// How many steps back one match may take. Only look-around and back references take any.
 const MAX_BACKTRACKING: usize = 10_000_000;
 
-pub static METHODS: &[Native] = &[
-    leaf("~=", 1, |vm, a| {
+pub(super) static METHODS: &[Declaration] = &[
+    pure("~=", 1, |vm, a| {
         let (text, pattern) = (vm.text(&a[0])?, vm.text(&a[1])?);
         compile(vm, pattern, true)?
             .is_match(text)
             .map(Value::from)
             .map_err(|error| refuse(vm, pattern, &error))
-    }),
-    leaf("split", 1, split),
+    })
+    .answers(Answer::Boolean),
+    pure("split", 1, split).answers(Answer::Table),
 ];
 
-pub static FUNCTIONS: &[Native] = &[leaf("__matches", 2, pieces)];
+pub(super) static FUNCTIONS: &[Declaration] =
+    &[pure("__matches", 2, pieces).answers(Answer::Table)];
 
 /// Rewrites what Java's dialect spells or means differently.
 fn translate(pattern: &str) -> String {

@@ -3,20 +3,28 @@
 use std::sync::LazyLock;
 use std::time::{Instant, SystemTime};
 
-use crate::builtins::{Native, leaf};
+use super::contract::Intrinsic::System;
+use super::contract::{Declaration, leaf, pure, unseen};
 use crate::exception::{Outcome, Throw};
 use crate::value::Value;
 use crate::vm::{Vm, global};
 
-pub static FUNCTIONS: &[Native] = &[
-    leaf("now", 0, |vm, _| {
+/// What compiled code can do with the state of the running actor by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SystemIntrinsic {
+    /// Reads one of the [`global`] slots.
+    Global,
+}
+
+pub(super) static FUNCTIONS: &[Declaration] = &[
+    unseen("now", 0, |vm, _| {
         Ok(vm.heap.integer(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis()))
     }),
-    leaf("__nanoTime", 0, |vm, _| {
+    unseen("__nanoTime", 0, |vm, _| {
         static START: LazyLock<Instant> = LazyLock::new(Instant::now);
         Ok(vm.heap.integer(START.elapsed().as_nanos()))
     }),
-    leaf("__write", 2, write),
+    unseen("__write", 2, write),
     leaf("__printError", 1, |vm, a| {
         vm.runtime.console.print_error(vm.text(&a[0])?);
         Ok(Value::NIL)
@@ -58,7 +66,8 @@ pub static FUNCTIONS: &[Native] = &[
         let folders: Vec<Value> = folders.map(|folder| vm.heap.text(&folder)).collect();
         Ok(vm.heap.table(&folders))
     }),
-    leaf("__global", 1, |vm, a| Ok(vm.globals[a[0].as_count() % global::COUNT])),
+    pure("__global", 1, |vm, a| Ok(vm.globals[a[0].as_count() % global::COUNT]))
+        .intrinsic(System(SystemIntrinsic::Global)),
     leaf("__setGlobal", 2, |vm, a| {
         vm.globals[a[0].as_count() % global::COUNT] = a[1];
         Ok(a[1])

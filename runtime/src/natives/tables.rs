@@ -2,7 +2,8 @@
 
 use ir::Arity;
 
-use crate::builtins::{Native, leaf};
+use super::contract::Intrinsic::{HasShape, Table};
+use super::contract::{Answer, Declaration, leaf, pure};
 use crate::exception::{Outcome, Throw};
 use crate::heap::MAX_TABLE;
 use crate::heap::cell::{CHARACTERS, Cell, ELEMENTS};
@@ -11,28 +12,55 @@ use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::Vm;
 
-pub static METHODS: &[Native] = &[
-    leaf("length", 0, |vm, a| Ok(Value::count(vm.table(&a[0])?.len()))),
-    leaf("isEmpty", 0, |vm, a| Ok(vm.table(&a[0])?.is_empty().into())),
-    leaf("at", 1, |vm, a| element(vm, a[0], a[1]).map(|(table, word)| table.get(word))),
+/// What compiled code can do with tables by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TableIntrinsic {
+    /// The number of elements.
+    Length,
+    /// Whether there are none.
+    IsEmpty,
+    /// Stores an element, and answers it.
+    AtPut,
+    /// The elements of the receiver, then those of the argument.
+    Concatenate,
+    /// A table of so many `nil`s.
+    New,
+    /// The elements of a table of tables.
+    Join,
+    /// A table with an element for each variable of a multiple definition.
+    Destructure,
+}
+
+pub(super) static METHODS: &[Declaration] = &[
+    pure("length", 0, |vm, a| Ok(Value::count(vm.table(&a[0])?.len())))
+        .answers(Answer::SmallInteger)
+        .intrinsic(Table(TableIntrinsic::Length)),
+    pure("isEmpty", 0, |vm, a| Ok(vm.table(&a[0])?.is_empty().into()))
+        .intrinsic(Table(TableIntrinsic::IsEmpty)),
+    pure("at", 1, |vm, a| element(vm, a[0], a[1]).map(|(table, word)| table.get(word))),
     leaf("atPut", 2, |vm, a| {
         let (table, word) = element(vm, a[0], a[1])?;
         vm.heap.store(table, word, a[2]);
         Ok(a[2])
-    }),
-    leaf("+", 1, |vm, a| join(vm, &a[..2])),
-    leaf("select", 2, |vm, a| {
+    })
+    .intrinsic(Table(TableIntrinsic::AtPut)),
+    pure("+", 1, |vm, a| join(vm, &a[..2])).intrinsic(Table(TableIntrinsic::Concatenate)),
+    pure("select", 2, |vm, a| {
         let (elements, start, end) = (vm.table(&a[0])?, vm.small(a[1])?, vm.small(a[2])?);
         let range = if start < end { span(vm, elements.len(), start, end - start)? } else { 0..0 };
         Ok(vm.heap.table(&elements[range]))
-    }),
-    leaf("implode", 0, |vm, a| implode(vm, a[0], "")),
-    leaf("join", 1, |vm, a| vm.text(&a[1]).and_then(|separator| implode(vm, a[0], separator))),
+    })
+    .answers(Answer::Table),
+    pure("implode", 0, |vm, a| implode(vm, a[0], "")).answers(Answer::FlatText),
+    pure("join", 1, |vm, a| vm.text(&a[1]).and_then(|separator| implode(vm, a[0], separator)))
+        .answers(Answer::FlatText),
 ];
 
-pub static FUNCTIONS: &[Native] = &[
-    leaf("__isTable", 1, |_, a| Ok(a[0].as_table().is_some().into())),
-    leaf("__newTable", 1, |vm, a| {
+pub(super) static FUNCTIONS: &[Declaration] = &[
+    pure("__isTable", 1, |_, a| Ok(a[0].as_table().is_some().into()))
+        .answers(Answer::Boolean)
+        .intrinsic(HasShape(ShapeId::TABLE)),
+    pure("__newTable", 1, |vm, a| {
         let Some(size) = a[0].as_small().and_then(|size| u64::try_from(size).ok()) else {
             let message = format!(
                 "the size of a table must be a whole number from 0 up, not {}",
@@ -42,10 +70,16 @@ pub static FUNCTIONS: &[Native] = &[
         };
         let length = vm.table_size(size)?;
         Ok(vm.heap.filled_table(length, Value::NIL))
-    }),
-    leaf("__join", 1, |vm, a| vm.table(&a[0]).and_then(|pieces| join(vm, pieces))),
+    })
+    .answers(Answer::Table)
+    .intrinsic(Table(TableIntrinsic::New)),
+    pure("__join", 1, |vm, a| vm.table(&a[0]).and_then(|pieces| join(vm, pieces)))
+        .answers(Answer::Table)
+        .intrinsic(Table(TableIntrinsic::Join)),
     leaf("__copy", 5, copy),
-    leaf("__destructure", 4, destructure),
+    pure("__destructure", 4, destructure)
+        .answers(Answer::Table)
+        .intrinsic(Table(TableIntrinsic::Destructure)),
 ];
 
 impl Vm {

@@ -3,8 +3,9 @@
 use frontend::Symbol;
 use num_bigint::BigInt;
 
+use super::contract::Intrinsic::Text;
+use super::contract::{Answer, Declaration, leaf, pure};
 use super::numbers;
-use crate::builtins::{Native, leaf};
 use crate::exception::Outcome;
 use crate::heap::cell::CHARACTERS;
 use crate::print::Printer;
@@ -13,14 +14,34 @@ use crate::tag::Builtin;
 use crate::value::Value;
 use crate::vm::Vm;
 
-pub static METHODS: &[Native] = &[
-    leaf("length", 0, |vm, a| {
+/// What compiled code can do with texts by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TextIntrinsic {
+    /// The number of characters.
+    Length,
+    /// Whether the argument is a text with the same characters.
+    Equal,
+    /// The opposite.
+    NotEqual,
+    /// Whether a value is a text, flat or a rope.
+    IsText,
+}
+
+pub(super) static METHODS: &[Declaration] = &[
+    pure("length", 0, |vm, a| {
         Ok(vm.heap.measured(a[0]).map_or(Value::NIL, |cell| cell.get(CHARACTERS)))
-    }),
-    leaf("==", 1, |vm, a| Ok(vm.texts_equal(a[0], a[1]).into())),
-    leaf("!=", 1, |vm, a| Ok((!vm.texts_equal(a[0], a[1])).into())),
-    leaf("<=>", 1, |vm, a| Ok((vm.text(&a[0])?.cmp(vm.text(&a[1])?) as i32).into())),
-    leaf("explode", 0, |vm, a| {
+    })
+    .answers(Answer::SmallInteger)
+    .intrinsic(Text(TextIntrinsic::Length)),
+    pure("==", 1, |vm, a| Ok(vm.texts_equal(a[0], a[1]).into()))
+        .answers(Answer::Boolean)
+        .intrinsic(Text(TextIntrinsic::Equal)),
+    pure("!=", 1, |vm, a| Ok((!vm.texts_equal(a[0], a[1])).into()))
+        .answers(Answer::Boolean)
+        .intrinsic(Text(TextIntrinsic::NotEqual)),
+    pure("<=>", 1, |vm, a| Ok((vm.text(&a[0])?.cmp(vm.text(&a[1])?) as i32).into()))
+        .answers(Answer::SmallInteger),
+    pure("explode", 0, |vm, a| {
         let text = vm.text(&a[0])?;
         let length = vm.table_size(text.chars().count() as u64)?;
         if length == text.len() {
@@ -34,27 +55,33 @@ pub static METHODS: &[Native] = &[
         let characters: Vec<Value> =
             text.chars().map(|c| vm.heap.text(c.encode_utf8(&mut [0; 4]))).collect();
         Ok(vm.heap.table(&characters))
-    }),
-    leaf("toUpperCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_uppercase()))),
-    leaf("toLowerCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_lowercase()))),
-    leaf("parseNumeric", 0, parse_numeric),
-    leaf("toNumber", 0, |vm, a| {
+    })
+    .answers(Answer::Table),
+    pure("toUpperCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_uppercase())))
+        .answers(Answer::FlatText),
+    pure("toLowerCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_lowercase())))
+        .answers(Answer::FlatText),
+    pure("parseNumeric", 0, parse_numeric),
+    pure("toNumber", 0, |vm, a| {
         Ok(only_character(vm, a[0])?.to_digit(36).map_or(-1, |digit| digit as i32).into())
-    }),
+    })
+    .answers(Answer::SmallInteger),
 ];
 
-pub static SYMBOL: &[Native] =
-    &[leaf("text", 0, |vm, a| vm.symbol(a[0]).map(|name| vm.heap.text(name.as_str())))];
+pub(super) static SYMBOL: &[Declaration] =
+    &[pure("text", 0, |vm, a| vm.symbol(a[0]).map(|name| vm.heap.text(name.as_str())))];
 
-pub static FUNCTIONS: &[Native] = &[
-    leaf("__isText", 1, |_, a| Ok(a[0].is_text().into())),
-    leaf(
+pub(super) static FUNCTIONS: &[Declaration] = &[
+    pure("__isText", 1, |_, a| Ok(a[0].is_text().into()))
+        .answers(Answer::Boolean)
+        .intrinsic(Text(TextIntrinsic::IsText)),
+    pure(
         "__asText",
         1,
         |vm, a| if a[0].is_text() { Ok(a[0]) } else { Err(vm.mismatch("a text", a[0])) },
     ),
-    leaf("__append", 2, append),
-    leaf("__printed", 2, printed),
+    pure("__append", 2, append),
+    pure("__printed", 2, printed),
     leaf("__printedPlainly", 1, |vm, a| {
         let text = Printer::new(vm, Value::NIL).plain_object(a[0]);
         Ok(vm.heap.text(&text))
@@ -66,8 +93,9 @@ pub static FUNCTIONS: &[Native] = &[
     leaf("__symbol", 1, |vm, a| Ok(Symbol::transient(vm.text(&a[0])?).into())),
     leaf("__mutator", 1, |vm, a| Ok(vm.symbol(a[0])?.mutator().into())),
     leaf("__assigned", 1, |vm, a| Ok(vm.symbol(a[0])?.assigned().map_or(Value::NIL, Value::from))),
-    leaf("__codePoint", 1, |vm, a| Ok(Value::count(only_character(vm, a[0])? as usize))),
-    leaf("__character", 1, |vm, a| {
+    pure("__codePoint", 1, |vm, a| Ok(Value::count(only_character(vm, a[0])? as usize)))
+        .answers(Answer::SmallInteger),
+    pure("__character", 1, |vm, a| {
         match u32::try_from(vm.small(a[0])?).ok().and_then(char::from_u32) {
             Some(character) => Ok(vm.heap.text(character.encode_utf8(&mut [0; 4]))),
             None => Err(vm

@@ -222,7 +222,8 @@ impl Builder<'_> {
             Cell::Syntax(_, parts) => fill(PARTS, parts),
             Cell::Exception { subject, .. } => fill(field::SUBJECT, &[*subject]),
             Cell::Future { ruined, value } => {
-                fill(future::STATE, &[Word::Integer(1 + i64::from(*ruined)), *value]);
+                let state = if *ruined { future::RUINED } else { future::RESOLVED };
+                fill(future::STATE, &[Word::Integer(state.as_count() as i64), *value]);
                 fill(future::OBSERVED, &[Word::Boolean(true)]);
             }
             Cell::Object(object) => {

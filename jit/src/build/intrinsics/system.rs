@@ -1,0 +1,22 @@
+//! The state of the running actor.
+
+use ir::ssa::Id;
+use runtime::contract::SystemIntrinsic;
+use runtime::vm::global;
+
+use super::{Builder, Expansion};
+
+impl Builder<'_> {
+    pub(super) fn system_intrinsic(
+        &mut self,
+        intrinsic: SystemIntrinsic,
+        operands: &[Id],
+    ) -> Expansion {
+        match intrinsic {
+            SystemIntrinsic::Global => match self.value_of(operands[0]) {
+                Some(index) => Expansion::Answer(self.global(index.as_count() % global::COUNT)),
+                None => Expansion::Declined,
+            },
+        }
+    }
+}

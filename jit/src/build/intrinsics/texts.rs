@@ -1,0 +1,78 @@
+//! Texts.
+
+use ir::ssa::{Comparison, Condition, Id, Place, Type};
+use runtime::contract::TextIntrinsic;
+use runtime::heap::MAX_TEXT;
+use runtime::heap::cell::{CHARACTERS, LENGTH};
+use runtime::shape::{Kind, ShapeId};
+
+use super::{Builder, Expansion, Flow, NativeCall};
+use crate::build::cells::Class;
+
+impl Builder<'_> {
+    pub(super) fn text_intrinsic(
+        &mut self,
+        intrinsic: TextIntrinsic,
+        call: NativeCall,
+    ) -> Flow<Expansion> {
+        let first = call.operands[0];
+        let Some(shape) = self.shape_of(first) else { return Ok(Expansion::Declined) };
+        // A stack trace is a text too, but has no length until it is printed.
+        let is_measured = matches!(shape, ShapeId::TEXT | ShapeId::ROPE);
+        match intrinsic {
+            TextIntrinsic::IsText => {
+                Ok(Expansion::Answer(self.constant(shape.shape().kind == Kind::Text)))
+            }
+            TextIntrinsic::Length | TextIntrinsic::Equal | TextIntrinsic::NotEqual
+                if !is_measured =>
+            {
+                Ok(Expansion::Declined)
+            }
+            TextIntrinsic::Length => {
+                let place = Place::Word(first, CHARACTERS);
+                let length = self.load_place(place, Class::Fixed, Type::Integer);
+                self.narrow(length, (0, MAX_TEXT as i64));
+                Ok(Expansion::Answer(length))
+            }
+            TextIntrinsic::Equal => self.compare_texts(call, true),
+            TextIntrinsic::NotEqual => self.compare_texts(call, false),
+        }
+    }
+
+    /// Answers `if_equal` for equal texts, and calls the native only if their bytes must be read.
+    fn compare_texts(&mut self, call: NativeCall, if_equal: bool) -> Flow<Expansion> {
+        let (left, right) = (call.operands[0], call.operands[1]);
+        let is_no_text = self.shape_of(right).is_some_and(|shape| shape.shape().kind != Kind::Text);
+        // There is one text for each character of ASCII, so only that very text is equal to it.
+        let identity_decides = self.is_character(left) || self.is_character(right) || is_no_text;
+        let same = self.identity(left, right);
+        if identity_decides {
+            return Ok(Expansion::Answer(self.truth(same, if_equal)));
+        }
+        self.branch_off(same, |this| this.finish_with(if_equal))?;
+
+        let bytes = self.bytes_of(left);
+        let is_one_byte = Condition::Integers(Comparison::Equal, bytes, self.constant(1));
+        self.branch_off(is_one_byte, |this| this.finish_with(!if_equal))?;
+
+        let right = self.boxed(right);
+        self.branch_off(Condition::Shape(right, ShapeId::TEXT.0), |this| {
+            let is_as_long = Condition::Integers(Comparison::Equal, bytes, this.bytes_of(right));
+            this.branch_off(is_as_long, |this| {
+                this.call_native(NativeCall { operands: &[left, right], ..call })
+            })?;
+            this.finish_with(!if_equal)
+        })?;
+        Ok(Expansion::Declined)
+    }
+
+    /// Whether `id` is a literal text of one byte.
+    fn is_character(&self, id: Id) -> bool {
+        let text = self.value_of(id).and_then(|text| text.cell_of(ShapeId::TEXT));
+        text.is_some_and(|cell| cell.length() == 1)
+    }
+
+    fn bytes_of(&mut self, text: Id) -> Id {
+        self.load_place(Place::Word(text, LENGTH), Class::Fixed, Type::Integer)
+    }
+}
