@@ -1,9 +1,10 @@
 //! Runs every `language/FOLDER/NAME.at` that has a `NAME.out`, in each of [`MODES`].
 //!
 //! The printed lines that start with `= ` must equal `NAME.out`. If there is a `NAME.err`, standard
-//! error must equal it. Among the comments that open the program, `// flags: ...` adds to the
-//! command line, and `// status: N` gives the exit status when it is not 0. The programs in
-//! `java/` have the classes of `java/classes/` on their class path, and are skipped without a JDK.
+//! error must equal it, and otherwise it must be empty. Among the comments that open the program,
+//! `// flags: ...` adds to the command line, and `// status: N` gives the exit status when it is
+//! not 0. The programs in `java/` have the classes of `java/classes/` on their class path, and are
+//! skipped without a JDK.
 //!
 //! A trial is named `FOLDER/NAME::MODE`, so `cargo test --test language -- hot/` runs a folder and
 //! `-- ::eager` runs a mode.
@@ -83,13 +84,8 @@ fn run(program: &Path, mode: &str) -> Result<(), Failed> {
     let results: Vec<_> = run.stdout.lines().filter(|line| line.starts_with("= ")).collect();
     let expected = fs::read_to_string(program.with_extension("out"))?;
     run.compare(status, &results, &Vec::from_iter(expected.lines()))?;
-    if program.with_extension("err").exists() {
-        let expected = fs::read_to_string(program.with_extension("err"))?;
-        run.compare(
-            status,
-            &Vec::from_iter(run.stderr.lines()),
-            &Vec::from_iter(expected.lines()),
-        )?;
-    }
+    let errors = program.with_extension("err");
+    let expected = if errors.exists() { fs::read_to_string(errors)? } else { String::new() };
+    run.compare(status, &Vec::from_iter(run.stderr.lines()), &Vec::from_iter(expected.lines()))?;
     Ok(())
 }
