@@ -4,6 +4,8 @@
 //! instruction that may call has a *window*: the first register that the caller no longer needs.
 //! The callee's registers start there, so arguments are computed in place at `window + 2`.
 
+mod listing;
+
 use frontend::{Node, Span, Symbol, sym};
 
 use crate::Function;

@@ -6,7 +6,9 @@
 
 mod build;
 mod deopt;
+mod dump;
 mod emit;
+mod failure;
 mod machine;
 mod slow_paths;
 mod statistics;
@@ -16,6 +18,7 @@ use std::sync::{LazyLock, OnceLock, mpsc};
 use parking_lot::Mutex;
 use runtime::compiler::{Compiled, Compiler, Deferred, MachineCode, Request};
 
+use failure::Failure;
 use machine::Machine;
 pub use statistics::{compiled_functions, statistics};
 
@@ -27,12 +30,17 @@ const EAGER_THRESHOLDS: (u32, u32) = (1, 2);
 /// The stack of the compiler's thread. Building recurses for each inlined call and nested loop.
 const STACK: usize = 64 << 20;
 
+/// The exit status after a fault of the eager compiler: `EX_SOFTWARE`, which no program's own
+/// failure is mistaken for.
+const FAULT_STATUS: i32 = 70;
+
 /// How to set the compiler up.
 #[derive(Clone, Default)]
 pub struct Options {
     /// Compile almost at once, and on the actor's own thread, so that tests reach compiled code.
+    /// A fault of the compiler then ends the process. Otherwise the interpreter would hide it.
     pub eager: bool,
-    /// Print the typed IR of the functions with this name to standard error.
+    /// Print the register code and typed IR of the functions with this name to standard error.
     pub dump_ir: Option<String>,
     /// Write `/tmp/perf-PID.map`, so that `perf` can name compiled code.
     pub perf_map: bool,
@@ -76,18 +84,18 @@ impl Compiler for Jit {
 }
 
 fn compile(request: Request, options: &Options) {
-    static MACHINE: LazyLock<Result<Mutex<Machine>, String>> =
+    static MACHINE: LazyLock<Result<Mutex<Machine>, Failure>> =
         LazyLock::new(|| Machine::new().map(Mutex::new));
     let started = std::time::Instant::now();
     let compiled = Compiled::new(request);
     let name = statistics::describe(request);
     let outcome = build::build(compiled, options.eager).and_then(|unit| {
         if options.dump_ir.as_deref() == Some(request.code.function.name.as_str()) {
-            eprintln!("IR of {name}:\n{}", unit.graph);
+            dump::print(&name, &unit);
         }
         let symbol = options.perf_map.then(|| statistics::perf_symbol(&name));
         let (entry, size, pages) =
-            MACHINE.as_ref().map_err(String::clone)?.lock().define(&unit, symbol.as_deref())?;
+            MACHINE.as_ref().map_err(Failure::clone)?.lock().define(&unit, symbol.as_deref())?;
         if let Some(symbol) = symbol {
             statistics::add_to_perf_map(entry as usize, size, &symbol);
         }
@@ -97,5 +105,11 @@ fn compile(request: Request, options: &Options) {
         unsafe { compiled.install(machine_code, &unit.assumptions) };
         Ok(size)
     });
+    if options.eager
+        && let Err(fault @ Failure::Fault(_)) = &outcome
+    {
+        eprintln!("fatal: cannot compile {name}: {fault}");
+        std::process::exit(FAULT_STATUS);
+    }
     statistics::count_compilation(request, name, outcome, started.elapsed());
 }

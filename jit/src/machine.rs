@@ -14,6 +14,7 @@ use runtime::code::Entry;
 use target_lexicon::{Architecture, Endianness, PointerWidth, Triple};
 
 use crate::build::Unit;
+use crate::failure::Failure;
 use crate::{emit, slow_paths};
 
 /// Whether Cranelift can generate code for the host, with the layout that the runtime has there.
@@ -63,7 +64,7 @@ pub fn signature(convention: CallConv, parameters: usize, results: usize) -> Sig
 }
 
 impl Machine {
-    pub fn new() -> Result<Machine, String> {
+    pub fn new() -> Result<Machine, Failure> {
         let mut flags = settings::builder();
         let verify = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in [
@@ -75,11 +76,12 @@ impl Machine {
             ("unwind_info", "false"),
             ("preserve_frame_pointers", "true"),
         ] {
-            flags.set(name, value).map_err(|error| error.to_string())?;
+            flags.set(name, value).map_err(Failure::fault)?;
         }
-        let isa = cranelift_native::builder()?
+        let isa = cranelift_native::builder()
+            .map_err(Failure::fault)?
             .finish(settings::Flags::new(flags))
-            .map_err(|error| error.to_string())?;
+            .map_err(Failure::fault)?;
         let (wrappers, builder, cold_calls) = Default::default();
         let mut machine = Machine { isa, wrappers, context: Context::new(), builder, cold_calls };
         machine.cold_calls = ColdCalls {
@@ -96,7 +98,7 @@ impl Machine {
         name: Option<&str>,
         signature: Signature,
         fill: impl FnOnce(&mut FunctionBuilder),
-    ) -> Result<(usize, usize, Pages), String> {
+    ) -> Result<(usize, usize, Pages), Failure> {
         let setup =
             JITBuilder::with_isa(self.isa.clone(), cranelift_module::default_libcall_names());
         let mut pages = Pages(None);
@@ -104,21 +106,20 @@ impl Machine {
         let id = match name {
             Some(name) => module.declare_function(name, Linkage::Local, &signature),
             None => module.declare_anonymous_function(&signature),
-        }
-        .map_err(|error| error.to_string())?;
+        }?;
         module.clear_context(&mut self.context);
         self.context.func.signature = signature;
         let mut builder = FunctionBuilder::new(&mut self.context.func, &mut self.builder);
         fill(&mut builder);
         builder.seal_all_blocks();
         builder.finalize(module.target_config());
-        module.define_function(id, &mut self.context).map_err(|error| format!("{error:?}"))?;
-        module.finalize_definitions().map_err(|error| error.to_string())?;
+        module.define_function(id, &mut self.context)?;
+        module.finalize_definitions()?;
         let size = self.context.compiled_code().map_or(0, |code| code.code_buffer().len());
         Ok((module.get_finalized_function(id).expose_provenance(), size, pages))
     }
 
-    fn cold_call(&mut self, target: usize) -> Result<usize, String> {
+    fn cold_call(&mut self, target: usize) -> Result<usize, Failure> {
         let native = signature(self.isa.default_call_conv(), 3, 0);
         let wrapper = self.function(None, signature(CallConv::PreserveAll, 3, 0), |builder| {
             let block = builder.create_block();
@@ -141,7 +142,7 @@ impl Machine {
         &mut self,
         unit: &Unit,
         name: Option<&str>,
-    ) -> Result<(Entry, usize, Pages), String> {
+    ) -> Result<(Entry, usize, Pages), Failure> {
         let (convention, cold_calls) = (self.isa.default_call_conv(), self.cold_calls);
         let (address, size, pages) =
             self.function(name, signature(convention, 4, 1), |builder| {

@@ -9,6 +9,8 @@ use ir::bytecode::Place;
 use parking_lot::Mutex;
 use runtime::compiler::Request;
 
+use crate::failure::Failure;
+
 /// How many distinct functions and deoptimizations are listed.
 const MAX_LISTED: usize = 1000;
 
@@ -52,7 +54,7 @@ pub(crate) fn describe(request: Request) -> String {
 pub(crate) fn count_compilation(
     request: Request,
     name: String,
-    size: Result<usize, String>,
+    size: Result<usize, Failure>,
     time: Duration,
 ) {
     let mut log = LOG.lock();

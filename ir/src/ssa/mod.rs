@@ -8,6 +8,7 @@ mod passes;
 mod print;
 
 pub use passes::Roots;
+pub use print::Legend;
 
 /// An instruction, and the value that it defines.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]

@@ -124,7 +124,11 @@ impl Builder<'_> {
             crate::slow_paths::compares_by_identity as *const () as usize,
             vec![self.boxed(left), self.boxed(right)],
         );
-        let answer = self.emit(Instruction::CallLeaf { address, data: 0, arguments }, Type::Value);
+        let answer = self.emit_call(
+            "compares_by_identity",
+            Instruction::CallLeaf { address, data: 0, arguments },
+            Type::Value,
+        );
         let is_identity = self.is(answer, Value::TRUE);
         self.check(is_identity, true, "a value has its own equality")?;
         let same = self.identity(left, right);

@@ -122,7 +122,7 @@ impl Builder<'_> {
         self.commit();
         let context =
             [CLOSURE_SCOPE, CLOSURE_SELF].map(|word| self.load(callee, word, Class::Fixed));
-        self.call(ssa::Callee::Code(code), 0, &[&context, arguments].concat())
+        self.call("a closure", ssa::Callee::Code(code), 0, &[&context, arguments].concat())
     }
 
     pub(super) fn builtin(
@@ -172,7 +172,12 @@ impl Builder<'_> {
             Some(body) => self.inline(code, body, window),
             None => {
                 let cell = ssa::Callee::Cell(ptr::from_ref(&code.entry).expose_provenance());
-                self.call(cell, ptr::from_ref(code).expose_provenance(), &window)
+                self.call(
+                    code.function.name.as_str(),
+                    cell,
+                    ptr::from_ref(code).expose_provenance(),
+                    &window,
+                )
             }
         }
     }
@@ -266,16 +271,32 @@ impl Builder<'_> {
         } else {
             slow_paths::generic as *const ()
         };
+        let label = match action {
+            Action::Name(_, reference) => {
+                self.activation().body.chunk.references[reference as usize].name.as_str()
+            }
+            Action::Send(_, name) | Action::SendUncached(_, name) | Action::Builtin(_, name) => {
+                name.as_str()
+            }
+            Action::Apply(_) => "apply",
+        };
         self.call(
+            label,
             ssa::Callee::Fixed(address as usize),
             data,
             &[&[first, receiver], arguments].concat(),
         )
     }
 
-    fn call(&mut self, callee: ssa::Callee, data: usize, window: &[Id]) -> Flow {
+    fn call(
+        &mut self,
+        label: &'static str,
+        callee: ssa::Callee,
+        data: usize,
+        window: &[Id],
+    ) -> Flow {
         let window = window.iter().map(|id| self.boxed(*id)).collect();
-        let result = self.emit(Instruction::Call { callee, data, window }, Type::Value);
+        let result = self.emit_call(label, Instruction::Call { callee, data, window }, Type::Value);
         self.calls += usize::from(!self.graph[self.state.block].cold);
         self.after_effects(result)?;
         self.finish(result)
@@ -321,7 +342,11 @@ impl Builder<'_> {
             (slow_paths::leaf as *const (), body as usize)
         };
         let address = address as usize;
-        let result = self.emit(Instruction::CallLeaf { address, data, arguments }, Type::Value);
+        let result = self.emit_call(
+            call.native.name,
+            Instruction::CallLeaf { address, data, arguments },
+            Type::Value,
+        );
         match call.contract.effect {
             Effect::Pure => self.check_thrown(result, None)?,
             Effect::Unseen => {
@@ -346,7 +371,11 @@ impl Builder<'_> {
         let address = slow_paths::scope_operation as *const () as usize;
         let data = self.keep(operation);
         let arguments = operands.iter().map(|id| self.boxed(*id)).collect();
-        let result = self.emit(Instruction::CallLeaf { address, data, arguments }, Type::Value);
+        let result = self.emit_call(
+            "scope_operation",
+            Instruction::CallLeaf { address, data, arguments },
+            Type::Value,
+        );
         match operation {
             ScopeOperation::Declare { .. } | ScopeOperation::Initialize { .. } => {
                 self.after_effects(result)?

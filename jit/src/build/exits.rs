@@ -87,7 +87,9 @@ impl Builder<'_> {
     pub(super) fn reason(&mut self, text: &'static str) -> usize {
         let (activation, site) = (self.activation(), self.site());
         let place = &activation.body.chunk.places[activation.pc as usize];
-        self.keep(Reason { owner: self.owner.clone(), site, place, text })
+        let reason = self.keep(Reason { owner: self.owner.clone(), site, place, text });
+        self.labels.reasons.insert(reason, text);
+        reason
     }
 
     /// Leaves by `exit` if this code has been invalidated.

@@ -34,7 +34,7 @@ enum Variable {
 }
 
 /// What earlier passes have found out about one loop.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, PartialEq)]
 pub(super) struct Plan {
     /// What changes, and the type that holds all its values.
     variables: FxHashMap<Variable, Type>,
@@ -212,7 +212,11 @@ impl Builder<'_> {
                 self.keep(places),
                 vec![self.boxed(token)],
             );
-            self.emit(Instruction::CallLeaf { address, data, arguments }, Type::Raw);
+            self.emit_call(
+                "record_trace",
+                Instruction::CallLeaf { address, data, arguments },
+                Type::Raw,
+            );
             self.state.checkpoint = None;
         }
         if let Some((depth, target)) = handler {

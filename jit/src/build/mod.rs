@@ -38,11 +38,14 @@ use runtime::value::Value;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::deopt::{Exit, Owner};
+use crate::dump::Labels;
+use crate::failure::Failure;
 use cells::{Known, Object};
 use facts::Facts;
 use flow::Plan;
 
-/// How often a function is built before the builder gives up on its plans settling.
+/// How often a function is built before it is left to the interpreter. A pass may find out only one
+/// more thing about a loop, as when each of many variables is assigned the next.
 const MAX_PASSES: usize = 60;
 /// Functions with more registers or instructions stay in the interpreter: the builder's state
 /// grows with the one, and is copied at branches that grow with the other.
@@ -63,6 +66,7 @@ pub struct Unit {
     /// The transient things that it was built from.
     pub uses: Vec<Shared>,
     pub data: Data,
+    pub labels: Labels,
 }
 
 /// What machine code holds the addresses of.
@@ -133,6 +137,7 @@ struct Builder<'a> {
     memory: &'a mut Memory,
     owner: Arc<Owner>,
     graph: Graph,
+    labels: Labels,
     exits: Vec<Exit>,
     assumptions: Vec<Assumption>,
     /// What the machine code holds the addresses of.
@@ -160,49 +165,68 @@ struct Builder<'a> {
 }
 
 /// The graph for a request, or why there is none.
-pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, String> {
+pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, Failure> {
     let request = compiled.request;
-    let body = request.code.linked().ok_or("it has not run")?;
+    let body = request.code.linked().ok_or_else(|| Failure::fault("it has not run"))?;
     if body.chunk.registers > MAX_REGISTERS || body.chunk.ops.len() > MAX_INSTRUCTIONS {
-        return Err("it is too big".into());
+        return Err(Failure::Refused("it is too big"));
     }
-    let owner =
-        Arc::new(Owner { compiled, patience: AtomicU32::new(if eager { 1 } else { PATIENCE }) });
+    let patience = AtomicU32::new(if eager { 1 } else { PATIENCE });
+    let owner = Arc::new(Owner { compiled, patience });
     let mut memory = Memory::default();
     for _ in 0..MAX_PASSES {
-        let (graph, exits, assumptions, kept, constants, state, stack, miss) = Default::default();
-        let (inlined, calls, loops, unsettled, memory) = (0, 0, 0, false, &mut memory);
-        let mut builder = Builder {
+        let plans_before = memory.plans.clone();
+        let mut builder = Builder::new(&mut memory, owner.clone(), eager);
+        builder.whole_function(request, body);
+        if !builder.unsettled {
+            return Ok(builder.into_unit(request));
+        }
+        if memory.plans == plans_before {
+            return Err(Failure::fault(
+                "a pass contradicts the plan of a loop, and leaves it as it is",
+            ));
+        }
+    }
+    Err(Failure::Refused("its loops need too many passes"))
+}
+
+impl<'a> Builder<'a> {
+    fn new(memory: &'a mut Memory, owner: Arc<Owner>, eager: bool) -> Builder<'a> {
+        Builder {
             memory,
-            owner: owner.clone(),
-            graph,
-            exits,
-            assumptions,
-            kept,
-            constants,
-            state,
-            stack,
-            miss,
-            inlined,
+            owner,
+            graph: Graph::default(),
+            labels: Labels::default(),
+            exits: Vec::new(),
+            assumptions: Vec::new(),
+            kept: Vec::new(),
+            constants: FxHashMap::default(),
+            state: State::default(),
+            stack: Vec::new(),
+            miss: None,
+            inlined: 0,
             delegations: 0,
             loop_depth: 0,
             crowded: false,
             warm: if eager { 0 } else { WARM },
-            calls,
-            loops,
-            unsettled,
-        };
-        builder.whole_function(request, body);
-        if !builder.unsettled {
-            request.heat().inlined.store(builder.inlined as u16, Ordering::Relaxed);
-            let Builder { mut graph, exits, assumptions, kept, memory, .. } = builder;
-            graph.remove_dead_code();
-            let (uses, data) =
-                (memory.uses.drain().collect(), Data { exits: exits.into(), _kept: kept });
-            return Ok(Unit { request, graph, assumptions, uses, data });
+            calls: 0,
+            loops: 0,
+            unsettled: false,
         }
     }
-    Err("its loops do not settle".into())
+
+    fn into_unit(mut self, request: Request) -> Unit {
+        request.heat().inlined.store(self.inlined as u16, Ordering::Relaxed);
+        self.graph.remove_dead_code();
+        Unit {
+            request,
+            graph: self.graph,
+            assumptions: self.assumptions,
+            uses: self.memory.uses.drain().collect(),
+            data: Data { exits: self.exits.into(), _kept: self.kept },
+            labels: self.labels,
+        }
+    }
 }
 
 fn key(parts: impl Hash) -> u64 {
@@ -235,6 +259,13 @@ impl Builder<'_> {
     fn emit(&mut self, instruction: Instruction, kind: Type) -> Id {
         let id = self.graph.define(instruction, kind);
         self.graph[self.state.block].instructions.push(id);
+        id
+    }
+
+    /// Emits a call. A dump says that it calls `label`.
+    fn emit_call(&mut self, label: &'static str, call: Instruction, kind: Type) -> Id {
+        let id = self.emit(call, kind);
+        self.labels.callees.insert(id, label);
         id
     }
 

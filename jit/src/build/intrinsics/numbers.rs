@@ -47,13 +47,19 @@ impl Builder<'_> {
             NumberIntrinsic::Round => Some(self.nearest(number)?),
             NumberIntrinsic::Truncate => None,
             NumberIntrinsic::SquareRoot => Some(self.on_fraction(UnaryOp::SquareRoot, number)),
-            NumberIntrinsic::Sine => Some(self.math(slow_paths::sine, number, number)),
-            NumberIntrinsic::Cosine => Some(self.math(slow_paths::cosine, number, number)),
-            NumberIntrinsic::Tangent => Some(self.math(slow_paths::tangent, number, number)),
-            NumberIntrinsic::Logarithm => Some(self.math(slow_paths::logarithm, number, number)),
+            NumberIntrinsic::Sine => Some(self.math("sine", slow_paths::sine, number, number)),
+            NumberIntrinsic::Cosine => {
+                Some(self.math("cosine", slow_paths::cosine, number, number))
+            }
+            NumberIntrinsic::Tangent => {
+                Some(self.math("tangent", slow_paths::tangent, number, number))
+            }
+            NumberIntrinsic::Logarithm => {
+                Some(self.math("logarithm", slow_paths::logarithm, number, number))
+            }
             NumberIntrinsic::Power => self
                 .is_plain_number(operands[1])
-                .then(|| self.math(slow_paths::power, number, operands[1])),
+                .then(|| self.math("power", slow_paths::power, number, operands[1])),
         };
         Ok(answer.into())
     }
@@ -121,9 +127,15 @@ impl Builder<'_> {
     }
 
     /// Calls `function`. One of a single argument ignores `y`.
-    fn math(&mut self, function: extern "C" fn(f64, f64) -> f64, x: Id, y: Id) -> Id {
+    fn math(
+        &mut self,
+        name: &'static str,
+        function: extern "C" fn(f64, f64) -> f64,
+        x: Id,
+        y: Id,
+    ) -> Id {
         let x = self.unboxed_fraction(x);
         let y = self.unboxed_fraction(y);
-        self.emit(Instruction::Math(function as usize, x, y), Type::Fraction)
+        self.emit_call(name, Instruction::Math(function as usize, x, y), Type::Fraction)
     }
 }

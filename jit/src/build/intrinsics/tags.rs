@@ -52,6 +52,6 @@ impl Builder<'_> {
             data: contract::is_tagged as slow_paths::Leaf as usize,
             arguments: vec![self.boxed(value), self.constant(isolate)],
         };
-        self.emit(call, Type::Value)
+        self.emit_call("__isTagged", call, Type::Value)
     }
 }
