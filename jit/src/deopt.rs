@@ -26,9 +26,9 @@ use runtime::shape::ShapeId;
 use runtime::value::Value;
 use runtime::vm::Vm;
 
-/// Where a value comes from.
+/// How to make one value of the interpreter's.
 #[derive(Clone, Copy)]
-pub enum Source {
+pub enum Recipe {
     /// It belongs to no heap.
     Constant(Value),
     /// The saved word at this position is it.
@@ -48,17 +48,18 @@ pub struct Frame {
     /// Its distance from the compiled frame's base.
     pub base: usize,
     /// Its live registers.
-    pub registers: Vec<(u16, Source)>,
+    pub registers: Vec<(u16, Recipe)>,
 }
 
-/// See the module's description.
+/// How to make the interpreter's frames at one point of compiled code.
 #[derive(Default)]
 pub struct Exit {
     /// The outermost first.
     pub frames: Vec<Frame>,
-    pub cells: Vec<(ShapeId, Vec<Source>)>,
+    /// The shapes and fields of the cells that were still virtual.
+    pub cells: Vec<(ShapeId, Vec<Recipe>)>,
     /// What the innermost frame's instruction answered, if it has run.
-    pub result: Option<Source>,
+    pub result: Option<Recipe>,
 }
 
 /// What all the guards of one piece of machine code share.
@@ -104,24 +105,28 @@ pub unsafe extern "C" fn deoptimize(
     exit: &Exit,
     reason: Option<&Reason>,
 ) -> Value {
-    reason.inspect(|reason| reason.blame());
+    if let Some(reason) = reason {
+        reason.blame();
+    }
     let cells: Vec<Cell> = exit
         .cells
         .iter()
         .map(|(shape, fields)| vm.heap.allocate(*shape, fields.len() + 1))
         .collect();
     // SAFETY: the guard saved a word for each position, and nothing has collected since.
-    let value = |vm: &mut Vm, source: Source| unsafe {
-        match source {
-            Source::Constant(value) => value,
-            Source::Word(at) => Value::from_bits(*words.add(at as usize)),
-            Source::Fraction(at) => vm.heap.fraction(f64::from_bits(*words.add(at as usize))),
-            Source::Boolean(at) => (*words.add(at as usize) != 0).into(),
-            Source::Cell(at) => cells[at as usize].into(),
+    let value = |vm: &mut Vm, recipe: Recipe| unsafe {
+        match recipe {
+            Recipe::Constant(value) => value,
+            Recipe::Word(at) => Value::from_bits(*words.add(at as usize)),
+            Recipe::Fraction(at) => vm.heap.fraction(f64::from_bits(*words.add(at as usize))),
+            Recipe::Boolean(at) => (*words.add(at as usize) != 0).into(),
+            Recipe::Cell(at) => cells[at as usize].into(),
         }
     };
     for (cell, (_, fields)) in cells.iter().zip(&exit.cells) {
-        (1..).zip(fields).for_each(|(word, source)| cell.initialize(word, value(vm, *source)));
+        for (word, recipe) in (1..).zip(fields) {
+            cell.initialize(word, value(vm, *recipe));
+        }
     }
     for frame in &exit.frames {
         let count = frame.code.linked().map_or(0, |body| body.chunk.registers);
@@ -130,13 +135,13 @@ pub unsafe extern "C" fn deoptimize(
         // overlaps only dead registers of the outer ones. Zero is an integer.
         unsafe {
             base.add(frame.base).write_bytes(0, count);
-            for (register, source) in &frame.registers {
-                base.add(frame.base + *register as usize).write(value(vm, *source));
+            for (register, recipe) in &frame.registers {
+                base.add(frame.base + *register as usize).write(value(vm, *recipe));
             }
         }
     }
     let mut how =
-        exit.result.map_or(Resumption::Before, |source| Resumption::After(value(vm, source)));
+        exit.result.map_or(Resumption::Before, |recipe| Resumption::After(value(vm, recipe)));
     drop(cells);
     let mut result = Value::NIL;
     for frame in exit.frames.iter().rev() {

@@ -87,7 +87,7 @@ impl Legend for Labels {
         self.reasons.get(&reason).unwrap_or(&"an assumption has broken")
     }
 
-    fn context(&self, offset: i32) -> String {
+    fn vm_word(&self, offset: i32) -> String {
         match offset as usize {
             offset if offset == offset_of!(Vm, thrown) => "vm.thrown".into(),
             offset if offset == offset_of!(Vm, token) => "vm.token".into(),

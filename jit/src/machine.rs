@@ -43,8 +43,10 @@ pub struct Pages(Option<JITModule>);
 
 impl Drop for Pages {
     fn drop(&mut self) {
-        // SAFETY: the runtime drops machine code only once nothing can run it.
-        self.0.take().into_iter().for_each(|module| unsafe { module.free_memory() });
+        if let Some(module) = self.0.take() {
+            // SAFETY: the runtime drops machine code only once nothing can run it.
+            unsafe { module.free_memory() };
+        }
     }
 }
 
@@ -82,8 +84,13 @@ impl Machine {
             .map_err(Failure::fault)?
             .finish(settings::Flags::new(flags))
             .map_err(Failure::fault)?;
-        let (wrappers, builder, cold_calls) = Default::default();
-        let mut machine = Machine { isa, wrappers, context: Context::new(), builder, cold_calls };
+        let mut machine = Machine {
+            isa,
+            wrappers: Vec::new(),
+            context: Context::new(),
+            builder: FunctionBuilderContext::new(),
+            cold_calls: ColdCalls::default(),
+        };
         machine.cold_calls = ColdCalls {
             poll: machine.cold_call(slow_paths::poll as *const () as usize)?,
             extend: machine.cold_call(slow_paths::extend as *const () as usize)?,

@@ -219,7 +219,9 @@ pub unsafe extern "C" fn extend(vm: &mut Vm, _: usize, _: usize) {
 }
 
 pub unsafe extern "C" fn remember(vm: &mut Vm, holder: Value, word: *mut Value) {
-    holder.cell().inspect(|cell| vm.heap.remember(*cell, word));
+    if let Some(cell) = holder.cell() {
+        vm.heap.remember(cell, word);
+    }
 }
 
 /// Replaces the bits of a fraction by its value.

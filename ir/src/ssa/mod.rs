@@ -15,7 +15,7 @@ pub use print::Legend;
 pub struct Id(pub u32);
 
 /// A basic block. Each is created after those that dominate it.
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct BlockId(pub u32);
 
 /// A way back to the interpreter.
@@ -133,13 +133,13 @@ pub enum UnaryOp {
 
 /// A word of memory.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub enum Place {
+pub enum Storage {
     /// A word of a cell.
     Word(Id, u32),
     /// The element of a table at an index that is in bounds.
     Element(Id, Id),
     /// The word at this offset of the worker's state.
-    Context(i32),
+    Vm(i32),
     /// A register of the frame, as it was on entry.
     Register(u32),
 }
@@ -147,11 +147,11 @@ pub enum Place {
 /// What a call runs. All are called with the worker's state, the address and number of the
 /// arguments, and one more word.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Callee {
+pub enum CallTarget {
     /// The function at this address.
     Fixed(usize),
     /// The function whose address is stored at this address.
-    Cell(usize),
+    Indirect(usize),
     /// The code that this value is the address of. It is passed as the last word.
     Code(Id),
 }
@@ -167,9 +167,9 @@ pub enum Instruction {
     /// A cell that is not allocated, or not yet. Only the builder sees these.
     Virtual,
     /// Reads memory.
-    Load(Place),
+    Load(Storage),
     /// Writes memory. The barrier tells the collector.
-    Store { place: Place, value: Id, barrier: bool },
+    Store { storage: Storage, value: Id, barrier: bool },
     /// Changes the shape of a cell.
     SetShape(Id, u32),
     /// Takes this many words from the nursery.
@@ -180,7 +180,7 @@ pub enum Instruction {
     Integer { op: IntegerOp, left: Id, right: Id, checked: bool },
     /// Arithmetic on fractions.
     Fraction(FractionOp, Id, Id),
-    /// See [`UnaryOp`].
+    /// Converts a value, or does arithmetic on one.
     Unary(UnaryOp, Id),
     /// Calls the C function at this address on two fractions. It has no effects.
     Math(usize, Id, Id),
@@ -191,7 +191,7 @@ pub enum Instruction {
     /// Calls a function that never collects, with the arguments in a buffer.
     CallLeaf { address: usize, data: usize, arguments: Vec<Id> },
     /// Calls a function that may collect, with a scope, `self` and the arguments in a window.
-    Call { callee: Callee, data: usize, window: Vec<Id> },
+    Call { callee: CallTarget, data: usize, window: Vec<Id> },
     /// Lets the collector and the scheduler in, and leaves by `exit` if that starts unwinding.
     Poll { exit: ExitId },
 }
@@ -256,12 +256,12 @@ impl Condition {
     }
 }
 
-impl Place {
+impl Storage {
     fn operands(self, mut visit: impl FnMut(Id)) {
         match self {
-            Place::Word(cell, _) => visit(cell),
-            Place::Element(table, index) => [table, index].into_iter().for_each(visit),
-            Place::Context(_) | Place::Register(_) => {}
+            Storage::Word(cell, _) => visit(cell),
+            Storage::Element(table, index) => [table, index].into_iter().for_each(visit),
+            Storage::Vm(_) | Storage::Register(_) => {}
         }
     }
 }
@@ -299,10 +299,10 @@ impl Graph {
             | Instruction::Parameter
             | Instruction::Virtual
             | Instruction::Reserve(_) => {}
-            Instruction::Load(place) => place.operands(visit),
-            Instruction::Store { place, value, .. } => {
+            Instruction::Load(storage) => storage.operands(visit),
+            Instruction::Store { storage, value, .. } => {
                 visit(*value);
-                place.operands(visit);
+                storage.operands(visit);
             }
             Instruction::SetShape(a, _)
             | Instruction::Cell { space: a, .. }
@@ -319,7 +319,7 @@ impl Graph {
             }
             Instruction::CallLeaf { arguments, .. } => arguments.iter().copied().for_each(visit),
             Instruction::Call { callee, window, .. } => {
-                let code = if let Callee::Code(code) = callee { Some(code) } else { None };
+                let code = if let CallTarget::Code(code) = callee { Some(code) } else { None };
                 window.iter().chain(code).copied().for_each(visit);
             }
             Instruction::Poll { exit } => self[*exit].iter().copied().for_each(visit),

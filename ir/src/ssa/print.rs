@@ -8,7 +8,7 @@ use std::fmt;
 use rustc_hash::FxHashMap;
 
 use super::{
-    Callee, Comparison, Condition, ExitId, Graph, Id, Instruction, Place, Terminator, Type,
+    CallTarget, Comparison, Condition, ExitId, Graph, Id, Instruction, Storage, Terminator, Type,
 };
 
 /// Names for the things that a graph holds only as numbers.
@@ -22,7 +22,7 @@ pub trait Legend {
     /// The reason of a guard or an exit.
     fn reason(&self, reason: usize) -> &str;
     /// The word at this offset of the worker's state.
-    fn context(&self, offset: i32) -> String;
+    fn vm_word(&self, offset: i32) -> String;
 }
 
 impl fmt::Debug for Id {
@@ -102,12 +102,14 @@ impl Listing<'_> {
         format!("exit({})", self.values(&self.graph[exit]))
     }
 
-    fn place(&self, place: Place) -> String {
-        match place {
-            Place::Word(cell, word) => format!("{}.{word}", self.value(cell)),
-            Place::Element(table, index) => format!("{}[{}]", self.value(table), self.value(index)),
-            Place::Context(offset) => self.legend.context(offset),
-            Place::Register(register) => format!("r{register}"),
+    fn storage(&self, storage: Storage) -> String {
+        match storage {
+            Storage::Word(cell, word) => format!("{}.{word}", self.value(cell)),
+            Storage::Element(table, index) => {
+                format!("{}[{}]", self.value(table), self.value(index))
+            }
+            Storage::Vm(offset) => self.legend.vm_word(offset),
+            Storage::Register(register) => format!("r{register}"),
         }
     }
 
@@ -148,10 +150,10 @@ impl Listing<'_> {
             Instruction::Constant(_) => self.value(id),
             Instruction::Parameter => "parameter".into(),
             Instruction::Virtual => "virtual".into(),
-            Instruction::Load(place) => format!("load {}", self.place(*place)),
-            Instruction::Store { place, value, barrier } => {
+            Instruction::Load(storage) => format!("load {}", self.storage(*storage)),
+            Instruction::Store { storage, value, barrier } => {
                 let barrier = if *barrier { " with barrier" } else { "" };
-                format!("store {} := {}{barrier}", self.place(*place), self.value(*value))
+                format!("store {} := {}{barrier}", self.storage(*storage), self.value(*value))
             }
             Instruction::SetShape(cell, shape) => {
                 format!("reshape {} to {}", self.value(*cell), self.legend.shape(*shape))
@@ -180,9 +182,9 @@ impl Listing<'_> {
             }
             Instruction::Call { callee, window, .. } => {
                 let callee = match callee {
-                    Callee::Fixed(_) => format!("the runtime for {}", self.legend.callee(id)),
-                    Callee::Cell(_) => self.legend.callee(id).into(),
-                    Callee::Code(code) => self.value(*code),
+                    CallTarget::Fixed(_) => format!("the runtime for {}", self.legend.callee(id)),
+                    CallTarget::Indirect(_) => self.legend.callee(id).into(),
+                    CallTarget::Code(code) => self.value(*code),
                 };
                 format!("call {callee}({})", self.values(window))
             }

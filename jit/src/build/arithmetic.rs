@@ -2,7 +2,7 @@
 
 use ir::bytecode::{Delivery, Operator};
 use ir::ssa::{
-    Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Place, Type, UnaryOp,
+    Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Storage, Type, UnaryOp,
 };
 use runtime::code::seen;
 use runtime::heap::cell::ELEMENTS;
@@ -11,50 +11,82 @@ use runtime::value::Value;
 
 use super::calls::Arguments;
 use super::cells::Class;
-use super::facts::{ANY_INTEGER, Pure, Range};
-use super::{Builder, Flow};
+use super::facts::{Pure, Range};
+use super::{Builder, Done, Flow};
+use crate::slow_paths;
 
-/// The operands that need no lookup: their feedback bit and their shapes.
-const CASES: [(u16, ShapeId, ShapeId); 5] = [
-    (seen::INTEGERS, ShapeId::INTEGER, ShapeId::INTEGER),
-    (seen::FRACTIONS, ShapeId::FRACTION, ShapeId::FRACTION),
-    (seen::FRACTION_INTEGER, ShapeId::FRACTION, ShapeId::INTEGER),
-    (seen::INTEGER_FRACTION, ShapeId::INTEGER, ShapeId::FRACTION),
-    (seen::ELEMENT, ShapeId::TABLE, ShapeId::INTEGER),
-];
+/// From this many routes on, an equality asks the runtime once whether its receiver has redefined
+/// it, and does not check each shape.
+const ROUTES_OF_A_VARIED_EQUALITY: usize = 4;
+/// Whole fractions below this size are converted without a call, as `natives/numbers.rs` does.
+const WHOLE_LIMIT: f64 = 1e18;
+/// The range that such a fraction is then in.
+const WHOLE_RANGE: Range = Range { low: -(1 << 60), high: 1 << 60 };
 
-/// The comparison for an operator, whether its operands are swapped, and whether it is not negated.
-fn comparison(operator: Operator) -> Option<(Comparison, bool, bool)> {
-    Some(match operator {
-        Operator::Less => (Comparison::Less, false, true),
-        Operator::LessOrEqual => (Comparison::LessOrEqual, false, true),
-        Operator::Greater => (Comparison::Less, true, true),
-        Operator::GreaterOrEqual => (Comparison::LessOrEqual, true, true),
-        Operator::NumericEqual | Operator::Equal => (Comparison::Equal, false, true),
-        Operator::NotEqual => (Comparison::Equal, false, false),
-        _ => return None,
-    })
+/// A pair of operands that needs no lookup.
+#[derive(Clone, Copy)]
+struct Case {
+    /// The bit of feedback that notes it.
+    seen: u16,
+    left: ShapeId,
+    right: ShapeId,
 }
 
-/// Whether `operator` needs no lookup for the operands of this case.
-fn applies(operator: Operator, bit: u16) -> bool {
-    match operator {
-        Operator::At => bit == seen::ELEMENT,
-        Operator::Quotient | Operator::Remainder => bit == seen::INTEGERS,
-        Operator::Equal => bit == seen::INTEGERS || bit == seen::FRACTIONS,
-        _ => bit != seen::ELEMENT,
+const CASES: [Case; 5] = [
+    Case { seen: seen::INTEGERS, left: ShapeId::INTEGER, right: ShapeId::INTEGER },
+    Case { seen: seen::FRACTIONS, left: ShapeId::FRACTION, right: ShapeId::FRACTION },
+    Case { seen: seen::FRACTION_INTEGER, left: ShapeId::FRACTION, right: ShapeId::INTEGER },
+    Case { seen: seen::INTEGER_FRACTION, left: ShapeId::INTEGER, right: ShapeId::FRACTION },
+    Case { seen: seen::ELEMENT, left: ShapeId::TABLE, right: ShapeId::INTEGER },
+];
+
+impl Case {
+    fn applies_to(self, operator: Operator) -> bool {
+        match operator {
+            Operator::At => self.seen == seen::ELEMENT,
+            Operator::Quotient | Operator::Remainder => self.seen == seen::INTEGERS,
+            Operator::Equal => self.left == self.right,
+            _ => self.seen != seen::ELEMENT,
+        }
     }
 }
 
-/// The range of the exact result.
-fn result_range(op: IntegerOp, (a, b): Range, (c, d): Range) -> (i128, i128) {
-    let [a, b, c, d] = [a, b, c, d].map(i128::from);
+/// An operator that compares, in the terms that a graph has for that.
+struct Test {
+    comparison: Comparison,
+    a: Id,
+    b: Id,
+    /// The truth of the comparison for which the operator answers `true`.
+    sense: bool,
+}
+
+impl Test {
+    fn of(operator: Operator, left: Id, right: Id) -> Option<Test> {
+        let (comparison, a, b) = match operator {
+            Operator::Less => (Comparison::Less, left, right),
+            Operator::LessOrEqual => (Comparison::LessOrEqual, left, right),
+            Operator::Greater => (Comparison::Less, right, left),
+            Operator::GreaterOrEqual => (Comparison::LessOrEqual, right, left),
+            Operator::NumericEqual | Operator::Equal | Operator::NotEqual => {
+                (Comparison::Equal, left, right)
+            }
+            _ => return None,
+        };
+        Some(Test { comparison, a, b, sense: operator != Operator::NotEqual })
+    }
+}
+
+/// The least and the greatest exact result, which need not fit the word.
+fn result_bounds(op: IntegerOp, left: Range, right: Range) -> (i128, i128) {
+    let [a, b, c, d] = [left.low, left.high, right.low, right.high].map(i128::from);
     match op {
         IntegerOp::Add => (a + c, b + d),
         IntegerOp::Subtract => (a - d, b - c),
-        IntegerOp::Multiply => [a * d, b * c, b * d]
-            .into_iter()
-            .fold((a * c, a * c), |(low, high), n| (low.min(n), high.max(n))),
+        IntegerOp::Multiply => {
+            let mut corners = [a * c, a * d, b * c, b * d];
+            corners.sort_unstable();
+            (corners[0], corners[3])
+        }
         IntegerOp::Quotient | IntegerOp::UnsignedQuotient => ((a / c).min(0), (b / c).max(0)),
         IntegerOp::Remainder | IntegerOp::UnsignedRemainder => {
             let bound = (c.abs().max(d.abs()) - 1).max(0);
@@ -63,82 +95,82 @@ fn result_range(op: IntegerOp, (a, b): Range, (c, d): Range) -> (i128, i128) {
     }
 }
 
+/// `1 / x`, if multiplying by that is exactly dividing by `x`, as it is for a power of two.
+fn exact_inverse(x: f64) -> Option<f64> {
+    const STORED_DIGITS: u64 = (1 << (f64::MANTISSA_DIGITS - 1)) - 1;
+    let is_power_of_two = x.is_normal() && x.to_bits() & STORED_DIGITS == 0;
+    (is_power_of_two && x.recip().is_normal()).then(|| x.recip())
+}
+
 impl Builder<'_> {
-    pub(super) fn binary(&mut self, operator: Operator, left: Id, right: Id) -> Flow {
-        let (site, shapes) = (self.site(), (self.shape_of(left), self.shape_of(right)));
-        let is_possible = |&(bit, a, b): &(u16, ShapeId, ShapeId)| {
-            applies(operator, bit)
-                && shapes.0.is_none_or(|own| own == a)
-                && shapes.1.is_none_or(|own| own == b)
-        };
-        let is_certain = shapes.0.is_some() && shapes.1.is_some();
-        let cases: Vec<_> = CASES
-            .into_iter()
-            .filter(is_possible)
-            .filter(|(bit, ..)| is_certain || site.seen() & bit != 0)
-            .collect();
-        let may_reach = |first: ShapeId| shapes.0.is_none_or(|own| own == first);
-        let needs_lookup = site.routes().any(|route| may_reach(route.shapes[0]))
-            || site.seen() & seen::MANY_ROUTES != 0;
-        let is_other = shapes.0.is_some_and(|own| {
-            !CASES.iter().any(|(bit, first, _)| applies(operator, *bit) && *first == own)
-        });
-        // With both operands known, only overflow and bounds can fail, whatever other callers did.
-        let open = if is_certain && !cases.is_empty() {
-            needs_lookup && self.failures() > 0
-        } else {
-            needs_lookup || is_other || is_certain
-        };
-        self.choose(cases, open || self.is_distrusted(), |this, (bit, a, b)| {
-            this.check_shape(left, a)?;
-            this.check_shape(right, b)?;
-            let result = match bit {
+    /// Tries the operands that need no lookup, and then sends the operator as a message.
+    pub(super) fn binary(&mut self, operator: Operator, left: Id, right: Id) -> Flow<Done> {
+        let is_left_known = self.shape_of(left).is_some();
+        let (cases, open) = self.likely_cases(operator, left, right);
+        let coverage = self.choose(cases, open || self.is_distrusted(), |this, case| {
+            this.check_shape(left, case.left)?;
+            this.check_shape(right, case.right)?;
+            let result = match case.seen {
                 seen::INTEGERS => this.on_integers(operator, left, right)?,
                 seen::ELEMENT => this.element(left, right)?,
                 _ => this.on_fractions(operator, left, right)?,
             };
-            this.finish(result)
-        })?;
-        let is_varied = site.routes().nth(3).is_some() || site.seen() & seen::MANY_ROUTES != 0;
-        if matches!(operator, Operator::Equal | Operator::NotEqual)
-            && shapes.0.is_none()
-            && is_varied
-        {
-            self.choose(vec![()], self.failures() > 0, |this, ()| {
-                this.by_identity(left, right, operator == Operator::Equal)
-            })?;
+            Ok(this.finish(result))
+        });
+        if coverage.is_complete() {
+            return Ok(Done);
         }
-        self.send(
-            Some(site),
-            Delivery::Invoke,
-            left,
-            left,
-            operator.selector(),
-            &Arguments::List(vec![right]),
-        )
+
+        let is_equality = matches!(operator, Operator::Equal | Operator::NotEqual);
+        let is_varied = self.site().routes().count() >= ROUTES_OF_A_VARIED_EQUALITY
+            || self.has_seen(seen::MANY_ROUTES);
+        if is_equality && is_varied && !is_left_known {
+            let compare =
+                |this: &mut Self| this.by_identity(left, right, operator == Operator::Equal);
+            if self.attempt(self.has_failed(), compare).is_complete() {
+                return Ok(Done);
+            }
+        }
+        let arguments = Arguments::List(vec![right]);
+        self.send(Some(self.site()), Delivery::Invoke, left, left, operator.selector(), &arguments)
+    }
+
+    /// The cases to build, and whether a send is needed after them.
+    fn likely_cases(&self, operator: Operator, left: Id, right: Id) -> (Vec<Case>, bool) {
+        let may_be = |id: Id, shape: ShapeId| self.shape_of(id).is_none_or(|own| own == shape);
+        let mut cases = CASES.to_vec();
+        cases.retain(|case| case.applies_to(operator) && may_be(left, case.left));
+        let only_a_send_will_do = cases.is_empty();
+        cases.retain(|case| may_be(right, case.right));
+        let has_sent = self.has_seen(seen::MANY_ROUTES)
+            || self.site().routes().any(|route| may_be(left, route.shapes[0]));
+
+        if self.shape_of(left).is_some() && self.shape_of(right).is_some() {
+            // Only overflow and bounds can fail now, whatever other callers have done here.
+            let open = cases.is_empty() || (has_sent && self.has_failed());
+            return (cases, open);
+        }
+        cases.retain(|case| self.has_seen(case.seen));
+        (cases, has_sent || only_a_send_will_do)
     }
 
     /// Equality for receivers of many shapes, most of which will not have redefined it.
-    fn by_identity(&mut self, left: Id, right: Id, sense: bool) -> Flow {
-        let (address, arguments) = (
-            crate::slow_paths::compares_by_identity as *const () as usize,
-            vec![self.boxed(left), self.boxed(right)],
-        );
-        let answer = self.emit_call(
-            "compares_by_identity",
-            Instruction::CallLeaf { address, data: 0, arguments },
-            Type::Value,
-        );
+    fn by_identity(&mut self, left: Id, right: Id, sense: bool) -> Flow<Done> {
+        let call = Instruction::CallLeaf {
+            address: slow_paths::compares_by_identity as *const () as usize,
+            data: 0,
+            arguments: self.all_boxed(&[left, right]),
+        };
+        let answer = self.emit_call("compares_by_identity", call, Type::Value);
         let is_identity = self.is(answer, Value::TRUE);
         self.check(is_identity, true, "a value has its own equality")?;
         let same = self.identity(left, right);
         let truth = self.truth(same, sense);
-        self.finish(truth)
+        Ok(self.finish(truth))
     }
 
     fn on_integers(&mut self, operator: Operator, left: Id, right: Id) -> Flow<Id> {
-        if let Some((comparison, swapped, sense)) = comparison(operator) {
-            let (a, b) = if swapped { (right, left) } else { (left, right) };
+        if let Some(Test { comparison, a, b, sense }) = Test::of(operator, left, right) {
             return Ok(self.truth(Condition::Integers(comparison, a, b), sense));
         }
         let op = match operator {
@@ -146,103 +178,94 @@ impl Builder<'_> {
             Operator::Subtract => IntegerOp::Subtract,
             Operator::Multiply => IntegerOp::Multiply,
             Operator::Divide => return self.on_fractions(operator, left, right),
-            _ => {
-                let zero = self.constant(0);
-                self.check(
-                    Condition::Integers(Comparison::Less, zero, right),
-                    true,
-                    "a divisor is not positive",
-                )?;
-                match (operator, self.range_of(left).0 >= 0) {
-                    (Operator::Quotient, true) => IntegerOp::UnsignedQuotient,
-                    (Operator::Quotient, false) => IntegerOp::Quotient,
-                    (_, true) => IntegerOp::UnsignedRemainder,
-                    (_, false) => IntegerOp::Remainder,
-                }
-            }
+            Operator::Quotient | Operator::Remainder => self.division(operator, left, right)?,
+            _ => unreachable!("no other operator has a case for two integers"),
         };
         self.integer(op, left, right)
     }
 
+    /// Checks the divisor, and answers the cheapest operation that is right for the dividend.
+    fn division(&mut self, operator: Operator, dividend: Id, divisor: Id) -> Flow<IntegerOp> {
+        let is_positive = Condition::Integers(Comparison::Less, self.constant(0), divisor);
+        self.check(is_positive, true, "a divisor is not positive")?;
+        let is_natural = self.range_of(dividend).low >= 0;
+        Ok(match operator {
+            Operator::Quotient if is_natural => IntegerOp::UnsignedQuotient,
+            Operator::Quotient => IntegerOp::Quotient,
+            _ if is_natural => IntegerOp::UnsignedRemainder,
+            _ => IntegerOp::Remainder,
+        })
+    }
+
+    /// An operation on small integers. It is checked only if their ranges allow an overflow.
     pub(super) fn integer(&mut self, op: IntegerOp, left: Id, right: Id) -> Flow<Id> {
-        let swaps = matches!(op, IntegerOp::Add | IntegerOp::Multiply)
-            && self.graph.constant(left).is_some();
+        let commutes = matches!(op, IntegerOp::Add | IntegerOp::Multiply);
+        let swaps = commutes && self.graph.constant(left).is_some();
         let (left, right) = if swaps { (right, left) } else { (left, right) };
-        if let Some(known) = self.state.results.get(&Pure::Integer(op, left, right)) {
+        let operation = Pure::Integer(op, left, right);
+        if let Some(known) = self.state.results.get(&operation) {
             return Ok(*known);
         }
-        let (low, high) = result_range(op, self.range_of(left), self.range_of(right));
-        let checked = low < ANY_INTEGER.0.into() || high > ANY_INTEGER.1.into();
-        if let Some(exact) = Value::small(low as i64).filter(|_| low == high && !checked) {
+        let (low, high) = result_bounds(op, self.range_of(left), self.range_of(right));
+        let range = Range::clamped(low, high);
+        let checked = low < Range::ANY.low.into() || high > Range::ANY.high.into();
+        if !checked && let Some(exact) = range.only().and_then(Value::small) {
             return Ok(self.constant(exact));
         }
         let result = self.emit(Instruction::Integer { op, left, right, checked }, Type::Integer);
         if checked {
             self.check(Condition::Overflowed(result), false, "an integer overflows")?;
         }
-        let clamp = |n: i128| n.clamp(ANY_INTEGER.0.into(), ANY_INTEGER.1.into()) as i64;
-        self.narrow(result, (clamp(low), clamp(high)));
-        self.state.results.insert(Pure::Integer(op, left, right), result);
+        self.narrow(result, range);
+        self.state.results.insert(operation, result);
         Ok(result)
     }
 
     fn on_fractions(&mut self, operator: Operator, left: Id, right: Id) -> Flow<Id> {
-        let (a, b) = (self.unboxed_fraction(left), self.unboxed_fraction(right));
-        if let Some((comparison, swapped, sense)) = comparison(operator) {
-            let (a, b) = if swapped { (b, a) } else { (a, b) };
+        let x = self.unboxed_fraction(left);
+        let y = self.unboxed_fraction(right);
+        if let Some(Test { comparison, a, b, sense }) = Test::of(operator, x, y) {
             return Ok(self.truth(Condition::Fractions(comparison, a, b), sense));
         }
         let op = match operator {
             Operator::Add => FractionOp::Add,
             Operator::Subtract => FractionOp::Subtract,
             Operator::Multiply => FractionOp::Multiply,
-            _ => FractionOp::Divide,
+            Operator::Divide => FractionOp::Divide,
+            _ => unreachable!("no other operator has a case for fractions"),
         };
-        if op == FractionOp::Divide
-            && self.graph.constant(b).is_none_or(|bits| f64::from_bits(bits) == 0.0)
-        {
-            let is_zero = match self.shape_of(right) {
-                Some(ShapeId::INTEGER) => {
-                    Condition::Integers(Comparison::Equal, right, self.constant(0))
-                }
-                _ => Condition::Fractions(Comparison::Equal, b, self.bits(0, Type::Fraction)),
+        let may_be_zero = self.graph.constant(y).is_none_or(|bits| f64::from_bits(bits) == 0.0);
+        if op == FractionOp::Divide && may_be_zero {
+            let is_zero = if self.shape_of(right) == Some(ShapeId::INTEGER) {
+                Condition::Integers(Comparison::Equal, right, self.constant(0))
+            } else {
+                Condition::Fractions(Comparison::Equal, y, self.constant_fraction(0.0))
             };
             self.check(is_zero, false, "a divisor is zero")?;
         }
-        Ok(self.fraction(op, a, b))
+        Ok(self.fraction(op, x, y))
     }
 
-    pub(super) fn fraction(&mut self, op: FractionOp, a: Id, b: Id) -> Id {
-        // Dividing by a power of two is multiplying by its exact inverse.
-        let divisor = self
-            .graph
-            .constant(b)
-            .map(f64::from_bits)
-            .filter(|x| x.is_normal() && x.to_bits() << 12 == 0 && x.recip().is_normal());
-        if let (FractionOp::Divide, Some(divisor)) = (op, divisor) {
-            let inverse = self.bits(divisor.recip().to_bits(), Type::Fraction);
-            return self.fraction(FractionOp::Multiply, a, inverse);
+    /// An operation on unboxed fractions.
+    pub(super) fn fraction(&mut self, op: FractionOp, x: Id, y: Id) -> Id {
+        if op == FractionOp::Divide
+            && let Some(inverse) =
+                self.graph.constant(y).map(f64::from_bits).and_then(exact_inverse)
+        {
+            let inverse = self.constant_fraction(inverse);
+            return self.fraction(FractionOp::Multiply, x, inverse);
         }
-        self.state.results.get(&Pure::Fraction(op, a, b)).copied().unwrap_or_else(|| {
-            let result = self.emit(Instruction::Fraction(op, a, b), Type::Fraction);
-            self.state.results.insert(Pure::Fraction(op, a, b), result);
-            result
-        })
+        self.emit_once(Pure::Fraction(op, x, y), Instruction::Fraction(op, x, y), Type::Fraction)
     }
 
     /// A whole fraction as a small integer, if it is one.
     pub(super) fn whole(&mut self, fraction: Id) -> Flow<Id> {
-        let (size, limit) = (
-            self.unary(UnaryOp::Absolute, fraction, Type::Fraction),
-            self.bits(1e18_f64.to_bits(), Type::Fraction),
-        );
-        self.check(
-            Condition::Fractions(Comparison::Less, size, limit),
-            true,
-            "a fraction is too big for a small integer",
-        )?;
+        let size = self.unary(UnaryOp::Absolute, fraction, Type::Fraction);
+        let fits =
+            Condition::Fractions(Comparison::Less, size, self.constant_fraction(WHOLE_LIMIT));
+        self.check(fits, true, "a fraction is too big for a small integer")?;
         let whole = self.unary(UnaryOp::FractionToInteger, fraction, Type::Integer);
-        self.narrow(whole, (-(1 << 60), 1 << 60));
+        self.narrow(whole, WHOLE_RANGE);
         Ok(whole)
     }
 
@@ -251,24 +274,23 @@ impl Builder<'_> {
     fn check_index(&mut self, table: Id, index: Id) -> Flow<Option<u32>> {
         let length = self.length_of(table);
         self.check(Condition::InBounds(index, length), true, "an index is out of bounds")?;
-        let position = self
-            .value_of(index)
-            .map(Value::as_count)
-            .filter(|n| self.elements_of(table).is_some_and(|all| (1..=all.len()).contains(n)));
-        if position.is_none() {
-            self.materialize(table);
+        if let Some(position) = self.value_of(index).map(Value::as_count)
+            && let Some(elements) = self.elements_of(table)
+            && (1..=elements.len()).contains(&position)
+        {
+            return Ok(Some(ELEMENTS + position as u32 - 1));
         }
-        Ok(position.map(|n| ELEMENTS + n as u32 - 1))
+        self.materialize(table);
+        Ok(None)
     }
 
     pub(super) fn element(&mut self, table: Id, index: Id) -> Flow<Id> {
         Ok(match self.check_index(table, index)? {
             Some(word) => self.load(table, word, Class::Element),
-            None => self.load_place(
-                Place::Element(self.resolve(table), index),
-                Class::Element,
-                Type::Value,
-            ),
+            None => {
+                let element = Storage::Element(self.resolve(table), index);
+                self.load_from(element, Class::Element, Type::Value)
+            }
         })
     }
 
@@ -276,7 +298,7 @@ impl Builder<'_> {
         match self.check_index(table, index)? {
             Some(word) => self.store(table, word, Class::Element, value),
             None => {
-                self.store_place(Place::Element(self.resolve(table), index), Class::Element, value)
+                self.store_to(Storage::Element(self.resolve(table), index), Class::Element, value)
             }
         }
         Ok(())

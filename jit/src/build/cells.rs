@@ -4,14 +4,14 @@ use std::rc::Rc;
 
 use ir::assumption::Assumption;
 use ir::scope::{Declared, Layout};
-use ir::ssa::{Id, Instruction, Place, Type};
+use ir::ssa::{Id, Instruction, Storage, Type};
 use runtime::heap::cell::{ELEMENTS, LENGTH};
 use runtime::heap::{MAX_TABLE, empty_table};
 use runtime::shape::{FIELDS, Kind, LEXICAL_PARENT, Location, SUPER, Shape, ShapeId};
 use runtime::value::Value;
 
-use super::facts::is_changeable;
-use super::{Builder, key};
+use super::facts::{Range, is_changeable, is_immediate};
+use super::{Builder, Key, State};
 
 /// The most words that are reserved at once. An extension of the nursery has room for many more.
 const MAX_RESERVATION: usize = 1024;
@@ -20,18 +20,21 @@ pub(super) const MAX_VIRTUAL: u32 = 512;
 
 /// What became of an allocation on one path.
 #[derive(Clone, PartialEq)]
-pub(super) enum Object {
+pub(super) enum Allocation {
+    /// Nothing has needed its address yet. Paths share it until one of them stores into it.
     Virtual(Rc<Virtual>),
+    /// It has been allocated, as this value.
     Real(Id),
 }
 
+/// A cell that exists only in the builder.
 #[derive(Clone, PartialEq)]
 pub(super) struct Virtual {
     pub shape: ShapeId,
     /// The words after the header.
     pub fields: Vec<Id>,
-    /// Identifies the allocation across passes.
-    pub origin: u64,
+    /// Where it was made, which tells it from other cells in the same way in every pass.
+    pub birth: Key,
 }
 
 /// Which stores can change a word. Words of different classes never overlap.
@@ -80,18 +83,31 @@ pub(super) fn word_class(shape: &Shape, word: u32) -> Class {
     }
 }
 
+impl Virtual {
+    /// Its size, with the header.
+    fn words(&self) -> usize {
+        self.fields.len() + 1
+    }
+}
+
+impl State {
+    pub(super) fn virtual_cell(&self, id: Id) -> Option<&Rc<Virtual>> {
+        match self.allocations.get(&id)? {
+            Allocation::Virtual(cell) => Some(cell),
+            Allocation::Real(_) => None,
+        }
+    }
+}
+
 impl Builder<'_> {
     pub(super) fn virtual_cell(&self, id: Id) -> Option<&Rc<Virtual>> {
-        match self.state.objects.get(&id)? {
-            Object::Virtual(object) => Some(object),
-            Object::Real(_) => None,
-        }
+        self.state.virtual_cell(id)
     }
 
     pub(super) fn virtual_mut(&mut self, id: Id) -> Option<&mut Virtual> {
-        match self.state.objects.get_mut(&id)? {
-            Object::Virtual(object) => Some(Rc::make_mut(object)),
-            Object::Real(_) => None,
+        match self.state.allocations.get_mut(&id)? {
+            Allocation::Virtual(cell) => Some(Rc::make_mut(cell)),
+            Allocation::Real(_) => None,
         }
     }
 
@@ -99,12 +115,12 @@ impl Builder<'_> {
         self.virtual_cell(id).is_some()
     }
 
+    /// A new virtual cell.
     pub(super) fn allocate(&mut self, shape: ShapeId, fields: Vec<Id>) -> Id {
-        let (id, origin) = (
-            self.graph.define(Instruction::Virtual, Type::Value),
-            key((self.activation().context, self.activation().pc, shape)),
-        );
-        self.state.objects.insert(id, Object::Virtual(Rc::new(Virtual { shape, fields, origin })));
+        let id = self.graph.define(Instruction::Virtual, Type::Value);
+        let birth = Key::of((self.activation().copy, self.activation().pc, shape));
+        let cell = Rc::new(Virtual { shape, fields, birth });
+        self.state.allocations.insert(id, Allocation::Virtual(cell));
         id
     }
 
@@ -124,102 +140,136 @@ impl Builder<'_> {
 
     /// The elements of a table that is virtual or empty.
     pub(super) fn elements_of(&self, table: Id) -> Option<Vec<Id>> {
-        let own = self.virtual_cell(table).filter(|object| object.shape == ShapeId::TABLE);
-        own.map(|object| object.fields[1..].to_vec())
-            .or_else(|| (self.value_of(table)? == empty_table()).then(Vec::new))
+        match self.virtual_cell(table) {
+            Some(cell) if cell.shape == ShapeId::TABLE => Some(cell.fields[1..].to_vec()),
+            _ if self.value_of(table) == Some(empty_table()) => Some(Vec::new()),
+            _ => None,
+        }
     }
 
     /// Allocates `id` if it is virtual, along with the virtual cells that it refers to.
     pub(super) fn materialize(&mut self, id: Id) -> Id {
-        let (mut group, mut pending): (Vec<(Id, Rc<Virtual>)>, _) = (Vec::new(), vec![id]);
-        while let Some(id) = pending.pop() {
-            if let Some(object) =
-                self.virtual_cell(id).filter(|_| !group.iter().any(|(own, _)| *own == id))
-            {
-                pending.extend(&object.fields);
-                group.push((id, object.clone()));
-            }
-        }
+        let group = self.virtual_cells_from(id);
         // Boxing may allocate, and so must not come between reserving space and filling it.
-        for field in group.iter().flat_map(|(_, object)| &object.fields) {
+        for field in group.iter().flat_map(|(_, cell)| &cell.fields) {
             if !self.is_virtual(*field) {
                 self.boxed(*field);
             }
         }
+        // The cells may refer to each other, so all get an address before any is filled.
         let mut rest = &group[..];
         while !rest.is_empty() {
-            let sizes = rest.iter().scan(0, |total, (_, object)| {
-                *total += object.fields.len() + 1;
-                Some(*total)
-            });
-            let ends: Vec<usize> = sizes.take_while(|total| *total <= MAX_RESERVATION).collect();
-            let space = self.emit(Instruction::Reserve(ends[ends.len() - 1] as u32), Type::Raw);
-            for ((id, object), end) in rest.iter().zip(&ends) {
-                let (offset, shape) = ((end - object.fields.len() - 1) as u32, object.shape);
-                let real =
-                    self.emit(Instruction::Cell { space, offset, shape: shape.0 }, Type::Value);
-                self.state.objects.insert(*id, Object::Real(real));
-                self.facts_mut(real).shape = Some(shape);
-            }
-            rest = &rest[ends.len()..];
+            let placed = self.reserve(rest);
+            rest = &rest[placed..];
         }
-        for (id, object) in &group {
-            for (word, &field) in (1..).zip(&object.fields) {
-                let (place, class) =
-                    (Place::Word(self.resolve(*id), word), word_class(object.shape.shape(), word));
-                let value = self.boxed(field);
-                self.emit(Instruction::Store { place, value, barrier: false }, Type::Raw);
-                if class != Class::Element && class != Class::Runtime {
-                    self.state.memory.insert(place, Known { value: self.resolve(field), class });
-                }
-            }
+        for (id, cell) in &group {
+            self.fill(self.resolve(*id), cell);
         }
         self.resolve(id)
     }
 
-    pub(super) fn load_place(&mut self, place: Place, class: Class, kind: Type) -> Id {
-        self.state.memory.get(&place).map(|known| known.value).unwrap_or_else(|| {
-            let value = self.emit(Instruction::Load(place), kind);
-            self.state.memory.insert(place, Known { value, class });
-            value
-        })
+    /// The virtual cells that can be reached from `id` through virtual cells.
+    fn virtual_cells_from(&self, id: Id) -> Vec<(Id, Rc<Virtual>)> {
+        let mut found: Vec<(Id, Rc<Virtual>)> = Vec::new();
+        let mut pending = vec![id];
+        while let Some(id) = pending.pop() {
+            if let Some(cell) = self.virtual_cell(id)
+                && !found.iter().any(|(own, _)| *own == id)
+            {
+                pending.extend(&cell.fields);
+                found.push((id, cell.clone()));
+            }
+        }
+        found
     }
 
-    pub(super) fn load(&mut self, cell: Id, word: u32, class: Class) -> Id {
-        match self.virtual_cell(cell) {
-            Some(object) => object.fields[word as usize - 1],
-            None => self.load_place(Place::Word(self.resolve(cell), word), class, Type::Value),
+    /// Makes real as many of `cells` as fit one reservation, and answers how many that is.
+    fn reserve(&mut self, cells: &[(Id, Rc<Virtual>)]) -> usize {
+        let mut offsets = Vec::new();
+        let mut total = 0;
+        for (_, cell) in cells {
+            if total + cell.words() > MAX_RESERVATION {
+                break;
+            }
+            offsets.push(total as u32);
+            total += cell.words();
+        }
+        assert!(!offsets.is_empty(), "every virtual cell fits a reservation");
+        let space = self.emit(Instruction::Reserve(total as u32), Type::Raw);
+        for ((id, cell), &offset) in cells.iter().zip(&offsets) {
+            let real =
+                self.emit(Instruction::Cell { space, offset, shape: cell.shape.0 }, Type::Value);
+            self.state.allocations.insert(*id, Allocation::Real(real));
+            self.facts_mut(real).shape = Some(cell.shape);
+        }
+        offsets.len()
+    }
+
+    /// Stores the fields of `cell` into the new cell `real`, which needs no barrier.
+    fn fill(&mut self, real: Id, cell: &Virtual) {
+        for (word, &field) in (1..).zip(&cell.fields) {
+            let storage = Storage::Word(real, word);
+            let value = self.boxed(field);
+            self.emit(Instruction::Store { storage, value, barrier: false }, Type::Raw);
+            let class = word_class(cell.shape.shape(), word);
+            if class != Class::Element && class != Class::Runtime {
+                self.state.memory.insert(storage, Known { value: self.resolve(field), class });
+            }
         }
     }
 
-    pub(super) fn store_place(&mut self, place: Place, class: Class, value: Id) {
+    /// Loads a word, unless this path knows what it holds.
+    pub(super) fn load_from(&mut self, storage: Storage, class: Class, kind: Type) -> Id {
+        if let Some(known) = self.state.memory.get(&storage) {
+            return known.value;
+        }
+        let value = self.emit(Instruction::Load(storage), kind);
+        self.state.memory.insert(storage, Known { value, class });
+        value
+    }
+
+    /// A word of a cell, virtual or real.
+    pub(super) fn load(&mut self, cell: Id, word: u32, class: Class) -> Id {
+        match self.virtual_cell(cell) {
+            Some(own) => own.fields[word as usize - 1],
+            None => self.load_from(Storage::Word(self.resolve(cell), word), class, Type::Value),
+        }
+    }
+
+    /// Stores a word, and forgets the others of its class, since any of them may be the same one.
+    pub(super) fn store_to(&mut self, storage: Storage, class: Class, value: Id) {
         let word = self.boxed(value);
-        let is_immediate = self.graph.constant(word).is_some()
-            || self.shape_of(word).is_some_and(|shape| shape <= ShapeId::INTEGER);
-        self.emit(Instruction::Store { place, value: word, barrier: !is_immediate }, Type::Raw);
+        let is_in_no_heap =
+            self.graph.constant(word).is_some() || self.shape_of(word).is_some_and(is_immediate);
+        self.emit(Instruction::Store { storage, value: word, barrier: !is_in_no_heap }, Type::Raw);
         self.state.memory.retain(|_, known| known.class != class);
-        self.state.memory.insert(place, Known { value: self.resolve(value), class });
+        self.state.memory.insert(storage, Known { value: self.resolve(value), class });
         self.state.checkpoint = None;
     }
 
     pub(super) fn store(&mut self, cell: Id, word: u32, class: Class, value: Id) {
         match self.virtual_mut(cell) {
-            Some(object) => object.fields[word as usize - 1] = value,
-            None => self.store_place(Place::Word(self.resolve(cell), word), class, value),
+            Some(own) => own.fields[word as usize - 1] = value,
+            None => self.store_to(Storage::Word(self.resolve(cell), word), class, value),
         }
     }
 
     /// The cell, word and class of a slot of `holder`, whose shape is known.
-    pub(super) fn locate(&mut self, holder: Id, location: Location) -> (Id, u32, Class) {
-        match (location, self.shape_of(holder)) {
-            (Location::Inline(word), Some(shape)) => {
+    fn locate(&mut self, holder: Id, location: Location) -> (Id, u32, Class) {
+        match location {
+            Location::Inline(word) => {
+                let shape = self.shape_of(holder).expect("a route has checked the holder's shape");
                 (holder, word, word_class(shape.shape(), word))
             }
-            (Location::Inline(_), None) => unreachable!("a route has checked the holder's shape"),
-            (Location::Overflow(index), _) => {
+            Location::Overflow(index) => {
                 (self.load(holder, SUPER, Class::Parent), ELEMENTS + index, Class::Overflow)
             }
         }
+    }
+
+    pub(super) fn write_slot(&mut self, holder: Id, location: Location, value: Id) {
+        let (cell, word, class) = self.locate(holder, location);
+        self.store(cell, word, class, value);
     }
 
     pub(super) fn read_slot(&mut self, holder: Id, location: Location) -> Id {
@@ -242,16 +292,18 @@ impl Builder<'_> {
             return self.constant(Value::count(elements.len()));
         }
         let length =
-            self.load_place(Place::Word(self.resolve(table), LENGTH), Class::Fixed, Type::Integer);
-        self.narrow(length, (0, MAX_TABLE as i64));
+            self.load_from(Storage::Word(self.resolve(table), LENGTH), Class::Fixed, Type::Integer);
+        self.narrow(length, Range { low: 0, high: MAX_TABLE as i64 });
         length
     }
 
     pub(super) fn set_shape(&mut self, object: Id, before: ShapeId, after: ShapeId) {
-        if let Some(object) = self.virtual_mut(object) {
-            return object.shape = after;
+        if let Some(cell) = self.virtual_mut(object) {
+            cell.shape = after;
+            return;
         }
         self.emit(Instruction::SetShape(self.resolve(object), after.0), Type::Raw);
+        // Any value that had the old shape may be this very object.
         for facts in self.state.facts.values_mut().filter(|facts| facts.shape == Some(before)) {
             facts.shape = None;
         }
@@ -261,36 +313,47 @@ impl Builder<'_> {
 
     /// Forgets the shapes that unknown code could change.
     pub(super) fn forget_shapes(&mut self) {
-        let mut facts = std::mem::take(&mut self.state.facts);
-        for facts in facts.values_mut() {
-            facts.shape = facts
-                .shape
-                .filter(|shape| !is_changeable(*shape) || self.assume(shape.shape().stable()));
+        let mut all = std::mem::take(&mut self.state.facts);
+        for facts in all.values_mut() {
+            if let Some(shape) = facts.shape
+                && is_changeable(shape)
+                && !self.assume(shape.shape().stable())
+            {
+                facts.shape = None;
+            }
         }
-        self.state.facts = facts;
+        self.state.facts = all;
     }
 
     /// Forgets what unknown code could change, and what is cheaper to load again than to keep
-    /// across a call. Closures are kept, since knowing one allows inlining it.
+    /// across a call.
     pub(super) fn forget_memory(&mut self) {
         self.forget_shapes();
         let mut memory = std::mem::take(&mut self.state.memory);
         memory.retain(|_, known| {
-            let is_closure = self
-                .shape_of(known.value)
-                .is_some_and(|shape| matches!(shape.shape().kind, Kind::Closure(_)));
-            let is_free = self.graph.constant(known.value).is_some()
-                && self.value_of(known.value) != Some(Value::HOLE);
-            let is_ours = matches!(self.graph[known.value], Instruction::Cell { .. });
-            (is_closure || is_free || is_ours)
-                && match known.class {
-                    Class::Fixed => true,
-                    Class::Field(constant) => self.assume(constant),
-                    _ => false,
-                }
+            self.is_worth_keeping(known.value) && self.outlasts_calls(known.class)
         });
         self.state.memory = memory;
         self.state.results.clear();
         self.state.checkpoint = None;
+    }
+
+    /// A constant takes no register. Knowing a closure, or a cell made here, may allow inlining.
+    fn is_worth_keeping(&self, value: Id) -> bool {
+        // A hole is the exception, since even a field that is never assigned is defined once.
+        let is_constant =
+            self.graph.constant(value).is_some() && self.value_of(value) != Some(Value::HOLE);
+        is_constant
+            || self.is_closure(value)
+            || matches!(self.graph[value], Instruction::Cell { .. })
+    }
+
+    /// Whether unknown code leaves such words alone, or else invalidates this code.
+    fn outlasts_calls(&mut self, class: Class) -> bool {
+        match class {
+            Class::Fixed => true,
+            Class::Field(constant) => self.assume(constant),
+            Class::Parent | Class::Overflow | Class::Element | Class::Runtime => false,
+        }
     }
 }

@@ -3,23 +3,30 @@
 use std::mem::offset_of;
 
 use frontend::Symbol;
+use ir::assumption::Assumption;
 use ir::bytecode::{Access, Delivery, Pc};
 use ir::scope::{Binding, Link, ScopeKind};
-use ir::ssa::{Condition, Id, Place, Type};
+use ir::ssa::{Condition, Id, Storage, Type};
 use runtime::builtins::Callee;
-use runtime::code::{Site, seen};
-use runtime::execute::{Search, Step, Target, step};
-use runtime::shape::{FIELDS, Kind, LEXICAL_PARENT, Shape, ShapeId};
+use runtime::code::{Code, Site, seen};
+use runtime::execute::{Route, Search, Step, Target, step};
+use runtime::shape::{FIELDS, Kind, LEXICAL_PARENT, Shape};
 use runtime::value::Value;
 use runtime::vm::{Vm, global};
 
 use super::calls::Arguments;
 use super::cells::Class;
-use super::{Builder, Ended, Flow};
+use super::checks::Fork;
+use super::facts::is_cell;
+use super::{Builder, Coverage, DeadEnd, Done, Flow};
 use crate::slow_paths::{Action, ScopeOperation};
 
 /// At a site with more routes, only trivial methods are inlined.
 const MAX_INLINED_ROUTES: usize = 4;
+/// From this many routes on, testing once that the receiver is a pointer beats doing so for each.
+const ROUTES_THAT_SHARE_A_TEST: usize = 3;
+/// How many imports of an import are followed. They may form a cycle.
+const MAX_DELEGATIONS: usize = 4;
 
 /// A use of something that a search finds.
 struct Use<'a> {
@@ -27,18 +34,30 @@ struct Use<'a> {
     /// `None` for a name, whose holder is its receiver.
     receiver: Option<Id>,
     arguments: &'a Arguments,
+    /// Whether a closure in a field is answered, and not called.
     reads: bool,
 }
 
+/// A variable or field whose position was resolved when its function was lowered.
+struct Variable {
+    holder: Id,
+    word: u32,
+    /// That it is never assigned.
+    constant: Assumption,
+    /// Whether its definition is sure to have run.
+    sure: bool,
+    /// Whether it belongs to a file, and so is likely to be a constant.
+    top_level: bool,
+}
+
 impl Builder<'_> {
+    /// One of the running actor's [`global`] slots.
     pub(super) fn global(&mut self, index: usize) -> Id {
-        self.load_place(
-            Place::Context((offset_of!(Vm, globals) + 8 * index) as i32),
-            Class::Runtime,
-            Type::Value,
-        )
+        let offset = offset_of!(Vm, globals) + size_of::<Value>() * index;
+        self.load_from(Storage::Vm(offset as i32), Class::Runtime, Type::Value)
     }
 
+    /// Where a search goes after `object`.
     fn onward(&mut self, search: Search, object: Id, shape: &Shape) -> Id {
         match (search, shape.kind) {
             (Search::Message | Search::Unmirrored, _) => self.parent_of(object, shape),
@@ -64,57 +83,63 @@ impl Builder<'_> {
         }
     }
 
-    /// Calls `found` for each likely end of a search. Answers `Ok` for the path, if there is one,
-    /// on which the search must be made at run time. `found` may answer `Ok` for that too.
+    /// Calls `found` with the holder and the target of each likely end of a search. On a path that
+    /// is left, the search must be made at run time.
     fn search(
         &mut self,
         site: Option<&Site>,
         search: Search,
         start: Id,
         name: Symbol,
-        mut found: impl FnMut(&mut Self, Id, Target) -> Flow,
-    ) -> Flow {
+        mut found: impl FnMut(&mut Self, Id, Target) -> Flow<Done>,
+    ) -> Flow<Coverage> {
         let is_varied = site.is_none_or(|site| site.seen() & seen::MANY_ROUTES != 0);
         // A frame's shape does not tell whether a variable is defined, so such a search can fail.
         let is_sure = search == Search::Message || !is_varied;
-        if let Some((holder, target)) =
-            self.search_statically(search, start, name).filter(|_| is_sure)
+        if let Some((holder, target)) = self.search_statically(search, start, name)
+            && is_sure
         {
-            return found(self, holder, target);
+            return Ok(found(self, holder, target)?.into());
         }
-        let known = self.shape_of(start);
-        let is_likely = |first: ShapeId| known.map_or(!is_varied, |known| known == first);
-        let routes = site
-            .into_iter()
-            .flat_map(Site::routes)
-            .filter(|route| is_likely(route.shapes[0]) && route.target.is_direct());
-        let has_others =
-            site.into_iter().flat_map(Site::routes).any(|route| !route.target.is_direct());
-        let (routes, open): (Vec<_>, _) =
-            (routes.collect(), is_varied || has_others || self.is_distrusted());
-        if routes.len() > 2
-            && !open
-            && routes.iter().all(|route| route.shapes[0] > ShapeId::FRACTION)
-        {
+
+        let mut routes: Vec<&Route> = site.into_iter().flat_map(Site::routes).collect();
+        let has_indirect = routes.iter().any(|route| !route.target.is_direct());
+        let open = is_varied || has_indirect || self.is_distrusted();
+        routes.retain(|route| route.target.is_direct());
+        match self.shape_of(start) {
+            Some(known) => routes.retain(|route| route.shapes[0] == known),
+            None if is_varied => routes.clear(),
+            None => {}
+        }
+        let starts_at_cells = routes.iter().all(|route| is_cell(route.shapes[0]));
+        if !open && routes.len() >= ROUTES_THAT_SHARE_A_TEST && starts_at_cells {
             self.check(Condition::Pointer(start), true, "a value has a new shape")?;
         }
-        let crowded = std::mem::replace(&mut self.crowded, routes.len() > MAX_INLINED_ROUTES);
-        self.crowded |= crowded;
-        let flow = self.choose(routes, open, |this, route| {
-            let mut holder = start;
-            for (n, shape) in route.shapes.iter().enumerate() {
-                this.depend(*shape);
-                this.check_shape(holder, *shape)?;
-                if n + 1 < route.shapes.len() {
-                    holder = this.onward(search, holder, shape.shape());
-                }
-            }
+
+        let was_crowded = self.is_crowded;
+        self.is_crowded |= routes.len() > MAX_INLINED_ROUTES;
+        let coverage = self.choose(routes, open, |this, route| {
+            let holder = this.check_route(search, start, route)?;
             found(this, holder, route.target)
         });
-        self.crowded = crowded;
-        flow
+        self.is_crowded = was_crowded;
+        Ok(coverage)
     }
 
+    /// Checks the shapes from `start` on against `route`, and answers the holder at its end.
+    fn check_route(&mut self, search: Search, start: Id, route: &Route) -> Flow<Id> {
+        let mut holder = start;
+        for (index, shape) in route.shapes.iter().enumerate() {
+            self.depend(*shape);
+            self.check_shape(holder, *shape)?;
+            if index + 1 < route.shapes.len() {
+                holder = self.onward(search, holder, shape.shape());
+            }
+        }
+        Ok(holder)
+    }
+
+    /// Sends `name` to `receiver`, with a search from `start` and the feedback of `site`.
     pub(super) fn send(
         &mut self,
         site: Option<&Site>,
@@ -123,76 +148,77 @@ impl Builder<'_> {
         receiver: Id,
         name: Symbol,
         arguments: &Arguments,
-    ) -> Flow {
-        let is_own = site.is_some_and(|site| std::ptr::eq(site, self.site()));
-        let action = if is_own {
+    ) -> Flow<Done> {
+        let is_own_site = site.is_some_and(|site| std::ptr::eq(site, self.site()));
+        let action = if is_own_site {
             Action::Send(delivery, name)
         } else {
             Action::SendUncached(delivery, name)
         };
         let generic = |this: &mut Self| this.generic(action, start, receiver, arguments);
-        let using =
-            Use { name, receiver: Some(receiver), arguments, reads: delivery == Delivery::Field };
-        self.search(site, Search::Message, start, name, |this, holder, target| {
-            this.perform(holder, target, &using).and_then(|()| generic(this))
-        })?;
-        generic(self)
+        let reads = delivery == Delivery::Field;
+        let using = Use { name, receiver: Some(receiver), arguments, reads };
+        let coverage =
+            self.search(site, Search::Message, start, name, |this, holder, target| {
+                this.perform(holder, target, &using)?.or_else(|| generic(this))
+            })?;
+        coverage.or_else(|| generic(self))
     }
 
-    /// Uses what a search found. Answers `Ok` if that is for the runtime to do.
-    fn perform(&mut self, holder: Id, target: Target, using: &Use) -> Flow {
-        let (receiver, arguments) = (using.receiver.unwrap_or(holder), using.arguments);
-        let shape = self.shape_of(holder).ok_or(Ended)?.shape();
-        if let (
-            Target::Field(at) | Target::Assign(at),
-            Kind::Scope(ScopeKind::Frame | ScopeKind::Captures),
-        ) = (target, shape.kind)
+    /// Uses what a search has found, unless that is for the runtime to do.
+    fn perform(&mut self, holder: Id, target: Target, using: &Use) -> Flow<Coverage> {
+        let Use { name, arguments, .. } = *using;
+        let receiver = using.receiver.unwrap_or(holder);
+        let shape = self.shape_of(holder).ok_or(DeadEnd)?.shape();
+        if let Target::Field(at) | Target::Assign(at) = target
+            && let Kind::Scope(ScopeKind::Frame | ScopeKind::Captures) = shape.kind
         {
             if self.is_distrusted() {
-                return Ok(());
+                return Ok(Coverage::Partial);
             }
             let value = self.read_slot(holder, at);
             self.check_defined(value)?;
         }
         self.commit();
-        match (target, arguments.list()) {
+        let done = match (target, arguments.list()) {
             (Target::Field(at), _) => {
                 let value = self.read_slot(holder, at);
                 if using.reads {
                     self.finish(value)
                 } else {
-                    self.apply(value, arguments, Some(using.name))
+                    self.apply(value, arguments, Some(name))?
                 }
             }
             (Target::Assign(at), Some(&[value])) => {
-                let (cell, word, class) = self.locate(holder, at);
-                self.store(cell, word, class, value);
+                self.write_slot(holder, at, value);
                 self.finish(value)
             }
             (Target::Method(code), Some(arguments)) => {
-                self.invoke(code, holder, receiver, arguments)
+                self.invoke(code, holder, receiver, arguments)?
             }
             (Target::External(code, at), Some(arguments)) => {
                 let mut scope = self.read_slot(holder, at);
+                // An external method finds `super` in a frame of its own.
                 if let Link::Scope { layout, .. } = code.function.outer {
-                    let fields =
-                        vec![scope, self.constant(Value::NIL), self.parent_of(holder, shape)];
+                    let nil = self.constant(Value::NIL);
+                    let fields = vec![scope, nil, self.parent_of(holder, shape)];
                     scope = self.allocate(Shape::frame(layout), fields);
                 }
-                self.invoke(code, scope, receiver, arguments)
+                self.invoke(code, scope, receiver, arguments)?
             }
-            (Target::Delegate(selector, at, site), _) if self.delegations < 4 => {
+            (Target::Delegate(selector, at, site), _) if self.delegations < MAX_DELEGATIONS => {
                 let source = self.read_slot(holder, at);
                 self.delegations += 1;
-                let flow =
+                let sent =
                     self.send(Some(site), Delivery::Invoke, source, receiver, selector, arguments);
                 self.delegations -= 1;
-                flow
+                sent?
             }
-            (Target::Builtin(callee), _) => self.builtin(callee, using.name, receiver, arguments),
-            (Target::Native(callee), _) => self.builtin(callee, using.name, holder, arguments),
-            _ => Ok(()),
-        }
+            (Target::Builtin(callee), _) => self.builtin(callee, name, receiver, arguments)?,
+            (Target::Native(callee), _) => self.builtin(callee, name, holder, arguments)?,
+            _ => return Ok(Coverage::Partial),
+        };
+        Ok(done.into())
     }
 
     fn check_defined(&mut self, value: Id) -> Flow {
@@ -204,114 +230,155 @@ impl Builder<'_> {
         (0..hops).fold(scope, |scope, _| self.load(scope, LEXICAL_PARENT, Class::Fixed))
     }
 
+    /// Uses the name that is entry `index` of the function's references.
     pub(super) fn use_name(
         &mut self,
         index: u32,
         access: Access,
         scope: Id,
-        arguments: Arguments,
-    ) -> Flow {
-        let (body, site) = (self.activation().body, self.site());
-        let (reference, arguments) = (&body.chunk.references[index as usize], &arguments);
+        arguments: &Arguments,
+    ) -> Flow<Done> {
+        let body = self.activation().body;
+        let reference = &body.chunk.references[index as usize];
         let name = reference.name;
         let generic = |this: &mut Self| {
             let nil = this.constant(Value::NIL);
             this.generic(Action::Name(access, index), scope, nil, arguments)
         };
-        let may_be_missing = site.seen() & seen::ODD != 0 || self.is_distrusted();
-        match (reference.binding, body.callees[index as usize]) {
-            _ if !self.assume(reference.assumption) => {}
-            (Binding::Field { hops, index, sure, constant, top_level }, _) => {
-                let (holder, word, class) =
-                    (self.enclosing(scope, hops), FIELDS + index, Class::Field(constant));
-                let mut value = self.load(holder, word, class);
-                self.choose(vec![()], may_be_missing && !sure, |this, ()| {
-                    if !sure {
-                        this.check_defined(value)?;
-                    }
-                    this.commit();
-                    match (access, arguments.list()) {
-                        (Access::Call, _) => return this.apply(value, arguments, Some(name)),
-                        (Access::Assign, Some(&[new])) => {
-                            this.store(holder, word, class, new);
-                            value = new;
-                        }
-                        _ if top_level && constant.holds() && this.failures() == 0 => {
-                            if let Some(expected) = site.constant() {
-                                let is_expected = this.is(value, expected);
-                                this.check(is_expected, true, "a constant has another value")?;
-                                value = this.constant(expected);
-                            }
-                        }
-                        _ => {}
-                    }
-                    this.finish(value)
-                })?;
-                return generic(self);
-            }
-            (_, Some(_)) if access == Access::Peek => {
-                let hole = self.constant(Value::HOLE);
-                return self.finish(hole);
-            }
-            (Binding::Method { hops, pending, .. }, Some(Callee::Code(code))) => {
+        let is_bound = self.assume(reference.assumption);
+        let coverage = match (reference.binding, body.callees[index as usize]) {
+            (Binding::Field { hops, index, sure, constant, top_level }, _) if is_bound => {
                 let holder = self.enclosing(scope, hops);
-                self.choose(
-                    arguments.list().into_iter().collect(),
-                    may_be_missing || arguments.list().is_none(),
-                    |this, arguments| {
-                        if let Some(position) = pending {
-                            this.check(
-                                Condition::Declared(holder, position),
-                                true,
-                                "a method is not defined yet",
-                            )?;
-                        }
-                        this.commit();
-                        this.invoke(code, holder, holder, arguments)
-                    },
-                )?;
-                return generic(self);
+                let variable = Variable { holder, word: FIELDS + index, constant, sure, top_level };
+                self.use_variable(&variable, name, access, arguments)
             }
-            (_, Some(callee)) => {
+            (_, Some(_)) if is_bound && access == Access::Peek => {
+                self.finish_with(Value::HOLE).into()
+            }
+            (Binding::Method { hops, pending, .. }, Some(Callee::Code(code))) if is_bound => {
+                let holder = self.enclosing(scope, hops);
+                self.call_lexical_method(code, holder, pending, arguments)
+            }
+            (_, Some(callee)) if is_bound => {
                 let root = self.constant(Value::ROOT);
-                return self.builtin(callee, name, root, arguments);
+                self.builtin(callee, name, root, arguments)?.into()
             }
-            _ => {}
-        }
-        let search = if access == Access::Assign { Search::Assignment } else { Search::Name };
-        let using = Use {
-            name,
-            receiver: None,
-            arguments,
-            reads: matches!(access, Access::Read | Access::Peek),
+            _ => self.search_name(name, access, scope, arguments, generic)?,
         };
-        self.search(Some(site), search, scope, name, |this, holder, target| {
-            let is_root = this.shape_of(holder).is_some_and(|shape| shape.shape().is_root());
-            if access != Access::Peek || (matches!(target, Target::Field(_)) && !is_root) {
-                this.perform(holder, target, &using)?;
-            }
-            generic(this)
-        })?;
-        generic(self)
+        coverage.or_else(|| generic(self))
     }
 
-    pub(super) fn jump_unless_builtin(&mut self, index: u32, scope: Id, otherwise: Pc) -> Flow {
-        let (reference, next) =
-            (&self.activation().body.chunk.references[index as usize], self.activation().pc + 1);
+    /// Whether the current name may be used before its definition has run.
+    fn may_be_undefined(&self) -> bool {
+        self.has_seen(seen::ODD) || self.is_distrusted()
+    }
+
+    fn use_variable(
+        &mut self,
+        variable: &Variable,
+        name: Symbol,
+        access: Access,
+        arguments: &Arguments,
+    ) -> Coverage {
+        let Variable { holder, word, constant, sure, top_level } = *variable;
+        let class = Class::Field(constant);
+        let value = self.load(holder, word, class);
+        self.attempt(!sure && self.may_be_undefined(), |this| {
+            if !sure {
+                this.check_defined(value)?;
+            }
+            this.commit();
+            let result = match (access, arguments.list()) {
+                (Access::Call, _) => return this.apply(value, arguments, Some(name)),
+                (Access::Assign, Some(&[new])) => {
+                    this.store(holder, word, class, new);
+                    new
+                }
+                _ if top_level && constant.holds() => this.speculate_constant(value)?,
+                _ => value,
+            };
+            Ok(this.finish(result))
+        })
+    }
+
+    /// The one value that the current instruction has read so far, behind a guard. It takes a guard
+    /// because each actor runs a file for itself, and may get another value.
+    fn speculate_constant(&mut self, value: Id) -> Flow<Id> {
+        match self.site().constant() {
+            Some(expected) if !self.has_failed() => {
+                let is_expected = self.is(value, expected);
+                self.check(is_expected, true, "a constant has another value")?;
+                Ok(self.constant(expected))
+            }
+            _ => Ok(value),
+        }
+    }
+
+    /// Calls a method of an enclosing object. Its declaration may be `pending`.
+    fn call_lexical_method(
+        &mut self,
+        code: &'static Code,
+        holder: Id,
+        pending: Option<u32>,
+        arguments: &Arguments,
+    ) -> Coverage {
+        let Some(arguments) = arguments.list() else { return Coverage::Partial };
+        self.attempt(self.may_be_undefined(), |this| {
+            if let Some(position) = pending {
+                let is_declared = Condition::Declared(holder, position);
+                this.check(is_declared, true, "a method is not defined yet")?;
+            }
+            this.commit();
+            this.invoke(code, holder, holder, arguments)
+        })
+    }
+
+    /// Uses a name that only a search can find. `generic` leaves it to the runtime.
+    fn search_name(
+        &mut self,
+        name: Symbol,
+        access: Access,
+        scope: Id,
+        arguments: &Arguments,
+        generic: impl Fn(&mut Self) -> Flow<Done>,
+    ) -> Flow<Coverage> {
+        let search = if access == Access::Assign { Search::Assignment } else { Search::Name };
+        let reads = matches!(access, Access::Read | Access::Peek);
+        let using = Use { name, receiver: None, arguments, reads };
+        self.search(Some(self.site()), search, scope, name, |this, holder, target| {
+            let is_root = this.shape_of(holder).is_some_and(|shape| shape.shape().is_root());
+            let is_variable = matches!(target, Target::Field(_)) && !is_root;
+            if access == Access::Peek && !is_variable {
+                return generic(this);
+            }
+            this.perform(holder, target, &using)?.or_else(|| generic(this))
+        })
+    }
+
+    pub(super) fn jump_unless_builtin(
+        &mut self,
+        index: u32,
+        scope: Id,
+        otherwise: Pc,
+    ) -> Flow<Done> {
+        let reference = &self.activation().body.chunk.references[index as usize];
         if self.assume(reference.assumption) {
-            return self.goto(next);
+            return Ok(self.proceed());
         }
         // The general path is always right, so only finding the built-in needs certainty.
-        self.search(Some(self.site()), Search::Name, scope, reference.name, |this, _, target| {
-            this.goto(if matches!(target, Target::Builtin(_)) { next } else { otherwise })
+        let (site, name) = (self.site(), reference.name);
+        let coverage = self.search(Some(site), Search::Name, scope, name, |this, _, target| {
+            let is_builtin = matches!(target, Target::Builtin(_));
+            Ok(if is_builtin { this.proceed() } else { this.goto(otherwise) })
         })?;
-        let operation = ScopeOperation::MeansBuiltin { site: self.site(), name: reference.name };
-        let answer = self.scope_operation(operation, &[scope])?;
-        let (condition, _) = self.condition_of(answer);
-        for (state, target) in self.fork(condition).into_iter().zip([next, otherwise]) {
-            self.state = state.ok_or(Ended)?;
-            _ = self.goto(target);
+        if coverage.is_complete() {
+            return Ok(Done);
         }
-        Err(Ended)
+        let answer = self.scope_operation(ScopeOperation::MeansBuiltin { site, name }, &[scope])?;
+        let (is_builtin, _) = self.condition_of(answer);
+        let Fork { holds, fails } = self.fork(is_builtin);
+        self.follow(holds, |this| Ok(this.proceed()));
+        self.follow(fails, |this| Ok(this.goto(otherwise)));
+        Ok(Done)
     }
 }

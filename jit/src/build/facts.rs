@@ -1,25 +1,83 @@
 //! What is known about values: shapes, ranges, other representations and tested conditions.
 
-use ir::ssa::{
-    Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Terminator, Type, UnaryOp,
-};
+use ir::ssa::{Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Type, UnaryOp};
 use runtime::shape::{Kind, ShapeId};
 use runtime::value::Value;
 
-use super::cells::Object;
-use super::{Builder, Ended, Flow, State};
+use super::Builder;
+use super::cells::Allocation;
 
-/// The smallest and largest that a small integer can be.
-pub(super) type Range = (i64, i64);
+/// The least and the greatest value that a small integer can have.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Range {
+    pub low: i64,
+    pub high: i64,
+}
 
-pub(super) const ANY_INTEGER: Range = (-(1 << 62), (1 << 62) - 1);
+impl Range {
+    /// All the integers that fit the value word.
+    pub const ANY: Range = Range { low: -(1 << 62), high: (1 << 62) - 1 };
 
+    pub fn at_least(low: i64) -> Range {
+        Range { low, ..Range::ANY }
+    }
+
+    pub fn at_most(high: i64) -> Range {
+        Range { high, ..Range::ANY }
+    }
+
+    /// The part of a wider range that fits the value word.
+    pub fn clamped(low: i128, high: i128) -> Range {
+        let clamp = |n: i128| n.clamp(Range::ANY.low.into(), Range::ANY.high.into()) as i64;
+        Range { low: clamp(low), high: clamp(high) }
+    }
+
+    pub fn union(self, other: Range) -> Range {
+        Range { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    fn intersection(self, other: Range) -> Range {
+        Range { low: self.low.max(other.low), high: self.high.min(other.high) }
+    }
+
+    /// Its value, if it has just one.
+    pub fn only(self) -> Option<i64> {
+        (self.low == self.high).then_some(self.low)
+    }
+
+    /// The outcome of comparing a value of this range with one of `other`, if it is always the same.
+    fn compare(self, comparison: Comparison, other: Range) -> Option<bool> {
+        let (always, never) = match comparison {
+            Comparison::Less => (self.high < other.low, self.low >= other.high),
+            Comparison::LessOrEqual => (self.high <= other.low, self.low > other.high),
+            Comparison::Equal => (
+                self.low == other.high && self.high == other.low,
+                self.high < other.low || other.high < self.low,
+            ),
+        };
+        (always || never).then_some(always)
+    }
+}
+
+/// What one path knows about one value.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Facts {
     pub shape: Option<ShapeId>,
+    /// It holds only if the value is a small integer.
     pub range: Option<Range>,
     /// Whether it is a fraction that fits the word.
     pub compact: bool,
+}
+
+impl Facts {
+    /// What is known when either these or the `other` facts hold.
+    pub fn shared_with(self, other: Facts) -> Facts {
+        Facts {
+            shape: self.shape.filter(|_| self.shape == other.shape),
+            range: self.range.zip(other.range).map(|(own, other)| own.union(other)),
+            compact: self.compact && other.compact,
+        }
+    }
 }
 
 /// An operation whose result depends only on its operands.
@@ -35,21 +93,31 @@ pub(super) fn is_changeable(shape: ShapeId) -> bool {
     matches!(shape.shape().kind, Kind::Scope(_))
 }
 
+/// Whether values of this shape are always pointers. The fixed shapes are numbered for this.
+pub(super) fn is_cell(shape: ShapeId) -> bool {
+    shape > ShapeId::FRACTION
+}
+
+/// Whether they never are.
+pub(super) fn is_immediate(shape: ShapeId) -> bool {
+    shape < ShapeId::FRACTION
+}
+
 impl Builder<'_> {
     /// `id`, or the cell that it became.
     pub(super) fn resolve(&self, id: Id) -> Id {
-        match self.state.objects.get(&id) {
-            Some(Object::Real(real)) => *real,
+        match self.state.allocations.get(&id) {
+            Some(Allocation::Real(real)) => *real,
             _ => id,
         }
     }
 
     pub(super) fn shape_of(&self, id: Id) -> Option<ShapeId> {
-        match (self.graph.kind(id), self.state.objects.get(&id)) {
+        match (self.graph.kind(id), self.state.allocations.get(&id)) {
             (Type::Integer, _) => Some(ShapeId::INTEGER),
             (Type::Fraction, _) => Some(ShapeId::FRACTION),
             (Type::Boolean, _) => Some(ShapeId::BOOLEAN),
-            (_, Some(Object::Virtual(object))) => Some(object.shape),
+            (_, Some(Allocation::Virtual(cell))) => Some(cell.shape),
             _ => self
                 .value_of(id)
                 .map(Value::shape_id)
@@ -61,24 +129,52 @@ impl Builder<'_> {
         self.state.facts.entry(self.resolve(id)).or_default()
     }
 
-    pub(super) fn range_of(&self, id: Id) -> Range {
-        let exact = self.value_of(id).and_then(Value::as_small).map(|n| (n, n));
-        exact.or_else(|| self.state.facts.get(&id)?.range).unwrap_or(ANY_INTEGER)
+    /// Whether `id` is known to be a closure, and so which code it has.
+    pub(super) fn is_closure(&self, id: Id) -> bool {
+        self.shape_of(id).is_some_and(|shape| matches!(shape.shape().kind, Kind::Closure(_)))
     }
 
-    pub(super) fn narrow(&mut self, id: Id, (low, high): Range) {
-        let (old_low, old_high) = self.range_of(id);
-        if low > old_low || high < old_high {
-            self.facts_mut(id).range = Some((low.max(old_low), high.min(old_high)));
+    pub(super) fn range_of(&self, id: Id) -> Range {
+        match self.value_of(id).and_then(Value::as_small) {
+            Some(n) => Range { low: n, high: n },
+            None => self.state.facts.get(&id).and_then(|facts| facts.range).unwrap_or(Range::ANY),
         }
     }
 
+    /// Notes that `id` is in `range`, besides what is known already.
+    pub(super) fn narrow(&mut self, id: Id, range: Range) {
+        let known = self.range_of(id);
+        let narrowed = known.intersection(range);
+        if narrowed != known {
+            self.facts_mut(id).range = Some(narrowed);
+        }
+    }
+
+    /// Emits `instruction`, which does `operation`, unless this path has its result already.
+    pub(super) fn emit_once(
+        &mut self,
+        operation: Pure,
+        instruction: Instruction,
+        kind: Type,
+    ) -> Id {
+        if let Some(known) = self.state.results.get(&operation) {
+            return *known;
+        }
+        let result = self.emit(instruction, kind);
+        self.state.results.insert(operation, result);
+        result
+    }
+
     pub(super) fn unary(&mut self, op: UnaryOp, operand: Id, kind: Type) -> Id {
-        self.state.results.get(&Pure::Unary(op, operand)).copied().unwrap_or_else(|| {
-            let result = self.emit(Instruction::Unary(op, operand), kind);
-            self.state.results.insert(Pure::Unary(op, operand), result);
-            result
-        })
+        self.emit_once(Pure::Unary(op, operand), Instruction::Unary(op, operand), kind)
+    }
+
+    pub(super) fn constant_fraction(&mut self, x: f64) -> Id {
+        self.bits(x.to_bits(), Type::Fraction)
+    }
+
+    pub(super) fn all_boxed(&mut self, ids: &[Id]) -> Vec<Id> {
+        ids.iter().map(|id| self.boxed(*id)).collect()
     }
 
     /// `id` as a value word, which allocates it if it is virtual.
@@ -108,7 +204,7 @@ impl Builder<'_> {
     /// A value that is known to be a fraction or a small integer, as an unboxed fraction.
     pub(super) fn unboxed_fraction(&mut self, id: Id) -> Id {
         match (self.value_of(id).and_then(Value::as_numeric), &self.graph[id]) {
-            (Some(x), _) => self.bits(x.to_bits(), Type::Fraction),
+            (Some(x), _) => self.constant_fraction(x),
             (_, &Instruction::Unary(UnaryOp::BoxFraction, original)) => original,
             _ if self.graph.kind(id) == Type::Fraction => id,
             _ if self.shape_of(id) == Some(ShapeId::INTEGER) => {
@@ -158,16 +254,17 @@ impl Builder<'_> {
         if self.graph.constant(a).is_some() { Condition::Same(b, a) } else { Condition::Same(a, b) }
     }
 
+    /// The condition that `id` is the constant `value`.
     pub(super) fn is(&mut self, id: Id, value: Value) -> Condition {
         let constant = self.constant(value);
         self.identity(id, constant)
     }
 
-    fn resolved(&self, condition: Condition) -> Condition {
+    /// `condition` as it is emitted and remembered: on real cells, and in its cheapest form.
+    pub(super) fn resolved(&self, condition: Condition) -> Condition {
         match condition {
             Condition::Shape(id, shape)
-                if shape > ShapeId::FRACTION.0
-                    && self.decide(Condition::Pointer(id)) == Some(true) =>
+                if is_cell(ShapeId(shape)) && self.decide(Condition::Pointer(id)) == Some(true) =>
             {
                 Condition::CellShape(self.resolve(id), shape)
             }
@@ -184,15 +281,7 @@ impl Builder<'_> {
     pub(super) fn decide(&self, condition: Condition) -> Option<bool> {
         let derived = match condition {
             Condition::True(id) => self.graph.constant(id).map(|bits| bits != 0),
-            Condition::Same(a, b) => {
-                self.graph.constant(a).zip(self.graph.constant(b)).map(|(a, b)| a == b).or_else(
-                    || {
-                        let shapes = self.shape_of(a).zip(self.shape_of(b))?;
-                        (shapes.0 != shapes.1 || shapes.0 == ShapeId::NIL)
-                            .then_some(shapes.0 == shapes.1)
-                    },
-                )
-            }
+            Condition::Same(a, b) => self.decide_identity(a, b),
             Condition::Shape(id, shape) | Condition::CellShape(id, shape) => {
                 self.shape_of(id).map(|own| own.0 == shape)
             }
@@ -200,184 +289,78 @@ impl Builder<'_> {
             Condition::Declared(id, position) => {
                 self.shape_of(id).map(|own| own.shape().progress > position)
             }
-            Condition::Pointer(id) => self
-                .shape_of(id)
-                .filter(|own| *own != ShapeId::FRACTION)
-                .map(|own| own > ShapeId::FRACTION),
+            // A fraction may or may not be in a cell.
+            Condition::Pointer(id) => {
+                self.shape_of(id).filter(|own| *own != ShapeId::FRACTION).map(is_cell)
+            }
             Condition::Integers(comparison, a, b) => {
-                let ((a_low, a_high), (b_low, b_high)) = (self.range_of(a), self.range_of(b));
-                let (always, never) = match comparison {
-                    Comparison::Less => (a_high < b_low, a_low >= b_high),
-                    Comparison::LessOrEqual => (a_high <= b_low, a_low > b_high),
-                    Comparison::Equal => {
-                        (a_low == b_high && a_high == b_low, a_high < b_low || b_high < a_low)
-                    }
-                };
-                (always || never).then_some(always)
+                self.range_of(a).compare(comparison, self.range_of(b))
             }
             Condition::InBounds(index, length) => {
                 let below =
                     self.decide(Condition::Integers(Comparison::LessOrEqual, index, length));
-                (self.range_of(index).0 >= 1 && below == Some(true)).then_some(true)
+                (self.range_of(index).low >= 1 && below == Some(true)).then_some(true)
             }
             Condition::Fractions(..) | Condition::Overflowed(_) | Condition::Flag(_) => None,
         };
         derived.or_else(|| self.state.truths.get(&self.resolved(condition)).copied())
     }
 
+    fn decide_identity(&self, a: Id, b: Id) -> Option<bool> {
+        if let (Some(a), Some(b)) = (self.graph.constant(a), self.graph.constant(b)) {
+            return Some(a == b);
+        }
+        match (self.shape_of(a)?, self.shape_of(b)?) {
+            (ShapeId::NIL, ShapeId::NIL) => Some(true),
+            (a, b) if a != b => Some(false),
+            _ => None,
+        }
+    }
+
     /// Records the outcome of a test.
     pub(super) fn learn(&mut self, condition: Condition, truth: bool) {
-        match (condition, truth) {
-            (Condition::Shape(id, shape) | Condition::CellShape(id, shape), true) => {
-                self.facts_mut(id).shape = Some(ShapeId(shape))
-            }
-            (Condition::CompactFraction(id), true) => {
-                *self.facts_mut(id) =
-                    Facts { shape: Some(ShapeId::FRACTION), range: None, compact: true };
-            }
-            (Condition::Shape(_, shape) | Condition::CellShape(_, shape), _)
-                if is_changeable(ShapeId(shape)) => {}
-            (Condition::Declared(..), false)
-            | (Condition::Flag(_) | Condition::Overflowed(_), _) => {}
-            _ => _ = self.state.truths.insert(self.resolved(condition), truth),
-        }
-        match (condition, truth) {
-            (Condition::Same(id, other), true) if self.graph.constant(other).is_some() => {
+        self.remember(condition, truth);
+        match condition {
+            Condition::Same(id, other) if truth && self.graph.constant(other).is_some() => {
                 self.facts_mut(id).shape = self.shape_of(other);
             }
-            (Condition::InBounds(index, length), true) => {
-                self.narrow(index, (1, self.range_of(length).1))
+            Condition::InBounds(index, length) if truth => {
+                self.narrow(index, Range { low: 1, high: self.range_of(length).high });
             }
-            (
-                Condition::Integers(
-                    comparison @ (Comparison::Less | Comparison::LessOrEqual),
-                    a,
-                    b,
-                ),
-                _,
-            ) => {
-                let (smaller, larger) = if truth { (a, b) } else { (b, a) };
-                let gap = i64::from((comparison == Comparison::Less) == truth);
-                self.narrow(smaller, (ANY_INTEGER.0, self.range_of(larger).1 - gap));
-                self.narrow(larger, (self.range_of(smaller).0 + gap, ANY_INTEGER.1));
+            Condition::Integers(Comparison::Less, a, b) if truth => self.learn_order(a, b, 1),
+            Condition::Integers(Comparison::Less, a, b) => self.learn_order(b, a, 0),
+            Condition::Integers(Comparison::LessOrEqual, a, b) if truth => {
+                self.learn_order(a, b, 0)
             }
+            Condition::Integers(Comparison::LessOrEqual, a, b) => self.learn_order(b, a, 1),
             _ => {}
         }
     }
 
-    /// Goes on only where `condition` is as expected. The rest goes to the next alternative, or
-    /// else to the interpreter.
-    pub(super) fn check(
-        &mut self,
-        condition: Condition,
-        expected: bool,
-        why: &'static str,
-    ) -> Flow {
-        match (self.decide(condition), self.miss) {
-            (Some(known), _) if known == expected => return Ok(()),
-            (Some(_), _) => return Err(self.fail(why)),
-            (None, Some(miss)) => {
-                let (next, condition) = (self.graph.block(), self.resolved(condition));
-                let (yes, no) = if expected { (next, miss) } else { (miss, next) };
-                self.graph[self.state.block].terminator = Terminator::Branch(condition, yes, no);
-                self.graph[next].cold = self.graph[self.state.block].cold;
-                self.state.block = next;
+    /// Keeps an outcome for [`Builder::decide`], unless it may change with nothing to say so.
+    fn remember(&mut self, condition: Condition, truth: bool) {
+        match condition {
+            Condition::Shape(id, shape) | Condition::CellShape(id, shape) if truth => {
+                self.facts_mut(id).shape = Some(ShapeId(shape));
             }
-            (None, None) => {
-                let (exit, reason) = (self.checkpoint(), self.reason(why));
-                self.emit(
-                    Instruction::Guard {
-                        condition: self.resolved(condition),
-                        expected,
-                        exit,
-                        reason,
-                    },
-                    Type::Raw,
-                );
+            Condition::CompactFraction(id) if truth => {
+                let shape = Some(ShapeId::FRACTION);
+                *self.facts_mut(id) = Facts { shape, range: None, compact: true };
+            }
+            // An object may yet get a shape that it lacks, and a declaration may yet run.
+            Condition::Shape(_, shape) | Condition::CellShape(_, shape)
+                if is_changeable(ShapeId(shape)) => {}
+            Condition::Declared(..) if !truth => {}
+            Condition::Flag(_) | Condition::Overflowed(_) => {}
+            _ => {
+                self.state.truths.insert(self.resolved(condition), truth);
             }
         }
-        self.learn(condition, expected);
-        Ok(())
     }
 
-    pub(super) fn check_shape(&mut self, id: Id, shape: ShapeId) -> Flow {
-        let (condition, why) = match shape {
-            ShapeId::INTEGER => (Condition::Shape(id, shape.0), "a value is not a small integer"),
-            // Fractions in cells are rare, and allowing for them costs a branch.
-            ShapeId::FRACTION if self.failures() == 0 => {
-                (Condition::CompactFraction(id), "a value is not a fraction")
-            }
-            _ => (Condition::Shape(id, shape.0), "a value has a new shape"),
-        };
-        self.check(condition, true, why)
-    }
-
-    /// Ends the path as a failed check does.
-    pub(super) fn fail(&mut self, why: &'static str) -> Ended {
-        let terminator = match self.miss {
-            Some(miss) => Terminator::Jump(miss, Vec::new()),
-            None => Terminator::Exit(self.checkpoint(), self.reason(why)),
-        };
-        self.graph[self.state.block].terminator = terminator;
-        Ended
-    }
-
-    /// Splits the path. Answers the states in which `condition` holds and does not.
-    pub(super) fn fork(&mut self, condition: Condition) -> [Option<State>; 2] {
-        if let Some(known) = self.decide(condition) {
-            let state = Some(std::mem::take(&mut self.state));
-            return if known { [state, None] } else { [None, state] };
-        }
-        let (yes, no, cold) =
-            (self.graph.block(), self.graph.block(), self.graph[self.state.block].cold);
-        self.graph[self.state.block].terminator =
-            Terminator::Branch(self.resolved(condition), yes, no);
-        let mut other = self.state.clone();
-        [(yes, true), (no, false)].map(|(block, truth)| {
-            (self.state.block, self.graph[block].cold) = (block, cold);
-            self.learn(condition, truth);
-            Some(std::mem::replace(&mut self.state, std::mem::take(&mut other)))
-        })
-    }
-
-    /// Tries `cases` in order. Each starts with checks and then calls [`Builder::commit`]. If all
-    /// fail, an `open` choice answers `Ok` in the state that is left, and any other deoptimizes.
-    pub(super) fn choose<T>(
-        &mut self,
-        cases: Vec<T>,
-        open: bool,
-        mut attempt: impl FnMut(&mut Self, T) -> Flow,
-    ) -> Flow {
-        let count = cases.len();
-        for (n, case) in cases.into_iter().enumerate() {
-            if n + 1 == count && !open {
-                _ = attempt(self, case);
-                return Err(Ended);
-            }
-            let (mut before, miss) = (self.state.clone(), self.graph.block());
-            self.graph[miss].cold = self.graph[before.block].cold;
-            let first = self.graph.blocks.len();
-            self.miss = Some(miss);
-            _ = attempt(self, case);
-            self.miss = None;
-            let leads_there = |block: &ir::ssa::Block| match block.terminator {
-                Terminator::Jump(target, _) => target == miss,
-                Terminator::Branch(_, yes, no) => yes == miss || no == miss,
-                _ => false,
-            };
-            if !leads_there(&self.graph[before.block])
-                && !self.graph.blocks[first..].iter().any(leads_there)
-            {
-                return Err(Ended);
-            }
-            before.block = miss;
-            self.state = before;
-        }
-        if open { Ok(()) } else { Err(self.fail("this has not run before")) }
-    }
-
-    /// Ends the checks of the current alternative.
-    pub(super) fn commit(&mut self) {
-        self.miss = None;
+    /// Narrows two integers, now that `larger` is known to exceed `smaller` by at least `gap`.
+    fn learn_order(&mut self, smaller: Id, larger: Id, gap: i64) {
+        self.narrow(smaller, Range::at_most(self.range_of(larger).high - gap));
+        self.narrow(larger, Range::at_least(self.range_of(smaller).low + gap));
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering;
 
 use ir::bytecode::{ARGUMENTS, Delivery, Op, Pc, Register, SELF, SPREAD, Test};
+use ir::scope::Layout;
 use ir::ssa::{Condition, Id};
 use runtime::code::{Code, seen};
 use runtime::shape::{FIELDS, Location, Shape, ShapeId, SlotKind};
@@ -10,234 +11,270 @@ use runtime::value::Value;
 
 use super::calls::Arguments;
 use super::cells::{MAX_VIRTUAL, field_class, word_class};
-use super::{Activation, Builder, Ended, Flow};
+use super::checks::Fork;
+use super::flow::Unwinding;
+use super::loops::Extent;
+use super::{Activation, Builder, Done, Flow};
 use crate::slow_paths::ScopeOperation;
+
+/// After this many failures at a conditional, both its ways are compiled, taken or not.
+const MAX_BRANCH_FAILURES: u8 = 2;
+const FIRST_TIME: &str = "a branch is taken for the first time";
+
+/// The ways that a conditional is expected to go.
+#[derive(Clone, Copy)]
+enum Ways {
+    Neither,
+    /// It goes on to the next instruction.
+    Onward,
+    Jump,
+    Both,
+}
 
 impl Builder<'_> {
     fn register(&self, register: Register) -> Id {
         self.state.registers[register as usize]
     }
 
+    fn registers(&self, first: Register, count: u16) -> Vec<Id> {
+        self.state.registers[first as usize..][..count as usize].to_vec()
+    }
+
     fn arguments(&self, window: Register, count: u16) -> Arguments {
-        let first = (window + ARGUMENTS) as usize;
         match count {
-            SPREAD => self.spread(self.state.registers[first]),
-            _ => Arguments::List(self.state.registers[first..first + count as usize].to_vec()),
+            SPREAD => self.spread(self.register(window + ARGUMENTS)),
+            _ => Arguments::List(self.registers(window + ARGUMENTS, count)),
         }
     }
 
-    pub(super) fn instruction(&mut self, op: Op) -> Flow {
+    /// Builds the current instruction on the current path.
+    pub(super) fn instruction(&mut self, op: Op) -> Flow<Done> {
         let Activation { body, pc, .. } = *self.activation();
-        let result = match op {
-            Op::Constant { index, .. } => self.constant(body.constants[index as usize]),
-            Op::Move { from, .. } => self.register(from),
+        let scope_of = |reference: u32| body.chunk.references[reference as usize].scope;
+        match op {
+            Op::Constant { index, .. } => Ok(self.finish_with(body.constants[index as usize])),
+            Op::Move { from, .. } => Ok(self.finish(self.register(from))),
             Op::NewFrame { parent, layout, .. } => {
                 let nil = self.constant(Value::NIL);
-                return self.new_scope(Shape::frame(layout).shape(), self.register(parent), nil);
+                self.new_scope(Shape::frame(layout).shape(), self.register(parent), nil)
             }
             Op::Initialize { frame, index, value } => {
-                return self.initialize(frame, index, self.register(value));
+                self.initialize(frame, index, self.register(value))
             }
             Op::NewObject { lexical, parent, shape, .. } => {
-                return self
-                    .new_object([lexical, parent, shape].map(|register| self.register(register)));
+                self.new_object(self.register(lexical), self.register(parent), self.register(shape))
             }
-            Op::Declare { declaration, value } => {
-                return self.declare(declaration, self.register(value));
-            }
+            Op::Declare { declaration, value } => self.declare(declaration, self.register(value)),
             Op::Name { window, count, access, reference, .. } => {
-                let scope = self.register(body.chunk.references[reference as usize].scope);
-                return self.use_name(reference, access, scope, self.arguments(window, count));
+                let scope = self.register(scope_of(reference));
+                self.use_name(reference, access, scope, &self.arguments(window, count))
             }
             Op::Send { window, count, delivery, selector, .. } => {
                 let receiver = self.register(window + 1);
-                let start =
-                    if delivery == Delivery::Delegate { self.register(window) } else { receiver };
-                return self.send(
-                    Some(self.site()),
-                    delivery,
-                    start,
-                    receiver,
-                    selector,
-                    &self.arguments(window, count),
-                );
+                let start = match delivery {
+                    Delivery::Delegate => self.register(window),
+                    Delivery::Invoke | Delivery::Field => receiver,
+                };
+                let arguments = self.arguments(window, count);
+                self.send(Some(self.site()), delivery, start, receiver, selector, &arguments)
             }
             Op::Binary { operator, left, right, .. } => {
-                return self.binary(operator, self.register(left), self.register(right));
+                self.binary(operator, self.register(left), self.register(right))
             }
             Op::Apply { window, count, name, .. } => {
-                return self.apply(self.register(window), &self.arguments(window, count), name);
+                self.apply(self.register(window), &self.arguments(window, count), name)
             }
-            Op::Closure { scope, function, .. } => self.allocate(
-                Code::of(function).closure_shape(),
-                vec![self.register(scope), self.register(SELF)],
-            ),
+            Op::Closure { scope, function, .. } => {
+                let fields = vec![self.register(scope), self.register(SELF)];
+                let closure = self.allocate(Code::of(function).closure_shape(), fields);
+                Ok(self.finish(closure))
+            }
             Op::Table { first, count, .. } => {
-                let elements: Vec<Id> =
-                    (first..first + count).map(|register| self.register(register)).collect();
-                self.allocate_table(&elements)
+                let table = self.allocate_table(&self.registers(first, count));
+                Ok(self.finish(table))
             }
-            Op::Jump { target } => return self.goto(target),
-            Op::Loop { end } => return self.whole_loop(pc, end),
+            Op::Jump { target } => Ok(self.goto(target)),
+            Op::Loop { end } => Ok(self.whole_loop(Extent { header: pc, end })),
             Op::Branch { condition, otherwise, neither } => {
-                return self.branch(self.register(condition), otherwise, neither);
+                self.branch(self.register(condition), otherwise, neither)
             }
             Op::JumpUnless { test, value, target } => {
-                let value = self.register(value);
-                let condition = match test {
-                    Test::SmallInteger => Condition::Shape(value, ShapeId::INTEGER.0),
-                    Test::Table => Condition::Shape(value, ShapeId::TABLE.0),
-                    Test::Boolean => Condition::Shape(value, ShapeId::BOOLEAN.0),
-                    Test::Hole => self.is(value, Value::HOLE),
-                };
-                return self.conditional(condition, true, [pc + 1, target]);
+                let condition = self.passes(self.register(value), test);
+                self.conditional(condition, true, target)
             }
             Op::JumpUnlessBuiltin { reference, target } => {
-                let scope = self.register(body.chunk.references[reference as usize].scope);
-                return self.jump_unless_builtin(reference, scope, target);
+                self.jump_unless_builtin(reference, self.register(scope_of(reference)), target)
             }
-            Op::Return { value } => return self.leave(self.register(value)),
+            Op::Return { value } => Ok(self.leave(self.register(value))),
             Op::Throw { value, token } => {
-                return self.unwind(Some([self.register(value), self.register(token)]));
+                Ok(self
+                    .throw(Unwinding { value: self.register(value), token: self.register(token) }))
             }
             Op::Catch { value, token } => {
-                let thrown = body.chunk.registers;
-                self.state.registers[value as usize] = self.state.registers[thrown];
-                self.state.registers[token as usize] = self.state.registers[thrown + 1];
-                return self.goto(pc + 1);
+                let caught = self.caught();
+                self.state.registers[value as usize] = caught.value;
+                self.state.registers[token as usize] = caught.token;
+                Ok(self.proceed())
             }
-        };
-        self.finish(result)
-    }
-
-    /// The outcomes that this conditional has had. Once it has surprised us twice, all of them.
-    fn outcomes(&self) -> u16 {
-        if self.failures() >= 2 {
-            self.site().seen() | seen::RUN | seen::JUMP
-        } else {
-            self.site().seen()
         }
     }
 
-    /// Goes to the first target if `condition` has the truth `sense`, and else to the second. A
-    /// way that has never been taken is left to the interpreter.
-    fn conditional(&mut self, condition: Condition, sense: bool, targets: [Pc; 2]) -> Flow {
-        let taken = [seen::RUN, seen::JUMP].map(|bit| self.outcomes() & bit != 0);
-        if self.decide(condition).is_none() && taken != [true; 2] {
-            if taken == [false; 2] {
-                return Err(self.fail("this has not run before"));
-            }
-            self.check(condition, taken[0] == sense, "a branch is taken for the first time")?;
-            return self.goto(targets[usize::from(taken[1])]);
+    fn passes(&mut self, value: Id, test: Test) -> Condition {
+        match test {
+            Test::SmallInteger => Condition::Shape(value, ShapeId::INTEGER.0),
+            Test::Table => Condition::Shape(value, ShapeId::TABLE.0),
+            Test::Boolean => Condition::Shape(value, ShapeId::BOOLEAN.0),
+            Test::Hole => self.is(value, Value::HOLE),
         }
-        let [yes, no] = self.fork(condition);
-        for (state, target) in if sense { [yes, no] } else { [no, yes] }.into_iter().zip(targets) {
-            if let Some(state) = state {
-                self.state = state;
-                _ = self.goto(target);
-            }
-        }
-        Err(Ended)
     }
 
-    fn branch(&mut self, value: Id, otherwise: Pc, neither: Pc) -> Flow {
-        let (is_boolean, outcomes) = (Condition::Shape(value, ShapeId::BOOLEAN.0), self.outcomes());
-        let targets = [self.activation().pc + 1, otherwise];
-        if self.decide(is_boolean).is_none() && outcomes & seen::ODD == 0 && !self.is_distrusted() {
-            if let only @ (seen::RUN | seen::JUMP) = outcomes & (seen::RUN | seen::JUMP) {
-                let condition = self.is(value, (only == seen::RUN).into());
-                self.check(condition, true, "a branch is taken for the first time")?;
-                return self.goto(targets[usize::from(only == seen::JUMP)]);
+    fn expected_ways(&self) -> Ways {
+        if self.failures() >= MAX_BRANCH_FAILURES {
+            return Ways::Both;
+        }
+        match (self.has_seen(seen::RUN), self.has_seen(seen::JUMP)) {
+            (false, false) => Ways::Neither,
+            (true, false) => Ways::Onward,
+            (false, true) => Ways::Jump,
+            (true, true) => Ways::Both,
+        }
+    }
+
+    /// Goes on if `condition` has the truth `sense`, and else to `target`. A way that has never
+    /// been taken is left to the interpreter.
+    fn conditional(&mut self, condition: Condition, sense: bool, target: Pc) -> Flow<Done> {
+        // A fork on a known condition has just one side, whatever other callers have done here.
+        let is_known = self.decide(condition).is_some();
+        match if is_known { Ways::Both } else { self.expected_ways() } {
+            Ways::Neither => Err(self.fail("this has not run before")),
+            Ways::Onward => {
+                self.check(condition, sense, FIRST_TIME)?;
+                Ok(self.proceed())
             }
-            self.check(is_boolean, true, "a condition is not a boolean")?;
+            Ways::Jump => {
+                self.check(condition, !sense, FIRST_TIME)?;
+                Ok(self.goto(target))
+            }
+            Ways::Both => {
+                let Fork { holds, fails } = self.fork(condition);
+                let (onward, jumping) = if sense { (holds, fails) } else { (fails, holds) };
+                self.follow(onward, |this| Ok(this.proceed()));
+                self.follow(jumping, |this| Ok(this.goto(target)));
+                Ok(Done)
+            }
         }
-        let [boolean, other] = self.fork(is_boolean);
-        if let Some(state) = other {
-            self.state = state;
-            _ = self.goto(neither);
+    }
+
+    fn branch(&mut self, value: Id, otherwise: Pc, neither: Pc) -> Flow<Done> {
+        let is_boolean = Condition::Shape(value, ShapeId::BOOLEAN.0);
+        let expects_boolean = !self.has_seen(seen::ODD) && !self.is_distrusted();
+        if self.decide(is_boolean).is_none() && expects_boolean {
+            // With only one way, a single comparison checks both the kind and the truth.
+            match self.expected_ways() {
+                Ways::Onward => {
+                    let is_true = self.is(value, Value::TRUE);
+                    self.check(is_true, true, FIRST_TIME)?;
+                    return Ok(self.proceed());
+                }
+                Ways::Jump => {
+                    let is_false = self.is(value, Value::FALSE);
+                    self.check(is_false, true, FIRST_TIME)?;
+                    return Ok(self.goto(otherwise));
+                }
+                Ways::Neither | Ways::Both => {
+                    self.check(is_boolean, true, "a condition is not a boolean")?
+                }
+            }
         }
-        self.state = boolean.ok_or(Ended)?;
+        let Fork { holds: boolean, fails: other } = self.fork(is_boolean);
+        self.follow(other, |this| Ok(this.goto(neither)));
+        self.resume(boolean)?;
         let (condition, sense) = self.condition_of(value);
-        self.conditional(condition, sense, targets)
+        self.conditional(condition, sense, otherwise)
     }
 
-    fn new_scope(&mut self, shape: &'static Shape, lexical: Id, parent: Id) -> Flow {
+    fn new_scope(&mut self, shape: &'static Shape, lexical: Id, parent: Id) -> Flow<Done> {
         if shape.words > MAX_VIRTUAL {
             let number = self.constant(Value::count(shape.id.0 as usize));
             let scope = self.scope_operation(ScopeOperation::New, &[lexical, parent, number])?;
             self.facts_mut(scope).shape = Some(shape.id);
-            return self.finish(scope);
+            return Ok(self.finish(scope));
         }
         let scope = self.allocate_scope(shape, lexical, parent);
-        self.finish(scope)
+        Ok(self.finish(scope))
     }
 
-    fn new_object(&mut self, operands @ [lexical, parent, number]: [Id; 3]) -> Flow {
-        let is_varied = self.site().seen() & seen::MANY_CALLEES != 0 || self.is_distrusted();
+    /// Makes an object whose shape has the given `number`.
+    fn new_object(&mut self, lexical: Id, parent: Id, number: Id) -> Flow<Done> {
+        let open = self.has_seen(seen::MANY_CALLEES) || self.is_distrusted();
         let shapes = match self.value_of(number) {
             Some(known) => vec![ShapeId(known.as_count() as u32)],
             None => self.site().callees().collect(),
         };
-        self.choose(shapes, is_varied, |this, shape| {
+        let coverage = self.choose(shapes, open, |this, shape| {
             this.depend(shape);
             let condition = this.is(number, Value::count(shape.0 as usize));
             this.check(condition, true, "an object has other tags or another parent")?;
             this.commit();
             this.new_scope(shape.shape(), lexical, parent)
-        })?;
-        let object = self.scope_operation(ScopeOperation::New, &operands)?;
-        self.finish(object)
+        });
+        coverage.or_else(|| {
+            let object = self.scope_operation(ScopeOperation::New, &[lexical, parent, number])?;
+            Ok(self.finish(object))
+        })
     }
 
-    fn initialize(&mut self, register: Register, index: u32, value: Id) -> Flow {
+    /// The layout of the frame that was last made in `register`.
+    fn layout_in(&self, register: Register) -> Option<&'static Layout> {
         let Activation { body, pc, .. } = *self.activation();
-        let layout = body.chunk.ops[..pc as usize].iter().rev().find_map(|op| {
+        body.chunk.ops[..pc as usize].iter().rev().find_map(|op| {
             let Op::NewFrame { to, layout, .. } = *op else { return None };
             (to == register).then_some(layout)
-        });
-        let frame = self.register(register);
-        match layout.filter(|_| !self.is_distrusted() || self.is_virtual(frame)) {
-            Some(layout) => {
-                let class = field_class(layout, index);
-                let before = self.load(frame, FIELDS + index, class);
-                let is_hole = self.is(before, Value::HOLE);
-                self.check(is_hole, true, "a variable is defined twice")?;
-                self.store(frame, FIELDS + index, class, value);
-            }
-            None => {
-                _ = self.scope_operation(ScopeOperation::Initialize { index }, &[frame, value])?
-            }
-        }
-        self.goto(pc + 1)
+        })
     }
 
-    fn declare(&mut self, position: u32, value: Id) -> Flow {
-        let (object, site) = (self.register(SELF), self.site());
-        let is_steady = site.seen() == seen::RUN && !self.is_distrusted();
-        let expected = is_steady
-            .then(|| ShapeId(site.word.load(Ordering::Acquire) as u32))
-            .filter(|shape| shape.0 != 0);
-        let before = self.shape_of(object).or(expected);
-        match before.and_then(|before| Some((before, before.shape().declaring(position)?))) {
-            Some((before, after)) => {
-                self.depend(after.id);
-                self.check(
-                    Condition::CellShape(object, before.0),
-                    true,
-                    "an object has a new shape",
-                )?;
-                if let Some((SlotKind::Field, Location::Inline(word))) =
-                    after.newest().map(|slot| (slot.kind, slot.location))
-                {
-                    self.store(object, word, word_class(after, word), value);
-                }
-                self.set_shape(object, before, after.id);
-            }
-            None => {
-                let operation = ScopeOperation::Declare { site, declaration: position };
-                self.scope_operation(operation, &[object, value])?;
-            }
+    fn initialize(&mut self, register: Register, index: u32, value: Id) -> Flow<Done> {
+        let frame = self.register(register);
+        if let Some(layout) = self.layout_in(register)
+            && (self.is_virtual(frame) || !self.is_distrusted())
+        {
+            let class = field_class(layout, index);
+            let before = self.load(frame, FIELDS + index, class);
+            let is_hole = self.is(before, Value::HOLE);
+            self.check(is_hole, true, "a variable is defined twice")?;
+            self.store(frame, FIELDS + index, class, value);
+        } else {
+            self.scope_operation(ScopeOperation::Initialize { index }, &[frame, value])?;
         }
-        self.goto(self.activation().pc + 1)
+        Ok(self.proceed())
+    }
+
+    /// The one shape that objects have had before the current declaration.
+    fn shape_before_declaration(&self) -> Option<ShapeId> {
+        let site = self.site();
+        let is_steady = site.seen() == seen::RUN && !self.is_distrusted();
+        let number = site.word.load(Ordering::Acquire) as u32;
+        (is_steady && number != 0).then_some(ShapeId(number))
+    }
+
+    fn declare(&mut self, declaration: u32, value: Id) -> Flow<Done> {
+        let object = self.register(SELF);
+        if let Some(before) = self.shape_of(object).or(self.shape_before_declaration())
+            && let Some(after) = before.shape().declaring(declaration)
+        {
+            self.depend(after.id);
+            self.check(Condition::CellShape(object, before.0), true, "an object has a new shape")?;
+            if let Some(slot) = after.newest()
+                && slot.kind == SlotKind::Field
+                && let Location::Inline(word) = slot.location
+            {
+                self.store(object, word, word_class(after, word), value);
+            }
+            self.set_shape(object, before, after.id);
+        } else {
+            let operation = ScopeOperation::Declare { site: self.site(), declaration };
+            self.scope_operation(operation, &[object, value])?;
+        }
+        Ok(self.proceed())
     }
 }

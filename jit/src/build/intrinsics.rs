@@ -14,11 +14,9 @@ mod texts;
 
 use ir::ssa::{Condition, Id};
 use runtime::builtins::Native;
-use runtime::code::seen;
 use runtime::contract::{Contract, Intrinsic};
-use runtime::value::Value;
 
-use super::{Builder, Ended, Flow};
+use super::{Builder, Coverage, Done, Flow};
 
 /// A call of a native, with as many arguments as it takes.
 #[derive(Clone, Copy)]
@@ -33,6 +31,8 @@ pub(super) struct NativeCall<'a> {
 pub(super) enum Expansion {
     /// On the current path, the call answers this.
     Answer(Id),
+    /// The whole instruction is built, and there is no current path.
+    Built,
     /// On the current path, the native must be called after all.
     Declined,
 }
@@ -40,6 +40,15 @@ pub(super) enum Expansion {
 impl From<Option<Id>> for Expansion {
     fn from(answer: Option<Id>) -> Expansion {
         answer.map_or(Expansion::Declined, Expansion::Answer)
+    }
+}
+
+impl From<Coverage> for Expansion {
+    fn from(coverage: Coverage) -> Expansion {
+        match coverage {
+            Coverage::Complete => Expansion::Built,
+            Coverage::Partial => Expansion::Declined,
+        }
     }
 }
 
@@ -60,26 +69,5 @@ impl Builder<'_> {
                 Ok(Expansion::Answer(self.truth(Condition::Shape(operands[0], shape.0), true)))
             }
         }
-    }
-
-    /// Whether a guard may stand in for the errors and rare cases of the native at this site.
-    fn may_guard(&self) -> bool {
-        !self.is_distrusted() && self.site().seen() & seen::THROW == 0
-    }
-
-    /// Ends the current instruction with a constant.
-    fn finish_with(&mut self, value: impl Into<Value>) -> Flow {
-        let result = self.constant(value);
-        self.finish(result)
-    }
-
-    /// Runs `action` where `condition` holds, and goes on where it does not.
-    fn branch_off(&mut self, condition: Condition, action: impl FnOnce(&mut Self) -> Flow) -> Flow {
-        let [yes, no] = self.fork(condition);
-        if let Some(state) = yes {
-            self.state = state;
-            _ = action(self);
-        }
-        no.map(|state| self.state = state).ok_or(Ended)
     }
 }

@@ -1,43 +1,73 @@
 //! Joining paths.
 //!
 //! A cell stays virtual past a join if it is virtual, with one shape, on every path. Otherwise it
-//! is allocated at the end of each path where it is not yet.
+//! is allocated at the end of each path where it is not yet. Whatever differs between the paths
+//! becomes a parameter of the new block.
 
-use std::mem::{swap, take};
+use std::mem::swap;
+use std::rc::Rc;
 
 use ir::bytecode::Op;
-use ir::ssa::{BlockId, Id, Instruction, Place, Terminator, Type};
+use ir::ssa::{BlockId, Id, Instruction, Storage, Terminator, Type};
 use runtime::shape::ShapeId;
 use rustc_hash::FxHashSet;
 
-use super::cells::{Known, Object};
-use super::facts::Facts;
+use super::cells::{Allocation, Known, Virtual};
+use super::exits::Moment;
+use super::facts::{Facts, Range};
+use super::flow::UNWINDING_REGISTERS;
 use super::{Builder, State};
 
-/// The paths of one join, and the parameters of its block.
+/// The paths of one join, and the block that they meet in.
 struct Join {
     paths: Vec<State>,
     block: BlockId,
-    /// Each parameter, and its value on each path before any conversion.
-    parameters: Vec<(Id, Vec<Id>)>,
-    facts: Vec<(Id, Facts)>,
+    parameters: Vec<Parameter>,
 }
 
-fn all_equal<T: PartialEq>(values: &[T]) -> bool {
-    values.iter().all(|value| *value == values[0])
+struct Parameter {
+    id: Id,
+    /// Its value on each path, before any conversion.
+    inputs: Vec<Id>,
+    facts: Facts,
+}
+
+/// The value that all of `values` are, if they are one.
+fn common<T: PartialEq + Copy>(values: &[T]) -> Option<T> {
+    values.iter().all(|value| *value == values[0]).then(|| values[0])
+}
+
+fn register_on_each(paths: &[State], register: usize) -> Vec<Id> {
+    paths.iter().map(|path| path.registers[register]).collect()
+}
+
+fn field_of_each(cells: &[Rc<Virtual>], index: usize) -> Vec<Id> {
+    cells.iter().map(|cell| cell.fields[index]).collect()
+}
+
+/// The cells among `inputs` that are virtual on their own path.
+fn virtual_on_each(paths: &[State], inputs: &[Id]) -> Vec<Rc<Virtual>> {
+    paths.iter().zip(inputs).filter_map(|(path, id)| path.virtual_cell(*id).cloned()).collect()
 }
 
 impl Builder<'_> {
     /// Runs `action` at the end of `path`.
-    pub(super) fn on_path<T>(
-        &mut self,
-        path: &mut State,
-        action: impl FnOnce(&mut Self) -> T,
-    ) -> T {
+    fn on_path<T>(&mut self, path: &mut State, action: impl FnOnce(&mut Self) -> T) -> T {
         swap(&mut self.state, path);
         let result = action(self);
         swap(&mut self.state, path);
         result
+    }
+
+    /// Runs `action` at the end of each path, with that path's input.
+    fn on_each<T>(
+        &mut self,
+        paths: &mut [State],
+        inputs: &[Id],
+        action: impl Fn(&mut Self, Id) -> T,
+    ) -> Vec<T> {
+        let pairs = paths.iter_mut().zip(inputs);
+        pairs.map(|(path, id)| self.on_path(path, |this| action(this, *id))).collect()
     }
 
     /// The type of a block parameter that can hold `id` without boxing it.
@@ -59,178 +89,164 @@ impl Builder<'_> {
                 self.truth(condition, sense)
             }
             Type::Value => self.boxed(id),
-            _ => id,
+            Type::Boolean | Type::Integer | Type::Raw => id,
         }
     }
 
     /// The registers of the innermost function that matter at its current instruction.
     pub(super) fn registers_in_use(&self) -> Vec<usize> {
         let activation = self.activation();
-        let (count, live) =
-            (activation.body.chunk.registers, activation.liveness.before(activation.pc));
-        let catches = matches!(activation.body.chunk.ops[activation.pc as usize], Op::Catch { .. });
-        (0..count)
-            .filter(|r| live.contains(*r))
-            .chain([count, count + 1].into_iter().filter(|_| catches))
-            .collect()
+        let count = activation.body.chunk.registers;
+        let live = activation.liveness.before(activation.pc);
+        let mut registers: Vec<usize> = (0..count).filter(|own| live.contains(*own)).collect();
+        if let Op::Catch { .. } = self.op() {
+            registers.extend(count..count + UNWINDING_REGISTERS);
+        }
+        registers
     }
 
     /// The registers of the functions that wait for the innermost.
     pub(super) fn outer_values(&self) -> Vec<Id> {
         (0..self.stack.len() - 1)
-            .flat_map(|depth| self.live_registers(depth, true))
+            .flat_map(|depth| self.live_registers(depth, Moment::After))
             .map(|(_, id)| id)
             .collect()
     }
 
-    /// Makes the current state the join of `paths`, which have all reached the current instruction.
-    pub(super) fn merge(&mut self, mut paths: Vec<State>) {
-        if let [only] = &mut paths[..] {
-            return self.state = take(only);
+    /// The join of `paths`, which have all reached the current instruction.
+    pub(super) fn merge(&mut self, mut paths: Vec<State>) -> State {
+        if paths.len() == 1 {
+            return paths.remove(0);
         }
         let registers = self.registers_in_use();
-        let objects = loop {
-            if let Some(objects) = self.agree_on_objects(&mut paths, &registers) {
-                break objects;
+        let allocations = loop {
+            if let Some(allocations) = self.agree_on_allocations(&mut paths, &registers) {
+                break allocations;
             }
         };
-        let (block, cold) =
-            (self.graph.block(), paths.iter().all(|path| self.graph[path.block].cold));
-        self.graph[block].cold = cold;
+        let block = self.graph.block();
+        self.graph[block].cold = paths.iter().all(|path| self.graph[path.block].cold);
         let mut merged = State { block, registers: paths[0].registers.clone(), ..State::default() };
-        let mut join = Join { paths, block, parameters: Vec::new(), facts: Vec::new() };
+        let mut join = Join { paths, block, parameters: Vec::new() };
         for register in registers {
-            let inputs = join.paths.iter().map(|path| path.registers[register]).collect();
-            merged.registers[register] = self.parameter(&mut join, inputs);
+            let inputs = register_on_each(&join.paths, register);
+            merged.registers[register] = self.parameter(&mut join, &inputs);
         }
-        for id in objects {
-            let versions: Vec<Object> =
-                join.paths.iter().map(|path| path.objects[&id].clone()).collect();
-            let word = |index: Option<usize>| {
-                let of = |version: &Object| match version {
-                    Object::Real(real) => *real,
-                    Object::Virtual(object) => object.fields[index.unwrap_or(0)],
-                };
-                versions.iter().map(of).collect()
-            };
-            let object = match &versions[0] {
-                _ if all_equal(&versions) => versions[0].clone(),
-                Object::Real(_) => Object::Real(self.parameter(&mut join, word(None))),
-                Object::Virtual(first) => {
-                    let mut object = (**first).clone();
-                    object.fields = (0..first.fields.len())
-                        .map(|index| self.parameter(&mut join, word(Some(index))))
-                        .collect();
-                    Object::Virtual(object.into())
-                }
-            };
-            merged.objects.insert(id, object);
+        for id in allocations {
+            let allocation = self.merge_allocation(&mut join, id);
+            merged.allocations.insert(id, allocation);
         }
         self.merge_memory(&mut join, &mut merged);
         merge_knowledge(&join.paths, &mut merged);
-        merged.facts.extend(join.facts);
-        for (n, path) in join.paths.iter_mut().enumerate() {
-            let convert = |this: &mut Self| {
-                join.parameters
-                    .iter()
-                    .map(|(id, inputs)| this.convert(inputs[n], this.graph.kind(*id)))
-                    .collect()
-            };
-            let arguments = self.on_path(path, convert);
-            self.graph[path.block].terminator = Terminator::Jump(block, arguments);
-        }
-        self.state = merged;
+        merged.facts.extend(join.parameters.iter().map(|own| (own.id, own.facts)));
+        self.jump_to_join(join);
+        merged
     }
 
-    /// The allocations that are still in use, or `None` after making one of them real.
-    fn agree_on_objects(&mut self, paths: &mut [State], registers: &[usize]) -> Option<Vec<Id>> {
-        let mut uses: Vec<Vec<Id>> = registers
-            .iter()
-            .map(|r| paths.iter().map(|path| path.registers[*r]).collect())
-            .collect();
-        uses.extend(self.outer_values().into_iter().map(|id| vec![id; paths.len()]));
-        let (mut reached, mut visited, mut agreed) = (Vec::new(), FxHashSet::default(), true);
-        while let Some(inputs) = uses.pop() {
-            let cells: Vec<_> = paths
-                .iter()
-                .zip(&inputs)
-                .map(|(path, id)| match path.objects.get(id) {
-                    Some(Object::Virtual(object)) => Some(object.clone()),
-                    _ => None,
-                })
-                .collect();
-            let shapes: Vec<_> =
-                cells.iter().map(|cell| cell.as_ref().map(|cell| cell.shape)).collect();
-            if cells.iter().any(Option::is_some) && !(all_equal(&inputs) && all_equal(&shapes)) {
-                for (path, id) in paths.iter_mut().zip(&inputs) {
-                    self.on_path(path, |this| this.materialize(*id));
+    /// Ends each path with a jump that passes its inputs.
+    fn jump_to_join(&mut self, mut join: Join) {
+        for (index, path) in join.paths.iter_mut().enumerate() {
+            self.on_path(path, |this| {
+                let mut arguments = Vec::new();
+                for parameter in &join.parameters {
+                    let kind = this.graph.kind(parameter.id);
+                    arguments.push(this.convert(parameter.inputs[index], kind));
                 }
+                this.terminate(Terminator::Jump(join.block, arguments));
+            });
+        }
+    }
+
+    /// The allocations that are still in use, or `None` after making some of them real.
+    fn agree_on_allocations(
+        &mut self,
+        paths: &mut [State],
+        registers: &[usize],
+    ) -> Option<Vec<Id>> {
+        // Each entry is one register or field, with its value on each path.
+        let mut pending: Vec<Vec<Id>> =
+            registers.iter().map(|register| register_on_each(paths, *register)).collect();
+        pending.extend(self.outer_values().into_iter().map(|id| vec![id; paths.len()]));
+        let mut reached = Vec::new();
+        let mut visited = FxHashSet::default();
+        let mut agreed = true;
+        while let Some(inputs) = pending.pop() {
+            let cells = virtual_on_each(paths, &inputs);
+            let stays_virtual = cells.len() == paths.len()
+                && common(&inputs).is_some()
+                && cells.iter().all(|cell| cell.shape == cells[0].shape);
+            if !cells.is_empty() && !stays_virtual {
+                self.on_each(paths, &inputs, Self::materialize);
                 agreed = false;
-            } else if all_equal(&inputs)
-                && paths[0].objects.contains_key(&inputs[0])
-                && visited.insert(inputs[0])
+            } else if let Some(id) = common(&inputs)
+                && paths[0].allocations.contains_key(&id)
+                && visited.insert(id)
             {
-                reached.push(inputs[0]);
-                let words = cells[0].as_ref().map_or(0, |cell| cell.fields.len());
-                uses.extend(
-                    (0..words).map(|index| {
-                        cells.iter().flatten().map(|cell| cell.fields[index]).collect()
-                    }),
-                );
+                reached.push(id);
+                let fields = cells.first().map_or(0, |cell| cell.fields.len());
+                pending.extend((0..fields).map(|index| field_of_each(&cells, index)));
             }
         }
         agreed.then_some(reached)
     }
 
+    /// Joins an allocation that is virtual on every path, or real on every path.
+    fn merge_allocation(&mut self, join: &mut Join, id: Id) -> Allocation {
+        let mut cells = Vec::new();
+        let mut addresses = Vec::new();
+        for path in &join.paths {
+            match &path.allocations[&id] {
+                Allocation::Virtual(cell) => cells.push(cell.clone()),
+                Allocation::Real(address) => addresses.push(*address),
+            }
+        }
+        let Some(mut merged) = cells.first().cloned() else {
+            return Allocation::Real(self.parameter(join, &addresses));
+        };
+        if cells.iter().any(|cell| *cell != merged) {
+            for (index, field) in Rc::make_mut(&mut merged).fields.iter_mut().enumerate() {
+                *field = self.parameter(join, &field_of_each(&cells, index));
+            }
+        }
+        Allocation::Virtual(merged)
+    }
+
     /// The value that is `inputs[n]` after path `n`.
-    fn parameter(&mut self, join: &mut Join, inputs: Vec<Id>) -> Id {
-        if all_equal(&inputs) {
-            return inputs[0];
+    fn parameter(&mut self, join: &mut Join, inputs: &[Id]) -> Id {
+        if let Some(same) = common(inputs) {
+            return same;
         }
-        let describe = |this: &mut Self, id: Id| {
-            (this.resolve(id), this.natural_type(id), this.shape_of(id), this.range_of(id))
-        };
-        let known: Vec<_> = join
-            .paths
-            .iter_mut()
-            .zip(inputs)
-            .map(|(path, id)| self.on_path(path, |this| describe(this, id)))
-            .collect();
-        let inputs: Vec<Id> = known.iter().map(|(id, ..)| *id).collect();
-        if let Some((id, _)) = join.parameters.iter().find(|(_, own)| *own == inputs) {
-            return *id;
+        let paths = &mut join.paths;
+        let resolved = self.on_each(paths, inputs, |this, id| this.resolve(id));
+        if let Some(known) = join.parameters.iter().find(|own| own.inputs == resolved) {
+            return known.id;
         }
-        let kind = if known.iter().all(|(_, kind, ..)| *kind == known[0].1) {
-            known[0].1
-        } else {
-            Type::Value
-        };
-        let shape =
-            known[0].2.filter(|shape| known.iter().all(|(_, _, own, _)| *own == Some(*shape)));
-        let ranges = known.iter().map(|(.., range)| *range).filter(|_| kind == Type::Integer);
-        let range = ranges.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        let kinds = self.on_each(paths, inputs, |this, id| this.natural_type(id));
+        let kind = common(&kinds).unwrap_or(Type::Value);
+        let shapes = self.on_each(paths, inputs, |this, id| this.shape_of(id));
+        let mut facts = Facts { shape: common(&shapes).flatten(), ..Facts::default() };
+        if kind == Type::Integer {
+            let ranges = self.on_each(paths, inputs, |this, id| this.range_of(id));
+            facts.range = ranges.into_iter().reduce(Range::union);
+        }
         let id = self.graph.define(Instruction::Parameter, kind);
         self.graph[join.block].parameters.push(id);
-        join.facts.push((id, Facts { shape, range, compact: false }));
-        join.parameters.push((id, inputs));
+        join.parameters.push(Parameter { id, inputs: resolved, facts });
         id
     }
 
     /// Keeps the words that every path knows, if they hold one value or numbers of one type.
     fn merge_memory(&mut self, join: &mut Join, merged: &mut State) {
-        let entries: Vec<(Place, Known)> =
-            join.paths[0].memory.iter().map(|(place, known)| (*place, *known)).collect();
-        for (place, Known { class, .. }) in entries {
-            let values = join.paths.iter().map(|path| Some(path.memory.get(&place)?.value));
+        let entries: Vec<(Storage, Known)> =
+            join.paths[0].memory.iter().map(|(storage, known)| (*storage, *known)).collect();
+        for (storage, Known { class, .. }) in entries {
+            let values = join.paths.iter().map(|path| Some(path.memory.get(&storage)?.value));
             let Some(inputs) = values.collect::<Option<Vec<Id>>>() else { continue };
-            let kinds: Vec<Type> = join
-                .paths
-                .iter_mut()
-                .zip(&inputs)
-                .map(|(path, id)| self.on_path(path, |this| this.natural_type(*id)))
-                .collect();
-            if all_equal(&inputs) || (all_equal(&kinds) && kinds[0] != Type::Value) {
-                merged.memory.insert(place, Known { value: self.parameter(join, inputs), class });
+            let kinds = self.on_each(&mut join.paths, &inputs, |this, id| this.natural_type(id));
+            let is_unboxed = common(&kinds).is_some_and(|kind| kind != Type::Value);
+            if common(&inputs).is_some() || is_unboxed {
+                let value = self.parameter(join, &inputs);
+                merged.memory.insert(storage, Known { value, class });
             }
         }
     }
@@ -239,29 +255,24 @@ impl Builder<'_> {
 /// Keeps the facts that hold on every path.
 fn merge_knowledge(paths: &[State], merged: &mut State) {
     let Some((first, rest)) = paths.split_first() else { return };
-    merged.checkpoint =
-        first.checkpoint.filter(|_| rest.iter().all(|path| path.checkpoint == first.checkpoint));
-    let truths = first.truths.iter().filter(|(condition, truth)| {
-        rest.iter().all(|path| path.truths.get(condition) == Some(truth))
-    });
-    merged.truths.extend(truths);
-    let results = first
-        .results
-        .iter()
-        .filter(|(operation, id)| rest.iter().all(|path| path.results.get(operation) == Some(id)));
-    merged.results.extend(results);
+    if rest.iter().all(|path| path.checkpoint == first.checkpoint) {
+        merged.checkpoint = first.checkpoint;
+    }
+    for (condition, truth) in &first.truths {
+        if rest.iter().all(|path| path.truths.get(condition) == Some(truth)) {
+            merged.truths.insert(*condition, *truth);
+        }
+    }
+    for (operation, result) in &first.results {
+        if rest.iter().all(|path| path.results.get(operation) == Some(result)) {
+            merged.results.insert(*operation, *result);
+        }
+    }
     for (id, facts) in &first.facts {
-        let common = rest.iter().try_fold(*facts, |own, path| {
-            let other = path.facts.get(id)?;
-            let range = own.range.zip(other.range).map(|(a, b)| (a.0.min(b.0), a.1.max(b.1)));
-            Some(Facts {
-                shape: own.shape.filter(|_| own.shape == other.shape),
-                range,
-                compact: own.compact && other.compact,
-            })
-        });
-        merged
-            .facts
-            .extend(common.filter(|facts| *facts != Facts::default()).map(|facts| (*id, facts)));
+        let on = |path: &State| path.facts.get(id).copied().unwrap_or_default();
+        let shared = rest.iter().map(on).fold(*facts, Facts::shared_with);
+        if shared != Facts::default() {
+            merged.facts.insert(*id, shared);
+        }
     }
 }

@@ -1,24 +1,33 @@
 //! From register code and feedback to a typed graph, in one abstract run.
 //!
-//! The builder executes instructions on SSA values. Its [`State`] knows the shapes of values, what
-//! memory holds and which conditions have been tested, so repeated guards and loads are never
-//! emitted. New frames, closures, tables and objects stay *virtual*, as lists of fields, until
-//! something needs their address. That is what lets a block be inlined through `each:` or any
-//! other higher-order method: the closure that the callee calls is still known.
+//! The builder executes instructions on SSA values, along one *path* at a time. The path's [`State`]
+//! knows the shapes of values, what memory holds and which conditions have been tested, so repeated
+//! guards and loads are never emitted. New frames, closures, tables and objects stay *virtual*, as
+//! lists of fields, until something needs their address. That is what lets a block be inlined
+//! through `each:` or any other higher-order method: the closure that the callee calls is still
+//! known.
 //!
-//! Loops are built optimistically. Whatever a back edge contradicts is noted in the loop's
-//! [`Plan`], and the whole function is built again, until no plan changes. Peeling the first
-//! iteration off an inner loop moves its invariant guards and loads out of it.
+//! | module | its job |
+//! | --- | --- |
+//! | [`flow`], [`merge`], [`loops`] | the order of instructions, and the joining of paths |
+//! | [`checks`], [`exits`] | splitting paths, and leaving for the interpreter |
+//! | [`facts`], [`cells`] | what a path knows about values, and about memory |
+//! | [`instructions`] | what each instruction becomes, with the help of the rest |
+//! | [`dispatch`], [`arithmetic`] | names, sends and operators |
+//! | [`calls`], [`inlining`], [`intrinsics`] | calls, and doing without them |
 
 mod arithmetic;
 mod calls;
 mod cells;
+mod checks;
 mod dispatch;
 mod exits;
 mod facts;
 mod flow;
+mod inlining;
 mod instructions;
 mod intrinsics;
+mod loops;
 mod merge;
 
 use std::collections::BTreeMap;
@@ -29,8 +38,8 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use ir::Liveness;
 use ir::assumption::Assumption;
-use ir::bytecode::Pc;
-use ir::ssa::{BlockId, Condition, ExitId, Graph, Id, Instruction, Place, Type};
+use ir::bytecode::{Op, Pc};
+use ir::ssa::{BlockId, Condition, ExitId, Graph, Id, Instruction, Storage, Type};
 use runtime::code::{Body, Code, Site};
 use runtime::compiler::{Compiled, Request};
 use runtime::reclaim::Shared;
@@ -40,19 +49,18 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use crate::deopt::{Exit, Owner};
 use crate::dump::Labels;
 use crate::failure::Failure;
-use cells::{Known, Object};
-use facts::Facts;
-use flow::Plan;
+use cells::{Allocation, Known};
+use checks::{Coverage, DeadEnd, Done, Flow};
+use facts::{Facts, Pure};
+use loops::Plan;
 
 /// How often a function is built before it is left to the interpreter. A pass may find out only one
 /// more thing about a loop, as when each of many variables is assigned the next.
 const MAX_PASSES: usize = 60;
-/// Functions with more registers or instructions stay in the interpreter: the builder's state
-/// grows with the one, and is copied at branches that grow with the other.
+/// Functions with more registers stay in the interpreter, since each path has a copy of them all.
 const MAX_REGISTERS: usize = 4000;
+/// So do functions with more instructions, since their branches each copy a path.
 const MAX_INSTRUCTIONS: usize = 60_000;
-/// A function that has run less often than this is not inlined to save a call.
-const WARM: u32 = 40;
 /// How many guards may fail in one piece of code before it is dropped.
 const PATIENCE: u32 = 6;
 /// After this many recompilations for one site, it is compiled without speculation.
@@ -62,6 +70,7 @@ const MAX_FAILURES: u8 = 3;
 pub struct Unit {
     pub request: Request,
     pub graph: Graph,
+    /// The machine code is invalidated when one of these breaks.
     pub assumptions: Vec<Assumption>,
     /// The transient things that it was built from.
     pub uses: Vec<Shared>,
@@ -81,32 +90,24 @@ impl Unit {
     }
 }
 
-/// The current path has ended, or has been handed on.
-struct Ended;
-
-type Flow<T = ()> = Result<T, Ended>;
-
 /// What is known at one point of one path.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct State {
+    /// The block that the path's next instruction goes into.
     block: BlockId,
     /// The innermost function's registers, then what is being thrown and its token.
     registers: Vec<Id>,
-    objects: FxHashMap<Id, Object>,
+    /// The cells that this function has made.
+    allocations: FxHashMap<Id, Allocation>,
     facts: FxHashMap<Id, Facts>,
-    memory: FxHashMap<Place, Known>,
+    /// The words that have been loaded or stored, and cannot have changed since.
+    memory: FxHashMap<Storage, Known>,
+    /// The outcomes of the conditions that have been tested.
     truths: FxHashMap<Condition, bool>,
     /// The results of pure operations.
-    results: FxHashMap<facts::Pure, Id>,
+    results: FxHashMap<Pure, Id>,
     /// An exit from which the interpreter can repeat everything up to here.
     checkpoint: Option<ExitId>,
-}
-
-impl Default for State {
-    fn default() -> State {
-        let (registers, objects, facts, memory, truths, results, checkpoint) = Default::default();
-        State { block: BlockId(0), registers, objects, facts, memory, truths, results, checkpoint }
-    }
 }
 
 /// The function being compiled, or one that is inlined into it.
@@ -116,26 +117,42 @@ struct Activation {
     liveness: Rc<Liveness>,
     /// Where its frame would be, from that of the outermost.
     base: usize,
+    /// The instruction being built, or the call that it waits in.
     pc: Pc,
     /// Its registers, while it waits for an inlined call.
     registers: Vec<Id>,
     /// The paths that have reached instructions which are still to be run.
     pending: BTreeMap<Pc, Vec<State>>,
-    /// Identifies this copy of the code across passes.
-    context: u64,
+    /// Tells this copy of the code from the others that inlining and peeling make.
+    copy: Key,
+}
+
+/// Names a copy of code, a loop or an allocation in the same way in every pass, as an [`Id`] cannot.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
+struct Key(u64);
+
+impl Key {
+    fn of(parts: impl Hash) -> Key {
+        Key(FxBuildHasher.hash_one(parts))
+    }
 }
 
 /// What outlasts a pass.
 #[derive(Default)]
-struct Memory {
-    plans: FxHashMap<u64, Plan>,
+struct Retained {
+    plans: FxHashMap<Key, Plan>,
     liveness: FxHashMap<&'static Code, Rc<Liveness>>,
+    /// The transient things that any pass has read.
     uses: FxHashSet<Shared>,
 }
 
+/// One pass over a function.
 struct Builder<'a> {
-    memory: &'a mut Memory,
+    retained: &'a mut Retained,
     owner: Arc<Owner>,
+    /// Whether code is compiled before it has had the time to become warm.
+    is_eager: bool,
+
     graph: Graph,
     labels: Labels,
     exits: Vec<Exit>,
@@ -143,22 +160,25 @@ struct Builder<'a> {
     /// What the machine code holds the addresses of.
     kept: Vec<Box<dyn Send>>,
     constants: FxHashMap<(u64, Type), Id>,
+
+    /// The current path.
     state: State,
+    /// The function being compiled, then those that are being inlined.
     stack: Vec<Activation>,
     /// Where a failed check goes, if not to the interpreter.
     miss: Option<BlockId>,
-    /// The weight of what has been inlined.
-    inlined: usize,
     /// How many imported methods are being followed.
     delegations: usize,
     /// How many loops are around the current instruction.
     loop_depth: usize,
     /// Whether this is one of many alternatives of a site.
-    crowded: bool,
-    /// How many runs show that a function is worth inlining.
-    warm: u32,
-    /// How many calls and loops have been emitted.
+    is_crowded: bool,
+
+    /// The weight of what has been inlined.
+    inlined: usize,
+    /// How many calls have been emitted, outside cold blocks.
     calls: usize,
+    /// How many loops have been emitted.
     loops: usize,
     /// Whether a plan has changed, so that this pass is of no use.
     unsettled: bool,
@@ -173,28 +193,27 @@ pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, Failure> 
     }
     let patience = AtomicU32::new(if eager { 1 } else { PATIENCE });
     let owner = Arc::new(Owner { compiled, patience });
-    let mut memory = Memory::default();
+    let mut retained = Retained::default();
     for _ in 0..MAX_PASSES {
-        let plans_before = memory.plans.clone();
-        let mut builder = Builder::new(&mut memory, owner.clone(), eager);
+        let plans_before = retained.plans.clone();
+        let mut builder = Builder::new(&mut retained, owner.clone(), eager);
         builder.whole_function(request, body);
         if !builder.unsettled {
             return Ok(builder.into_unit(request));
         }
-        if memory.plans == plans_before {
-            return Err(Failure::fault(
-                "a pass contradicts the plan of a loop, and leaves it as it is",
-            ));
+        if retained.plans == plans_before {
+            return Err(Failure::fault("a pass contradicts a loop's plan without correcting it"));
         }
     }
     Err(Failure::Refused("its loops need too many passes"))
 }
 
 impl<'a> Builder<'a> {
-    fn new(memory: &'a mut Memory, owner: Arc<Owner>, eager: bool) -> Builder<'a> {
+    fn new(retained: &'a mut Retained, owner: Arc<Owner>, is_eager: bool) -> Builder<'a> {
         Builder {
-            memory,
+            retained,
             owner,
+            is_eager,
             graph: Graph::default(),
             labels: Labels::default(),
             exits: Vec::new(),
@@ -204,11 +223,10 @@ impl<'a> Builder<'a> {
             state: State::default(),
             stack: Vec::new(),
             miss: None,
-            inlined: 0,
             delegations: 0,
             loop_depth: 0,
-            crowded: false,
-            warm: if eager { 0 } else { WARM },
+            is_crowded: false,
+            inlined: 0,
             calls: 0,
             loops: 0,
             unsettled: false,
@@ -222,18 +240,12 @@ impl<'a> Builder<'a> {
             request,
             graph: self.graph,
             assumptions: self.assumptions,
-            uses: self.memory.uses.drain().collect(),
+            uses: self.retained.uses.drain().collect(),
             data: Data { exits: self.exits.into(), _kept: self.kept },
             labels: self.labels,
         }
     }
-}
 
-fn key(parts: impl Hash) -> u64 {
-    FxBuildHasher.hash_one(parts)
-}
-
-impl Builder<'_> {
     fn activation(&self) -> &Activation {
         self.stack.last().expect("the outermost function")
     }
@@ -242,18 +254,41 @@ impl Builder<'_> {
         self.stack.last_mut().expect("the outermost function")
     }
 
+    /// The current instruction.
+    fn op(&self) -> Op {
+        let Activation { body, pc, .. } = *self.activation();
+        body.chunk.ops[pc as usize]
+    }
+
+    /// What the current instruction has seen in the interpreter.
     fn site(&self) -> &'static Site {
         let Activation { body, pc, .. } = *self.activation();
         &body.sites[pc as usize]
     }
 
+    /// Whether the current instruction has noted any of these [`runtime::code::seen`] bits.
+    fn has_seen(&self, bits: u16) -> bool {
+        self.site().seen() & bits != 0
+    }
+
+    /// How often machine code has been dropped for a guard of the current instruction.
     fn failures(&self) -> u8 {
         self.site().failures.load(Ordering::Relaxed)
+    }
+
+    /// Whether that has happened at all. The boldest speculations are not tried twice.
+    fn has_failed(&self) -> bool {
+        self.failures() > 0
     }
 
     /// Whether speculation has failed here too often to be tried again.
     fn is_distrusted(&self) -> bool {
         self.failures() >= MAX_FAILURES
+    }
+
+    /// Whether the current path is expected not to run.
+    fn is_cold(&self) -> bool {
+        self.graph[self.state.block].cold
     }
 
     fn emit(&mut self, instruction: Instruction, kind: Type) -> Id {
@@ -270,21 +305,22 @@ impl Builder<'_> {
     }
 
     fn bits(&mut self, bits: u64, kind: Type) -> Id {
-        *self
-            .constants
-            .entry((bits, kind))
-            .or_insert_with(|| self.graph.define(Instruction::Constant(bits), kind))
+        let define = || self.graph.define(Instruction::Constant(bits), kind);
+        *self.constants.entry((bits, kind)).or_insert_with(define)
     }
 
     /// A value that belongs to no heap.
     fn constant(&mut self, value: impl Into<Value>) -> Id {
         let value = value.into();
         self.depend(value);
-        match (value.as_small(), value.as_fraction(), value.as_boolean()) {
-            (Some(_), ..) => self.bits(value.bits(), Type::Integer),
-            (_, Some(x), _) => self.bits(x.to_bits(), Type::Fraction),
-            (.., Some(truth)) => self.bits(truth.into(), Type::Boolean),
-            _ => self.bits(value.bits(), Type::Value),
+        if value.as_small().is_some() {
+            self.bits(value.bits(), Type::Integer)
+        } else if let Some(x) = value.as_fraction() {
+            self.bits(x.to_bits(), Type::Fraction)
+        } else if let Some(truth) = value.as_boolean() {
+            self.bits(truth.into(), Type::Boolean)
+        } else {
+            self.bits(value.bits(), Type::Value)
         }
     }
 
@@ -302,13 +338,18 @@ impl Builder<'_> {
     /// Notes that the machine code must go when `thing` does. Whatever is read from feedback must
     /// come through here. What such a thing leads to lives at least as long, and need not.
     fn depend(&mut self, thing: impl Into<Shared>) {
-        self.memory.uses.extend(Some(thing.into()).filter(|thing| thing.is_transient()));
+        let thing = thing.into();
+        if thing.is_transient() {
+            self.retained.uses.insert(thing);
+        }
     }
 
-    /// Relies on `assumption` if it holds.
+    /// Relies on `assumption` if it holds, and says whether it does.
     fn assume(&mut self, assumption: Assumption) -> bool {
         let holds = assumption.holds();
-        self.assumptions.extend(holds.then_some(assumption));
+        if holds {
+            self.assumptions.push(assumption);
+        }
         holds
     }
 

@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use cranelift::prelude::{InstBuilder, IntCC, Value, types};
-use ir::ssa::{Id, Place};
+use ir::ssa::{Id, Storage};
 use runtime::heap::cell::{ELEMENTS, FLAGS_OFFSET, OLD, WATCHED};
 use runtime::value::POINTER_TAG;
 use runtime::vm::Vm;
@@ -15,17 +15,17 @@ const LIMIT: i32 = offset_of!(Vm, heap.limit) as i32;
 const UNTAG: i32 = -(POINTER_TAG as i32);
 
 impl Emitter<'_, '_> {
-    pub(super) fn address(&mut self, place: Place) -> (Value, i32) {
-        match place {
-            Place::Word(cell, word) => (self.get(cell), 8 * word as i32 + UNTAG),
-            Place::Element(table, index) => {
+    pub(super) fn address(&mut self, storage: Storage) -> (Value, i32) {
+        match storage {
+            Storage::Word(cell, word) => (self.get(cell), 8 * word as i32 + UNTAG),
+            Storage::Element(table, index) => {
                 // The index is doubled already, and counts from one.
                 let (table, index, two) = (self.get(table), self.get(index), self.word(2));
                 let offset = self.builder.ins().ishl(index, two);
                 (self.builder.ins().iadd(table, offset), 8 * (ELEMENTS as i32 - 1) + UNTAG)
             }
-            Place::Context(offset) => (self.vm, offset),
-            Place::Register(register) => (self.frame, 8 * register as i32),
+            Storage::Vm(offset) => (self.vm, offset),
+            Storage::Register(register) => (self.frame, 8 * register as i32),
         }
     }
 
@@ -36,10 +36,11 @@ impl Emitter<'_, '_> {
         self.compare(IntCC::Equal, masked, 0)
     }
 
-    pub(super) fn store(&mut self, place: Place, value: Id, barrier: bool) {
-        let (value, (address, offset)) = (self.get(value), self.address(place));
+    pub(super) fn store(&mut self, storage: Storage, value: Id, barrier: bool) {
+        let (value, (address, offset)) = (self.get(value), self.address(storage));
         self.builder.ins().store(trusted(), value, address, offset);
-        let (true, Place::Word(holder, _) | Place::Element(holder, _)) = (barrier, place) else {
+        let (true, Storage::Word(holder, _) | Storage::Element(holder, _)) = (barrier, storage)
+        else {
             return;
         };
         let (holder, done, slow) =

@@ -18,7 +18,7 @@ use cranelift::prelude::{
     Variable, types,
 };
 use ir::bytecode::ARGUMENTS;
-use ir::ssa::{BlockId, Callee, ExitId, Graph, Id, Instruction, Roots, Terminator, Type};
+use ir::ssa::{BlockId, CallTarget, ExitId, Graph, Id, Instruction, Roots, Terminator, Type};
 use runtime::vm::Vm;
 use rustc_hash::FxHashMap;
 
@@ -294,12 +294,12 @@ impl Emitter<'_, '_> {
             Instruction::Constant(_) | Instruction::Parameter | Instruction::Virtual => {
                 return None;
             }
-            Instruction::Load(place) => {
-                let (address, offset) = self.address(place);
+            Instruction::Load(storage) => {
+                let (address, offset) = self.address(storage);
                 self.builder.ins().load(WORD, trusted(), address, offset)
             }
-            Instruction::Store { place, value, barrier } => {
-                self.store(place, value, barrier);
+            Instruction::Store { storage, value, barrier } => {
+                self.store(storage, value, barrier);
                 return None;
             }
             Instruction::SetShape(cell, shape) => {
@@ -371,17 +371,18 @@ impl Emitter<'_, '_> {
         }
     }
 
-    fn call(&mut self, id: Id, callee: Callee, data: usize, window: &[Id]) -> Value {
+    fn call(&mut self, id: Id, callee: CallTarget, data: usize, window: &[Id]) -> Value {
         let roots = self.roots.remove(&id).unwrap_or_default();
         self.spill(roots.iter().chain(window));
-        let data = if let Callee::Code(code) = callee { self.get(code) } else { self.word(data) };
+        let data =
+            if let CallTarget::Code(code) = callee { self.get(code) } else { self.word(data) };
         let address = match callee {
-            Callee::Fixed(address) => self.word(address),
-            Callee::Cell(cell) => {
+            CallTarget::Fixed(address) => self.word(address),
+            CallTarget::Indirect(cell) => {
                 let cell = self.word(cell);
                 self.builder.ins().atomic_load(WORD, trusted(), cell)
             }
-            Callee::Code(_) => {
+            CallTarget::Code(_) => {
                 let cell = self.offset(data, offset_of!(runtime::code::Code, entry) as i64);
                 self.builder.ins().atomic_load(WORD, trusted(), cell)
             }

@@ -16,7 +16,7 @@ impl Builder<'_> {
         let number = operands[0];
         let is_integer = self.shape_of(number) == Some(ShapeId::INTEGER);
         // The range of a rounded fraction and the overflow of `abs` are left to guards.
-        let may_guard = self.may_guard();
+        let may_guard = self.expects_no_unwinding();
         let answer = match intrinsic {
             NumberIntrinsic::RequireWhole => return self.require_whole(number),
             _ if !self.is_plain_number(number) => None,
@@ -76,30 +76,30 @@ impl Builder<'_> {
     }
 
     fn require_whole(&mut self, number: Id) -> Flow<Expansion> {
-        self.choose(vec![()], self.failures() > 0, |this, ()| {
+        let coverage = self.attempt(self.has_failed(), |this| {
             this.check_shape(number, ShapeId::INTEGER)?;
-            this.finish(number)
-        })?;
-        Ok(Expansion::Declined)
+            Ok(this.finish(number))
+        });
+        Ok(coverage.into())
     }
 
     /// `integer <=> other`, while `other` is likely to be a small integer too.
     fn compare(&mut self, integer: Id, other: Id) -> Flow<Option<Id>> {
-        if self.shape_of(other) != Some(ShapeId::INTEGER) && self.failures() > 0 {
+        if self.shape_of(other) != Some(ShapeId::INTEGER) && self.has_failed() {
             return Ok(None);
         }
         self.check_shape(other, ShapeId::INTEGER)?;
         let is_below = Condition::Integers(Comparison::Less, integer, other);
-        self.branch_off(is_below, |this| this.finish_with(-1))?;
+        self.branch_off(is_below, |this| Ok(this.finish_with(-1)))?;
         let is_above = Condition::Integers(Comparison::Less, other, integer);
-        self.branch_off(is_above, |this| this.finish_with(1))?;
+        self.branch_off(is_above, |this| Ok(this.finish_with(1)))?;
         Ok(Some(self.constant(0)))
     }
 
     fn absolute(&mut self, integer: Id) -> Flow<Id> {
         let zero = self.constant(0);
         let is_natural = Condition::Integers(Comparison::LessOrEqual, zero, integer);
-        self.branch_off(is_natural, |this| this.finish(integer))?;
+        self.branch_off(is_natural, |this| Ok(this.finish(integer)))?;
         self.integer(IntegerOp::Subtract, zero, integer)
     }
 
@@ -116,12 +116,12 @@ impl Builder<'_> {
     /// Halves go up, which no rounding mode of the machine does.
     fn nearest(&mut self, fraction: Id) -> Flow<Id> {
         let x = self.unboxed_fraction(fraction);
-        let half = self.bits(0.5_f64.to_bits(), Type::Fraction);
+        let half = self.constant_fraction(0.5);
         let floor = self.unary(UnaryOp::Floor, x, Type::Fraction);
         let below = self.whole(floor)?;
         let rest = self.fraction(FractionOp::Subtract, x, floor);
         let is_nearer_below = Condition::Fractions(Comparison::Less, rest, half);
-        self.branch_off(is_nearer_below, |this| this.finish(below))?;
+        self.branch_off(is_nearer_below, |this| Ok(this.finish(below)))?;
         let one = self.constant(1);
         self.integer(IntegerOp::Add, below, one)
     }

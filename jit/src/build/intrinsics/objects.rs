@@ -10,7 +10,7 @@ use runtime::heap::cell::CLOSURE_SCOPE;
 use runtime::shape::{Kind, Location, SUPER, Shape};
 use runtime::value::Value;
 
-use super::{Builder, Expansion, Flow};
+use super::{Builder, Done, Expansion, Flow};
 use crate::build::cells::{Class, MAX_VIRTUAL, word_class};
 
 /// The most parents that are cloned along with an object without a call.
@@ -25,8 +25,16 @@ struct Blueprint {
     block: Id,
     parent: Id,
     tags: Vec<Id>,
-    /// Whether the object is an isolate. Without this, its tags and its parent's decide.
-    by_copy: Option<bool>,
+    passing: Passing,
+}
+
+/// Whether a new object is an isolate.
+#[derive(Clone, Copy, PartialEq)]
+enum Passing {
+    ByCopy,
+    ByReference,
+    /// By copy if it or its parent is tagged `Isolate`.
+    AsTagged,
 }
 
 impl Builder<'_> {
@@ -93,6 +101,7 @@ impl Builder<'_> {
         {
             let delivery = if reads == Value::TRUE { Delivery::Field } else { Delivery::Invoke };
             self.send(None, delivery, start, receiver, selector, &self.spread(arguments))?;
+            return Ok(Expansion::Built);
         }
         Ok(Expansion::Declined)
     }
@@ -105,18 +114,29 @@ impl Builder<'_> {
             && let Some(tags) = self.elements_of(tags)
             && let Some(by_copy) = self.value_of(by_copy)
         {
-            let blueprint = Blueprint { block, parent, tags, by_copy: by_copy.as_boolean() };
+            let passing = match by_copy {
+                Value::TRUE => Passing::ByCopy,
+                Value::FALSE => Passing::ByReference,
+                _ => Passing::AsTagged,
+            };
+            let blueprint = Blueprint { block, parent, tags, passing };
             let cases = likely_instances(code, extends == Value::TRUE, &blueprint);
-            let open = cases.len() != 1 || self.failures() > 0;
-            self.choose(cases, open, |this, (body, shape)| {
+            let open = cases.len() != 1 || self.has_failed();
+            let coverage = self.choose(cases, open, |this, (body, shape)| {
                 this.instantiate(&blueprint, body, shape)
-            })?;
+            });
+            return Ok(coverage.into());
         }
         Ok(Expansion::Declined)
     }
 
     /// Checks that `blueprint` leads to `shape`, and runs `body` to make such an object.
-    fn instantiate(&mut self, blueprint: &Blueprint, body: &'static Code, shape: &Shape) -> Flow {
+    fn instantiate(
+        &mut self,
+        blueprint: &Blueprint,
+        body: &'static Code,
+        shape: &Shape,
+    ) -> Flow<Done> {
         let why = "an object has other tags or another parent";
         self.depend(shape.id);
         for (given, expected) in blueprint.tags.iter().zip(&shape.traits.tags) {
@@ -126,7 +146,7 @@ impl Builder<'_> {
         let is_orphan = self.is(blueprint.parent, Value::NIL);
         self.check(is_orphan, shape.traits.orphan, why)?;
         let has_own_tag = shape.traits.tags.iter().any(|tag| tag.is_subtype_of(sym!("Isolate")));
-        if blueprint.by_copy.is_none() && !has_own_tag {
+        if blueprint.passing == Passing::AsTagged && !has_own_tag {
             let inherits_tag = self.is_tagged_as_isolate(blueprint.parent);
             let same = self.is(inherits_tag, shape.traits.by_copy.into());
             self.check(same, true, why)?;
@@ -148,7 +168,11 @@ fn likely_instances(
     let fits = |shape: &Shape| {
         shape.traits.extends == extends
             && shape.traits.tags.len() == blueprint.tags.len()
-            && blueprint.by_copy.is_none_or(|by_copy| by_copy == shape.traits.by_copy)
+            && match blueprint.passing {
+                Passing::ByCopy => shape.traits.by_copy,
+                Passing::ByReference => !shape.traits.by_copy,
+                Passing::AsTagged => true,
+            }
     };
     let mut found = Vec::new();
     for variant in [Variant::Object, Variant::Isolate] {

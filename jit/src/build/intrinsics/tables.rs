@@ -45,12 +45,12 @@ impl Builder<'_> {
     }
 
     fn at_put(&mut self, table: Id, index: Id, value: Id) -> Flow<Expansion> {
-        self.choose(vec![()], !self.may_guard(), |this, ()| {
+        let coverage = self.attempt(!self.expects_no_unwinding(), |this| {
             this.check_shape(index, ShapeId::INTEGER)?;
             this.set_element(table, index, value)?;
-            this.finish(value)
-        })?;
-        Ok(Expansion::Declined)
+            Ok(this.finish(value))
+        });
+        Ok(coverage.into())
     }
 
     /// The elements of all `pieces` as one table, if they are known and few.
@@ -74,14 +74,14 @@ impl Builder<'_> {
         if self.value_of(optional) != Some(0.into()) || self.value_of(rest) != Some(Value::FALSE) {
             return Ok(Expansion::Declined);
         }
-        self.choose(vec![()], self.failures() > 0, |this, ()| {
+        let coverage = self.attempt(self.has_failed(), |this| {
             this.check_shape(table, ShapeId::TABLE)?;
             let length = this.length_of(table);
             let fits = Condition::Integers(Comparison::Equal, length, required);
             this.check(fits, true, "a table has another length")?;
             this.narrow(length, this.range_of(required));
-            this.finish(table)
-        })?;
-        Ok(Expansion::Declined)
+            Ok(this.finish(table))
+        });
+        Ok(coverage.into())
     }
 }

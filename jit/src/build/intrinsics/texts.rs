@@ -1,6 +1,7 @@
 //! Texts.
 
-use ir::ssa::{Comparison, Condition, Id, Place, Type};
+use ir::ssa::{Comparison, Condition, Id, Storage, Type};
+use runtime::builtins::NativeBody;
 use runtime::contract::TextIntrinsic;
 use runtime::heap::MAX_TEXT;
 use runtime::heap::cell::{CHARACTERS, LENGTH};
@@ -8,6 +9,7 @@ use runtime::shape::{Kind, ShapeId};
 
 use super::{Builder, Expansion, Flow, NativeCall};
 use crate::build::cells::Class;
+use crate::build::facts::Range;
 
 impl Builder<'_> {
     pub(super) fn text_intrinsic(
@@ -29,9 +31,9 @@ impl Builder<'_> {
                 Ok(Expansion::Declined)
             }
             TextIntrinsic::Length => {
-                let place = Place::Word(first, CHARACTERS);
-                let length = self.load_place(place, Class::Fixed, Type::Integer);
-                self.narrow(length, (0, MAX_TEXT as i64));
+                let storage = Storage::Word(first, CHARACTERS);
+                let length = self.load_from(storage, Class::Fixed, Type::Integer);
+                self.narrow(length, Range { low: 0, high: MAX_TEXT as i64 });
                 Ok(Expansion::Answer(length))
             }
             TextIntrinsic::Equal => self.compare_texts(call, true),
@@ -49,19 +51,20 @@ impl Builder<'_> {
         if identity_decides {
             return Ok(Expansion::Answer(self.truth(same, if_equal)));
         }
-        self.branch_off(same, |this| this.finish_with(if_equal))?;
+        self.branch_off(same, |this| Ok(this.finish_with(if_equal)))?;
 
+        let NativeBody::Leaf(body) = call.native.body else { return Ok(Expansion::Declined) };
         let bytes = self.bytes_of(left);
         let is_one_byte = Condition::Integers(Comparison::Equal, bytes, self.constant(1));
-        self.branch_off(is_one_byte, |this| this.finish_with(!if_equal))?;
+        self.branch_off(is_one_byte, |this| Ok(this.finish_with(!if_equal)))?;
 
         let right = self.boxed(right);
         self.branch_off(Condition::Shape(right, ShapeId::TEXT.0), |this| {
             let is_as_long = Condition::Integers(Comparison::Equal, bytes, this.bytes_of(right));
             this.branch_off(is_as_long, |this| {
-                this.call_native(NativeCall { operands: &[left, right], ..call })
+                this.call_leaf(body, NativeCall { operands: &[left, right], ..call })
             })?;
-            this.finish_with(!if_equal)
+            Ok(this.finish_with(!if_equal))
         })?;
         Ok(Expansion::Declined)
     }
@@ -73,6 +76,6 @@ impl Builder<'_> {
     }
 
     fn bytes_of(&mut self, text: Id) -> Id {
-        self.load_place(Place::Word(text, LENGTH), Class::Fixed, Type::Integer)
+        self.load_from(Storage::Word(text, LENGTH), Class::Fixed, Type::Integer)
     }
 }
