@@ -58,25 +58,23 @@ pub(crate) struct Embedded {
     values: FxHashMap<u64, (Value, Stamp)>,
     /// The numbers of those that came with code from another actor.
     arrived: FxHashSet<u64>,
-    /// The most recent ones, so that evaluating one tree again finds its code.
-    recent: Vec<u64>,
+    /// The numbers of the others by their identity hashes, so that evaluating one tree again finds
+    /// its code.
+    numbers: FxHashMap<u32, u64>,
     /// Whether any were added since the heap's last full collection.
     pub has_grown: bool,
 }
 
 impl Embedded {
-    const RECENT: usize = 32;
-
-    pub fn number(&mut self, value: Value) -> u64 {
-        let known = self.recent.iter().copied().find(|id| self.get(*id) == Some(value));
+    /// The number of `value`, whose identity hash is `hash`.
+    pub fn number(&mut self, value: Value, hash: u32) -> u64 {
+        let known = self.numbers.get(&hash).copied().filter(|id| self.get(*id) == Some(value));
         let id = known.unwrap_or_else(fresh_embedded);
         self.values.insert(id, (value, Stamp::now()));
-        if known.is_some() {
-            return id;
+        if known.is_none() {
+            self.has_grown = true;
+            self.numbers.insert(hash, id);
         }
-        self.has_grown = true;
-        self.recent.insert(0, id);
-        self.recent.truncate(Embedded::RECENT);
         id
     }
 
@@ -108,5 +106,6 @@ impl Embedded {
     pub fn forget(&mut self, live: &Live) {
         self.values.retain(|id, (_, stamp)| stamp.is_fresh() || live.has_embedded(*id));
         self.arrived.retain(|id| self.values.contains_key(id));
+        self.numbers.retain(|_, id| self.values.contains_key(id));
     }
 }

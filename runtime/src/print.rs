@@ -127,7 +127,7 @@ impl Printer<'_> {
 
     fn syntax(&mut self, tree: Value) -> String {
         let mut embedded = Vec::new();
-        let node = crate::syntax::to_node(&mut self.vm.heap, tree, &mut |value| {
+        let node = crate::syntax::to_node(&mut self.vm.heap, tree, &mut |_, value| {
             embedded.push(value);
             embedded.len() as u64 - 1
         });

@@ -52,14 +52,14 @@ pub(crate) fn span_of(tree: Value) -> Option<Span> {
 pub(crate) fn to_node(
     heap: &mut Heap,
     value: Value,
-    embed: &mut dyn FnMut(Value) -> u64,
+    embed: &mut dyn FnMut(&mut Heap, Value) -> u64,
 ) -> Option<Node> {
     Reader { heap, embed, nodes: 0 }.read(value, 0)
 }
 
 struct Reader<'a> {
     heap: &'a mut Heap,
-    embed: &'a mut dyn FnMut(Value) -> u64,
+    embed: &'a mut dyn FnMut(&mut Heap, Value) -> u64,
     nodes: usize,
 }
 
@@ -91,7 +91,7 @@ impl Reader<'_> {
         } else if let Some(text) = self.heap.read_text(&value) {
             Kind::Text(text.into())
         } else {
-            Kind::Embedded((self.embed)(value))
+            Kind::Embedded((self.embed)(self.heap, value))
         };
         Some(Node { kind, span: span_of(value).unwrap_or(Span::NONE) })
     }
@@ -154,9 +154,9 @@ impl Vm {
             return Err(self.raise(Builtin::OutOfMemory, "the program has made too much code"));
         }
         let embedded = &mut self.actor.embedded;
-        let node = to_node(&mut self.heap, value, &mut |value| match value.cell() {
+        let node = to_node(&mut self.heap, value, &mut |heap, value| match value.cell() {
             None => embed_immediate(value),
-            Some(_) => embedded.get_or_insert_default().number(value),
+            Some(cell) => embedded.get_or_insert_default().number(value, heap.identity_hash(cell)),
         });
         node.ok_or_else(|| {
             self.raise(Builtin::IllegalArgument, "this code is cyclic, too deep or too big")

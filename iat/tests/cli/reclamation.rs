@@ -44,6 +44,16 @@ fn what_is_in_use_is_counted() {
 }
 
 #[test]
+fn a_tree_with_many_unquoted_objects_has_one_code_however_often_it_is_evaluated() {
+    let ([code, ..], _) = held_after(
+        &[],
+        "def tree := `({ #(table: 100 fill: { |i| object: { } }) });
+         def kept := table: 200 fill: { |i| eval: tree in: self }; nil",
+    );
+    assert!(code < 10, "{code}");
+}
+
+#[test]
 fn slots_that_reflection_adds_are_freed_with_their_objects() {
     leaves_little(
         r#"made.doTimes: { |i|

@@ -18,7 +18,7 @@ use crate::value::Value;
 use crate::vm::Vm;
 
 pub(super) static METHODS: &[Declaration] = &[pure("freeVariables", 0, |vm, a| {
-    let tree = syntax::to_node(&mut vm.heap, a[0], &mut |_| 0);
+    let tree = syntax::to_node(&mut vm.heap, a[0], &mut |_, _| 0);
     let names = tree.as_ref().map(frontend::free_variables).unwrap_or_default();
     Ok(vm.heap.table(&names.into_iter().map(Value::from).collect::<Vec<_>>()))
 })];
@@ -171,7 +171,7 @@ fn closure_part(vm: &mut Vm, closure: Value, word: u32) -> Outcome {
 /// that the map `names` has no source text for.
 fn source(vm: &mut Vm, a: &[Value]) -> Outcome {
     let mut embedded = Vec::new();
-    let tree = syntax::to_node(&mut vm.heap, a[0], &mut |value| {
+    let tree = syntax::to_node(&mut vm.heap, a[0], &mut |_, value| {
         embedded.push(value);
         embedded.len() as u64 - 1
     });
