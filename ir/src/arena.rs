@@ -9,7 +9,7 @@ use frontend::transient::{Roll, Stamp};
 use frontend::{Kind, Node, Source, Span, Symbol, growth};
 use parking_lot::Mutex;
 
-/// See the module's description.
+/// Owns the functions, layouts and assumptions that are made from one tree.
 pub struct Arena {
     contents: Mutex<Contents>,
     /// Whatever finds its code by a name or a text touches this.
@@ -75,7 +75,9 @@ impl Arena {
 
     /// A new arena for a function with this name and place, and these trees.
     pub(crate) fn transient(name: Symbol, span: Span, trees: [&Node; 2]) -> &'static Arena {
-        let (mut uses, mut pending, mut bytes) = (Uses::default(), Vec::from(trees), 0);
+        let mut uses = Uses::default();
+        let mut pending = Vec::from(trees);
+        let mut bytes = 0;
         uses.add(&Node::symbol(name, span));
         while let Some(node) = pending.pop() {
             uses.add(node);

@@ -87,7 +87,8 @@ impl Arity {
 
     /// Takes a parameter list apart, or says what is wrong with it.
     pub(crate) fn analyse(list: &Node) -> Result<(Arity, Vec<Parameter<'_>>), &'static str> {
-        let (mut arity, mut parameters) = (Arity::default(), Vec::new());
+        let mut arity = Arity::default();
+        let mut parameters = Vec::new();
         let list = list.as_table().ok_or("the parameters must be a table")?;
         // They are bound before anything checks that the frame fits the stack's margin.
         if list.len() > 50_000 {
@@ -194,7 +195,6 @@ impl Function {
             Role::Module | Role::Behaviour | Role::Capture => Arity::default(),
         };
         let origin = Origin::of(span);
-        let (attachment, variants, layout, captures, embedded, source) = Default::default();
         Function {
             name,
             parameters,
@@ -205,12 +205,12 @@ impl Function {
             outer,
             role,
             arity,
-            attachment,
-            variants,
-            layout,
-            captures,
-            embedded,
-            source,
+            attachment: AtomicPtr::default(),
+            variants: Default::default(),
+            layout: OnceLock::new(),
+            captures: OnceLock::new(),
+            embedded: OnceLock::new(),
+            source: None,
         }
     }
 
@@ -238,7 +238,8 @@ impl Function {
                 Variant::Capture => (self.outer, Role::Capture),
                 Variant::Actor => (self.captured_link(globals), Role::Behaviour),
             };
-            let (parameters, body) = (self.parameters.clone(), self.body.clone());
+            let parameters = self.parameters.clone();
+            let body = self.body.clone();
             let mut function =
                 Function::unshared(self.arena, self.name, parameters, body, self.span, outer, role);
             function.source = (variant != Variant::Unbound).then_some(self);
@@ -297,7 +298,8 @@ impl Function {
     /// The run-time values that were unquoted into this code.
     pub fn embedded(&self) -> &[u64] {
         self.embedded.get_or_init(|| {
-            let (mut found, mut pending) = (Vec::new(), vec![&self.parameters, &self.body]);
+            let mut found = Vec::new();
+            let mut pending = vec![&self.parameters, &self.body];
             while let Some(node) = pending.pop() {
                 match node.kind {
                     Kind::Embedded(id) => found.push(id),

@@ -4,7 +4,8 @@ use frontend::{Diagnostic, Form, Kind, Node, Severity};
 
 /// The warnings for a file, in source order.
 pub fn warnings(program: &Node, old_ranges: bool) -> Vec<Diagnostic> {
-    let (mut found, mut pending) = (Vec::new(), vec![program]);
+    let mut found = Vec::new();
+    let mut pending = vec![program];
     while let Some(node) = pending.pop().filter(|_| !old_ranges) {
         found.extend(loop_that_never_runs(node));
         pending.extend(node.children().iter().rev());
@@ -19,7 +20,8 @@ fn loop_that_never_runs(node: &Node) -> Option<Diagnostic> {
     if !matches!(selector, "to:do:" | "to:step:do:") {
         return None;
     }
-    let (start, end) = (integer(receiver)?, integer(arguments.children().first()?)?);
+    let start = integer(receiver)?;
+    let end = integer(arguments.children().first()?)?;
     (start > end).then(|| Diagnostic {
         severity: Severity::Warning,
         message: format!(

@@ -132,7 +132,9 @@ impl Layout {
         origin: Origin,
         names: impl IntoIterator<Item = (Symbol, Intent)>,
     ) -> &'static Layout {
-        let (mut declarations, mut positions, mut fields) = (Vec::new(), FxHashMap::default(), 0);
+        let mut declarations = Vec::new();
+        let mut positions = FxHashMap::default();
+        let mut fields = 0;
         for (name, intent) in names {
             if positions.contains_key(&name) || (kind == ScopeKind::Object && name == sym!("super"))
             {
@@ -150,7 +152,6 @@ impl Layout {
             };
             declarations.push(Declaration { name, kind });
         }
-        let (shape, watch) = Default::default();
         arena.count(declarations.len() * 2 * size_of::<Declaration>());
         let layout = arena.own(Layout {
             kind,
@@ -159,9 +160,9 @@ impl Layout {
             arena,
             declarations,
             fields,
-            shape,
+            shape: AtomicU32::new(0),
             positions,
-            watch,
+            watch: Mutex::default(),
         });
         LAYOUTS.add(layout);
         layout

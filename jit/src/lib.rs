@@ -66,21 +66,28 @@ impl Compiler for Jit {
 
     fn compile(&self, request: Request) {
         let options = self.options;
-        let start = || {
-            let (sender, receiver) = mpsc::channel::<Deferred>();
-            let thread = std::thread::Builder::new().name("compiler".into()).stack_size(STACK);
-            thread
-                .spawn(move || {
-                    receiver.iter().for_each(|job| job.run(|request| compile(request, options)))
-                })
-                .ok()
-                .map(|_| sender)
-        };
-        match (!options.eager).then(|| self.queue.get_or_init(start).as_ref()).flatten() {
-            Some(queue) => _ = queue.send(request.defer()),
-            None => compile(request, options),
+        if !options.eager
+            && let Some(queue) = self.queue.get_or_init(|| start_thread(options))
+        {
+            // The thread ends only by a panic, and then the code stays in the interpreter.
+            _ = queue.send(request.defer());
+        } else {
+            compile(request, options);
         }
     }
+}
+
+/// Starts the compiler's thread, and answers its queue unless the system refuses.
+fn start_thread(options: &'static Options) -> Option<mpsc::Sender<Deferred>> {
+    let (sender, receiver) = mpsc::channel::<Deferred>();
+    let work = move || {
+        for job in receiver {
+            job.run(|request| compile(request, options));
+        }
+    };
+    let thread = std::thread::Builder::new().name("compiler".into()).stack_size(STACK);
+    thread.spawn(work).ok()?;
+    Some(sender)
 }
 
 fn compile(request: Request, options: &Options) {

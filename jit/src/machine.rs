@@ -132,8 +132,8 @@ impl Machine {
             let block = builder.create_block();
             builder.append_block_params_for_function_params(block);
             builder.switch_to_block(block);
-            let (arguments, native) =
-                (builder.block_params(block).to_vec(), builder.import_signature(native));
+            let arguments = builder.block_params(block).to_vec();
+            let native = builder.import_signature(native);
             let target = builder.ins().iconst(types::I64, target as i64);
             builder.ins().call_indirect(native, target, &arguments);
             builder.ins().return_(&[]);
@@ -150,7 +150,8 @@ impl Machine {
         unit: &Unit,
         name: Option<&str>,
     ) -> Result<(Entry, usize, Pages), Failure> {
-        let (convention, cold_calls) = (self.isa.default_call_conv(), self.cold_calls);
+        let convention = self.isa.default_call_conv();
+        let cold_calls = self.cold_calls;
         let (address, size, pages) =
             self.function(name, signature(convention, 4, 1), |builder| {
                 emit::emit(builder, unit, convention, cold_calls)

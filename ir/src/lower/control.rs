@@ -97,7 +97,8 @@ impl Lowering<'_> {
                 return Some(());
             }
             ("__throw", [value, token]) if self.is_kernel() => {
-                let (value, token) = (self.value(value), self.value(token));
+                let value = self.value(value);
+                let token = self.value(token);
                 self.emit(Op::Throw { value, token });
                 return Some(());
             }
@@ -201,7 +202,8 @@ impl Lowering<'_> {
                 if at == position { Operand::In(value) } else { Operand::Code(argument) },
             );
         }
-        let (reference, count) = (self.reference(name, false), arguments.len() as u16);
+        let reference = self.reference(name, false);
+        let count = arguments.len() as u16;
         self.emit(Op::Name { to, window, count, access: Access::Call, reference });
     }
 
@@ -213,7 +215,8 @@ impl Lowering<'_> {
         arguments: impl IntoIterator<Item = Operand<'n>>,
     ) {
         self.nested(|this| {
-            let (window, mut count) = (this.window(), 0);
+            let window = this.window();
+            let mut count = 0;
             this.copy(window + 1, receiver);
             for argument in arguments {
                 let register = this.temporary();
@@ -302,7 +305,8 @@ impl Lowering<'_> {
     ) -> Option<()> {
         let parts = block(body, 1)?;
         let bounds: Vec<Register> = bounds.iter().map(|bound| self.value(bound)).collect();
-        let (receiver, sent) = (self.value(receiver), self.range_selector(selector));
+        let receiver = self.value(receiver);
+        let sent = self.range_selector(selector);
         let mut misses = Vec::new();
         if selector == sym!("each:") {
             misses.push(self.table_loop(to, receiver, parts));
@@ -396,7 +400,8 @@ impl Lowering<'_> {
             return;
         }
         let parts = [Node::table([], element.span), element.clone()];
-        let (ignored, range) = (self.temporary(), self.indexes(to));
+        let ignored = self.temporary();
+        let range = self.indexes(to);
         self.counting_loop(ignored, range, |this, index| {
             let value = this.temporary();
             this.inline_block(Some(value), &parts, &[]);

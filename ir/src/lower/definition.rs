@@ -48,7 +48,8 @@ impl Lowering<'_> {
                 self.define(name, to);
             }
             (Form::DefineExternalField, [receiver, name, value]) => {
-                let (name, object) = (name.as_symbol()?, self.temporary());
+                let name = name.as_symbol()?;
+                let object = self.temporary();
                 self.expression(object, receiver);
                 self.expression(to, value);
                 let operands = [Operand::In(object), Operand::symbol(name), Operand::In(to)];
@@ -112,7 +113,8 @@ impl Lowering<'_> {
                 this.copy(variable, to);
             }
             None => {
-                let (window, argument) = (this.window(), this.temporary());
+                let window = this.window();
+                let argument = this.temporary();
                 this.operand(argument, value);
                 let reference = this.reference(name, true);
                 this.emit(Op::Name { to, window, count: 1, access: Access::Assign, reference });
@@ -198,7 +200,9 @@ impl Lowering<'_> {
                     self.define(name, to);
                 } else {
                     self.primitive(to, "__defineFunction", operands);
-                    expected.inspect(|_| self.advance());
+                    if expected.is_some() {
+                        self.advance();
+                    }
                 }
             }
         }

@@ -90,7 +90,8 @@ impl Lowering<'_> {
             (Form::Apply, [function, arguments]) => self.apply(to, function, arguments.as_table()?),
             (Form::Send, [receiver, message]) => self.send(to, receiver, message)?,
             (Form::Tabulate, [table, index]) => {
-                let (table, index) = (self.value(table), self.value(index));
+                let table = self.value(table);
+                let index = self.value(index);
                 self.binary(to, Operator::At, table, index);
             }
             (Form::Select, [receiver, name]) => {
@@ -261,7 +262,8 @@ impl Lowering<'_> {
                 return Some(());
             }
         };
-        let (selector, arguments) = (parts[0].as_symbol()?, parts[1].as_table()?);
+        let selector = parts[0].as_symbol()?;
+        let arguments = parts[1].as_table()?;
         if delivery == Delivery::Invoke {
             if let (Some(operator), [right]) = (Operator::from_selector(selector), arguments)
                 && !is_splice(right)
@@ -289,7 +291,8 @@ impl Lowering<'_> {
 
     /// Builds the tree `quoted` at run time, with its unquoted parts filled in.
     pub(super) fn quote(&mut self, to: Register, quoted: &Node) {
-        let (mut unquoted, mut pending) = (Vec::new(), vec![quoted]);
+        let mut unquoted = Vec::new();
+        let mut pending = vec![quoted];
         while let Some(node) = pending.pop() {
             match node.as_compound() {
                 Some((Form::Unquote | Form::UnquoteSymbol | Form::UnquoteSplice, [inner])) => {

@@ -177,7 +177,8 @@ impl<'a> Lowering<'a> {
         operands: impl IntoIterator<Item = Operand<'n>>,
     ) {
         self.nested(|this| {
-            let (window, mut count) = (this.window(), 0);
+            let window = this.window();
+            let mut count = 0;
             for operand in operands {
                 let register = this.temporary();
                 this.operand(register, operand);

@@ -20,7 +20,8 @@ pub(super) enum OpenScope {
 
 /// The statements of a body, with nested sequences flattened.
 pub(super) fn flatten(body: &Node) -> Vec<&Node> {
-    let (mut statements, mut pending) = (Vec::new(), vec![body]);
+    let mut statements = Vec::new();
+    let mut pending = vec![body];
     while let Some(node) = pending.pop() {
         match node.parts_of(Form::Begin).and_then(|parts| parts[0].as_table()) {
             Some(inner) => pending.extend(inner.iter().rev()),
@@ -83,8 +84,10 @@ pub(crate) fn object_layout(
                 (declared, statement.children())
                 && let Some(name) = name.as_symbol()
             {
-                let (outer, span) = (Link::Scope { layout, defined }, statement.span);
-                let (parameters, body) = (parameters.clone(), body.clone());
+                let outer = Link::Scope { layout, defined };
+                let span = statement.span;
+                let parameters = parameters.clone();
+                let body = body.clone();
                 function.get_or_init(|| {
                     Function::new(arena, name, parameters, body, span, outer, Role::Call)
                 });

@@ -92,7 +92,8 @@ impl Graph {
                 }
                 block.parameters.iter().for_each(|id| _ = live.remove(id));
                 if live != live_in[index] {
-                    (live_in[index], changed) = (live, true);
+                    live_in[index] = live;
+                    changed = true;
                 }
             }
         }

@@ -366,7 +366,8 @@ impl Builder<'_> {
             return Ok(self.proceed());
         }
         // The general path is always right, so only finding the built-in needs certainty.
-        let (site, name) = (self.site(), reference.name);
+        let site = self.site();
+        let name = reference.name;
         let coverage = self.search(Some(site), Search::Name, scope, name, |this, _, target| {
             let is_builtin = matches!(target, Target::Builtin(_));
             Ok(if is_builtin { this.proceed() } else { this.goto(otherwise) })

@@ -12,7 +12,8 @@ use super::{Emitter, WORD, trusted};
 impl Emitter<'_, '_> {
     /// The bits of `value + bias` under `mask`. They are zero when the tag is the one sought.
     pub(super) fn tag_mismatch(&mut self, value: Value, bias: i64, mask: u64) -> Value {
-        let (biased, mask) = (self.offset(value, bias), self.word(mask));
+        let biased = self.offset(value, bias);
+        let mask = self.word(mask);
         self.builder.ins().band(biased, mask)
     }
 
@@ -29,8 +30,9 @@ impl Emitter<'_, '_> {
     }
 
     pub(super) fn shape_address(&mut self, cell: Value) -> Value {
-        let (number, table, three) =
-            (self.shape_of(cell), self.word(SHAPES.as_ptr().expose_provenance()), self.word(3));
+        let number = self.shape_of(cell);
+        let table = self.word(SHAPES.as_ptr().expose_provenance());
+        let three = self.word(3);
         let number = self.builder.ins().uextend(WORD, number);
         let offset = self.builder.ins().ishl(number, three);
         let entry = self.builder.ins().iadd(table, offset);
@@ -65,7 +67,8 @@ impl Emitter<'_, '_> {
                 self.builder.ins().fcmp(how, a, b)
             }
             Condition::InBounds(index, length) => {
-                let (index, length) = (self.get(index), self.get(length));
+                let index = self.get(index);
+                let length = self.get(length);
                 let from_zero = self.offset(index, -2);
                 self.builder.ins().icmp(IntCC::UnsignedLessThan, from_zero, length)
             }

@@ -20,7 +20,9 @@ impl Emitter<'_, '_> {
             Storage::Word(cell, word) => (self.get(cell), 8 * word as i32 + UNTAG),
             Storage::Element(table, index) => {
                 // The index is doubled already, and counts from one.
-                let (table, index, two) = (self.get(table), self.get(index), self.word(2));
+                let table = self.get(table);
+                let index = self.get(index);
+                let two = self.word(2);
                 let offset = self.builder.ins().ishl(index, two);
                 (self.builder.ins().iadd(table, offset), 8 * (ELEMENTS as i32 - 1) + UNTAG)
             }
@@ -37,14 +39,16 @@ impl Emitter<'_, '_> {
     }
 
     pub(super) fn store(&mut self, storage: Storage, value: Id, barrier: bool) {
-        let (value, (address, offset)) = (self.get(value), self.address(storage));
+        let value = self.get(value);
+        let (address, offset) = self.address(storage);
         self.builder.ins().store(trusted(), value, address, offset);
         let (true, Storage::Word(holder, _) | Storage::Element(holder, _)) = (barrier, storage)
         else {
             return;
         };
-        let (holder, done, slow) =
-            (self.get(holder), self.builder.create_block(), self.cold_block());
+        let holder = self.get(holder);
+        let done = self.builder.create_block();
+        let slow = self.cold_block();
         let immediate = self.is_not_pointer(value);
         self.leave_if(immediate, done);
         let unwatched = self.lacks_flag(holder, WATCHED);
@@ -59,19 +63,21 @@ impl Emitter<'_, '_> {
     }
 
     pub(super) fn set_shape(&mut self, cell: Id, shape: u32) {
-        let (cell, shape) =
-            (self.get(cell), self.builder.ins().iconst(types::I32, i64::from(shape)));
+        let cell = self.get(cell);
+        let shape = self.builder.ins().iconst(types::I32, i64::from(shape));
         self.builder.ins().store(trusted(), shape, cell, UNTAG);
     }
 
     pub(super) fn reserve(&mut self, words: u32) -> Value {
-        let (slow, done) = (self.cold_block(), self.builder.create_block());
+        let slow = self.cold_block();
+        let done = self.builder.create_block();
         let [start, end] = [(); 2].map(|()| self.builder.append_block_param(done, WORD));
         let bump = |this: &mut Self| {
             let start = this.builder.ins().load(WORD, trusted(), this.vm, TOP);
             [start, this.offset(start, 8 * i64::from(words))]
         };
-        let (space, limit) = (bump(self), self.builder.ins().load(WORD, trusted(), self.vm, LIMIT));
+        let space = bump(self);
+        let limit = self.builder.ins().load(WORD, trusted(), self.vm, LIMIT);
         let full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, space[1], limit);
         self.builder.ins().brif(full, slow, &[], done, &space.map(Into::into));
         self.builder.switch_to_block(slow);

@@ -77,7 +77,8 @@ pub fn emit(
     cold_calls: ColdCalls,
 ) {
     let graph = &unit.graph;
-    let (start, deoptimizer) = (builder.create_block(), builder.create_block());
+    let start = builder.create_block();
+    let deoptimizer = builder.create_block();
     builder.append_block_params_for_function_params(start);
     builder.switch_to_block(start);
     let &[vm, frame, count, code] = builder.block_params(start) else {
@@ -216,11 +217,13 @@ impl Emitter<'_, '_> {
     /// Checks the arguments and the stacks. A loop is entered with all that done.
     fn prologue(&mut self, count: Value, code: Value) {
         let request = self.unit.request;
-        let (arity, body) = (request.code.function.arity, self.blocks[0]);
+        let arity = request.code.function.arity;
+        let body = self.blocks[0];
         if request.at_loop.is_some() {
             return self.jump(body, &[]);
         }
-        let (slow, failed) = (self.builder.create_block(), self.cold_block());
+        let slow = self.builder.create_block();
+        let failed = self.cold_block();
         if arity.is_fixed() {
             self.builder.set_cold_block(slow);
             let wrong = self.compare(IntCC::NotEqual, count, arity.required.into());
@@ -249,7 +252,8 @@ impl Emitter<'_, '_> {
     }
 
     fn block(&mut self, id: BlockId) {
-        let (block, own) = (&self.graph[id], self.blocks[id.0 as usize]);
+        let block = &self.graph[id];
+        let own = self.blocks[id.0 as usize];
         if matches!(block.terminator, Terminator::Open) {
             return;
         }
@@ -319,7 +323,8 @@ impl Emitter<'_, '_> {
             Instruction::Math(address, left, right) => self.math(address, left, right),
             Instruction::Truth(condition) => self.truth(condition),
             Instruction::Guard { condition, expected, exit, reason } => {
-                let (next, stub) = (self.builder.create_block(), self.exit(exit, reason));
+                let next = self.builder.create_block();
+                let stub = self.exit(exit, reason);
                 if expected {
                     self.branch(condition, next, stub)
                 } else {
@@ -396,8 +401,9 @@ impl Emitter<'_, '_> {
     }
 
     fn poll(&mut self, id: Id, exit: ExitId) {
-        let (slow, next, due) =
-            (self.cold_block(), self.builder.create_block(), self.poll_is_due());
+        let slow = self.cold_block();
+        let next = self.builder.create_block();
+        let due = self.poll_is_due();
         self.builder.ins().brif(due, slow, &[], next, &[]);
         self.builder.switch_to_block(slow);
         let roots = self.roots.remove(&id).unwrap_or_default();
@@ -406,7 +412,8 @@ impl Emitter<'_, '_> {
         self.call_cold(self.cold_calls.poll, top, top);
         self.reload(&roots);
         let result = self.builder.ins().load(WORD, trusted(), top, 0);
-        let (thrown, stub) = (self.compare(IntCC::Equal, result, THROWN), self.exit(exit, 0));
+        let thrown = self.compare(IntCC::Equal, result, THROWN);
+        let stub = self.exit(exit, 0);
         self.builder.ins().brif(thrown, stub, &[], next, &[]);
         self.builder.switch_to_block(next);
         self.stored.clear();
@@ -416,8 +423,8 @@ impl Emitter<'_, '_> {
     /// A block that leaves by `exit`, with the values as they are now.
     fn exit(&mut self, exit: ExitId, reason: usize) -> Block {
         let shared = self.exit_blocks.get(&exit.0).copied().unwrap_or_else(|| {
-            let (block, values) =
-                (self.cold_block(), self.graph[exit].iter().map(|id| self.get(*id)).collect());
+            let block = self.cold_block();
+            let values = self.graph[exit].iter().map(|id| self.get(*id)).collect();
             self.builder.append_block_param(block, WORD);
             self.unfilled.push((block, exit, values));
             self.exit_blocks.insert(exit.0, block);
@@ -448,8 +455,8 @@ impl Emitter<'_, '_> {
         }
         self.builder.set_cold_block(self.deoptimizer);
         self.builder.switch_to_block(self.deoptimizer);
-        let (buffer, address) =
-            (self.fill_buffer(&[]), self.word(deopt::deoptimize as *const () as usize));
+        let buffer = self.fill_buffer(&[]);
+        let address = self.word(deopt::deoptimize as *const () as usize);
         let signature = self.builder.import_signature(signature(self.convention, 5, 1));
         let arguments = [self.vm, self.frame, buffer, parameters[0], parameters[1]];
         let call = self.builder.ins().call_indirect(signature, address, &arguments);

@@ -59,7 +59,8 @@ impl Emitter<'_, '_> {
         let fractions = |count| vec![AbiParam::new(types::F64); count];
         let signature =
             Signature { params: fractions(2), returns: fractions(1), call_conv: self.convention };
-        let (signature, address) = (self.builder.import_signature(signature), self.word(address));
+        let signature = self.builder.import_signature(signature);
+        let address = self.word(address);
         let arguments = [self.get(left), self.get(right)];
         let call = self.builder.ins().call_indirect(signature, address, &arguments);
         self.builder.inst_results(call)[0]
@@ -79,11 +80,10 @@ impl Emitter<'_, '_> {
             UnaryOp::BoxFraction => self.box_fraction(value),
             UnaryOp::UnboxCompactFraction => self.unbox_compact(value),
             UnaryOp::UnboxFraction => {
-                let (slow, done) = (self.cold_block(), self.builder.create_block());
-                let (result, in_cell) = (
-                    self.builder.append_block_param(done, types::F64),
-                    self.is_not_compact_fraction(value),
-                );
+                let slow = self.cold_block();
+                let done = self.builder.create_block();
+                let result = self.builder.append_block_param(done, types::F64);
+                let in_cell = self.is_not_compact_fraction(value);
                 self.leave_if(in_cell, slow);
                 let compact = self.unbox_compact(value);
                 self.jump(done, &[compact]);
@@ -94,8 +94,8 @@ impl Emitter<'_, '_> {
                 result
             }
             UnaryOp::BoxBoolean => {
-                let (truth, shift) =
-                    (self.builder.ins().uextend(WORD, value), self.word(TRUTH_BIT));
+                let truth = self.builder.ins().uextend(WORD, value);
+                let shift = self.word(TRUTH_BIT);
                 let bit = self.builder.ins().ishl(truth, shift);
                 self.offset(bit, runtime::value::Value::FALSE.bits() as i64)
             }
@@ -124,11 +124,12 @@ impl Emitter<'_, '_> {
     }
 
     fn box_fraction(&mut self, fraction: Value) -> Value {
-        let (slow, done) = (self.cold_block(), self.builder.create_block());
+        let slow = self.cold_block();
+        let done = self.builder.create_block();
         let result = self.builder.append_block_param(done, WORD);
         let bits = self.builder.ins().bitcast(WORD, MemFlagsData::new(), fraction);
-        let (biased, rotation) =
-            (self.offset(bits, FRACTION_BIAS as i64), self.word(FRACTION_ROTATION));
+        let biased = self.offset(bits, FRACTION_BIAS as i64);
+        let rotation = self.word(FRACTION_ROTATION);
         let rotated = self.builder.ins().rotl(biased, rotation);
         let needs_cell = self.is_not_compact_fraction(rotated);
         self.builder.ins().brif(needs_cell, slow, &[], done, &[rotated.into()]);
