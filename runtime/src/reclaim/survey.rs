@@ -3,7 +3,6 @@
 //! A survey follows the cells of a heap without moving them, and takes its flag off them afterwards.
 //! It follows no cache, so code that was merely called or compiled against is not kept for that.
 
-use std::collections::hash_map::Entry;
 use std::ops::Range;
 use std::sync::atomic::Ordering;
 
@@ -49,8 +48,29 @@ pub(crate) struct Survey {
     embedded: Vec<(u64, Value)>,
 }
 
-fn values_of(cell: Cell) -> impl Iterator<Item = Value> {
-    (1..if cell.holds_bytes() { 0 } else { cell.words() as u32 }).map(move |word| cell.get(word))
+/// How many words of a cell are read before the cells that they point to. That keeps the work list
+/// short beside a huge table.
+const STRETCH: u32 = 256;
+
+/// The words of `cell` that hold values.
+fn value_words(cell: Cell) -> Range<u32> {
+    1..if cell.holds_bytes() { 1 } else { cell.words() as u32 }
+}
+
+/// Shows `visit` the values in the `roots`, and in each cell that it answers.
+fn walk(roots: &[Cell], mut visit: impl FnMut(Value) -> Option<Cell>) {
+    let mut pending = Vec::new();
+    for root in roots {
+        pending.push((*root, value_words(*root)));
+        while let Some((cell, words)) = pending.pop() {
+            let end = words.end.min(words.start + STRETCH);
+            if end < words.end {
+                pending.push((cell, end..words.end));
+            }
+            let inner = (words.start..end).filter_map(|word| visit(cell.get(word)));
+            pending.extend(inner.map(|inner| (inner, value_words(inner))));
+        }
+    }
 }
 
 /// The cell that `value` points to, if that is in a heap.
@@ -59,18 +79,11 @@ fn own_cell(value: Value) -> Option<Cell> {
     value.cell().filter(|cell| !cell.has(SHARED))
 }
 
-/// Reports what `cell` itself needs, and the cells that it points to.
+/// Reports what `cell` needs, apart from its values.
 #[inline]
-fn read(cell: Cell, mut need: impl FnMut(Need), mut inner: impl FnMut(Cell)) {
+fn needs_of(cell: Cell, mut need: impl FnMut(Need)) {
     if cell.shape().is_transient() {
         need(Need::Thing(cell.shape_id().into()));
-    }
-    for value in values_of(cell) {
-        match own_cell(value) {
-            Some(cell) => inner(cell),
-            None if value.is_transient() => need(Need::Thing(value.into())),
-            None => {}
-        }
     }
     if cell.shape_id() == ShapeId::TRACE {
         let (places, _) = crate::exception::places(cell.into());
@@ -108,19 +121,30 @@ impl Survey {
 
     /// Follows the roots, and leaves the heap as it was.
     pub(super) fn finish(mut self) -> Findings {
-        let mut pending = self.roots.clone();
-        while let Some(cell) = pending.pop() {
-            self.findings.words += cell.words();
-            let flag = |inner: Cell| {
-                if !inner.has(REACHED) {
-                    inner.set_flags(REACHED, 0);
-                    pending.push(inner);
+        let roots = std::mem::take(&mut self.roots);
+        roots.iter().for_each(|root| self.findings.note_cell(*root));
+        walk(&roots, |value| match own_cell(value) {
+            Some(cell) if cell.has(REACHED) => None,
+            Some(cell) => {
+                cell.set_flags(REACHED, 0);
+                self.findings.note_cell(cell);
+                Some(cell)
+            }
+            None => {
+                if value.is_transient() {
+                    self.findings.needs.insert(Need::Thing(value.into()));
                 }
-            };
-            read(cell, |need| _ = self.findings.needs.insert(need), flag);
-        }
+                None
+            }
+        });
         self.follow_embedded();
-        self.clear_flags();
+
+        roots.iter().for_each(|root| root.set_flags(0, REACHED));
+        walk(&roots, |value| {
+            let cell = value.cell().filter(|cell| cell.has(REACHED))?;
+            cell.set_flags(0, REACHED);
+            Some(cell)
+        });
         self.findings
     }
 
@@ -130,36 +154,35 @@ impl Survey {
         let mut first_numbers: FxHashMap<Value, u64> = FxHashMap::default();
         for &(number, value) in &self.embedded {
             let mut needs = FxHashSet::default();
-            let mut pending = Vec::from_iter(own_cell(value));
-            if pending.is_empty() && value.is_transient() {
-                needs.insert(Need::Thing(value.into()));
-            }
-            while let Some(cell) = pending.pop() {
+            let mut visit = |value: Value| {
+                let Some(cell) = own_cell(value) else {
+                    needs.extend(value.is_transient().then_some(Need::Thing(value.into())));
+                    return None;
+                };
                 if cell.has(REACHED) {
-                    continue;
+                    return None;
                 }
-                match first_numbers.entry(cell.into()) {
-                    Entry::Occupied(first) => _ = needs.insert(Need::Embedded(*first.get())),
-                    Entry::Vacant(first) => {
-                        first.insert(number);
-                        read(cell, |need| _ = needs.insert(need), |inner| pending.push(inner));
-                    }
+                if let Some(first) = first_numbers.get(&value) {
+                    needs.insert(Need::Embedded(*first));
+                    return None;
                 }
-            }
+                first_numbers.insert(value, number);
+                needs_of(cell, |need| _ = needs.insert(need));
+                Some(cell)
+            };
+            let root = visit(value);
+            walk(root.as_slice(), visit);
+            needs.remove(&Need::Embedded(number));
             self.findings.conditional.push((number, Vec::from_iter(needs)));
         }
     }
+}
 
-    fn clear_flags(&mut self) {
-        let mut flagged = std::mem::take(&mut self.roots);
-        flagged.iter().for_each(|cell| cell.set_flags(0, REACHED));
-        while let Some(cell) = flagged.pop() {
-            for inner in values_of(cell).filter_map(Value::cell).filter(|inner| inner.has(REACHED))
-            {
-                inner.set_flags(0, REACHED);
-                flagged.push(inner);
-            }
-        }
+impl Findings {
+    #[inline]
+    fn note_cell(&mut self, cell: Cell) {
+        self.words += cell.words();
+        needs_of(cell, |need| _ = self.needs.insert(need));
     }
 }
 
