@@ -133,6 +133,11 @@ fn hardware() -> String {
     format!("{}, {cores} cores, {}", model.unwrap_or(env::consts::ARCH), env::consts::OS)
 }
 
+pub fn median(mut all: Vec<f64>) -> Option<f64> {
+    all.sort_by(f64::total_cmp);
+    Some(all.get(all.len() / 2)?.midpoint(all[(all.len() - 1) / 2]))
+}
+
 #[cfg(test)]
 mod tests {
     use super::ratio_column;
@@ -149,9 +154,4 @@ mod tests {
             ["-", "3.00", "3.00 (1 of 2)", "3.00 (1 of 2)"]
         );
     }
-}
-
-pub fn median(mut all: Vec<f64>) -> Option<f64> {
-    all.sort_by(f64::total_cmp);
-    Some(all.get(all.len() / 2)?.midpoint(all[(all.len() - 1) / 2]))
 }

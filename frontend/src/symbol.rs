@@ -10,7 +10,6 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
 use parking_lot::{RwLock, RwLockWriteGuard};
-use rustc_hash::FxHashMap;
 
 use crate::transient::{REMOVAL_BATCH, Roll, Stamp};
 
@@ -28,7 +27,9 @@ pub struct Entry {
     stamp: Stamp,
 }
 
-static TABLE: LazyLock<RwLock<FxHashMap<&'static str, Symbol>>> = LazyLock::new(RwLock::default);
+/// Its hasher is seeded, since names come from data, which could be chosen to collide.
+static TABLE: LazyLock<RwLock<foldhash::HashMap<&'static str, Symbol>>> =
+    LazyLock::new(RwLock::default);
 static TRANSIENT: Roll<Symbol> = Roll::new();
 static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 

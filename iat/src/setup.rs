@@ -59,6 +59,7 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
                 print_statistics(runtime);
             }
         })),
+        ..Options::default()
     })
 }
 

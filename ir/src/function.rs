@@ -226,18 +226,34 @@ impl Function {
 
     /// The same code, run in another way.
     pub fn variant(&'static self, variant: Variant, globals: &dyn Globals) -> &'static Function {
-        if variant == Variant::Unbound && matches!(self.outer, Link::Unknown) {
-            return self;
+        match variant {
+            Variant::Unbound => self.unbound(),
+            Variant::InScope => self.in_role(variant, Role::InScope, || Link::Unknown),
+            Variant::Object => self.in_role(variant, Role::Object, || self.outer),
+            Variant::Isolate => self.in_role(variant, Role::Isolate, || self.outer),
+            Variant::Capture => self.in_role(variant, Role::Capture, || self.outer),
+            Variant::Actor => {
+                self.in_role(variant, Role::Behaviour, || self.captured_link(globals))
+            }
         }
+    }
+
+    /// Its [`Variant::Unbound`].
+    pub fn unbound(&'static self) -> &'static Function {
+        match self.outer {
+            Link::Unknown => self,
+            _ => self.in_role(Variant::Unbound, Role::Call, || Link::Unknown),
+        }
+    }
+
+    fn in_role(
+        &'static self,
+        variant: Variant,
+        role: Role,
+        outer: impl FnOnce() -> Link,
+    ) -> &'static Function {
         self.variants[variant as usize].get_or_init(|| {
-            let (outer, role) = match variant {
-                Variant::Unbound => (Link::Unknown, Role::Call),
-                Variant::InScope => (Link::Unknown, Role::InScope),
-                Variant::Object => (self.outer, Role::Object),
-                Variant::Isolate => (self.outer, Role::Isolate),
-                Variant::Capture => (self.outer, Role::Capture),
-                Variant::Actor => (self.captured_link(globals), Role::Behaviour),
-            };
+            let outer = outer();
             let parameters = self.parameters.clone();
             let body = self.body.clone();
             let mut function =
@@ -308,5 +324,20 @@ impl Function {
             }
             found.into()
         })
+    }
+}
+
+/// A function is equal only to itself.
+impl PartialEq for Function {
+    fn eq(&self, other: &Function) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Eq for Function {}
+
+impl std::hash::Hash for Function {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
     }
 }

@@ -64,7 +64,7 @@ impl Legend for Labels {
             (_, Kind::Future) => "future",
             (_, Kind::Internal) => "internal",
             (_, Kind::Syntax(form)) => return format!("syntax({form:?})"),
-            (_, Kind::Closure(code)) => return format!("closure({})", code.function.name),
+            (_, Kind::Closure(function)) => return format!("closure({})", function.name),
             (_, Kind::Scope(kind)) => {
                 let declared = shape.layout.iter().flat_map(|layout| &layout.declarations);
                 let mut names: Vec<&str> = declared.map(|own| own.name.as_str()).collect();

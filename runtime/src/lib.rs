@@ -1,43 +1,38 @@
 //! The AmbientTalk runtime: values, heaps, shapes, the interpreter, actors and the embedded library.
 //!
 //! It names no code generator and no network stack. Those plug in through [`compiler::Compiler`]
-//! and [`builtins::Extension`]. To run programs, start a [`Runtime`].
+//! and [`remote::Transport`]. To run programs, start a [`Runtime`].
+//!
+//! Each folder is a layer, which uses only those before it: `object`, `execute`, `actor`, `remote`,
+//! `reclaim`, `natives` and `host`. Only `vm` knows them all. `tests/layers.rs` checks that.
 
 pub mod actor;
-pub mod builtins;
-pub mod code;
-pub mod compiler;
-mod console;
-mod embedded;
-pub mod exception;
 pub mod execute;
-pub mod future;
-pub mod heap;
-mod inspection;
-mod instance;
-mod integer;
-mod modules;
+mod host;
 mod natives;
 mod object;
-mod print;
+#[doc(hidden)]
 pub mod reclaim;
 pub mod remote;
-mod report;
-pub mod shape;
-mod statistics;
-mod syntax;
-pub mod tag;
 #[cfg(test)]
 mod test_runtime;
-mod text;
-pub mod value;
 pub mod vm;
 
-pub use console::Console;
+pub use actor::{ActorSummary, Clock, Randomness, Statistics, Waited};
+pub use execute::{builtins, compiler, exception};
 pub use frontend::{Source, Symbol};
-pub use inspection::{ActorSummary, Receiver};
-pub use instance::{Connector, Options, Runtime, Waited};
+pub use host::console::Console;
+pub use host::inspection::{Inventory, Receiver};
+pub use host::memory_network::MemoryNetwork;
+pub use host::options::{Connector, Options};
+pub use host::report::Report;
+pub use host::runtime::Runtime;
+pub use object::{heap, tag, value};
+
+// What only the compiler and the extensions of this workspace use.
 #[doc(hidden)]
-pub use natives::contract;
-pub use report::Report;
-pub use statistics::{Inventory, Statistics};
+pub use {
+    execute::code,
+    natives::contract,
+    object::{future, shape},
+};

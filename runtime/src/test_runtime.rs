@@ -2,9 +2,10 @@
 
 use std::sync::LazyLock;
 
-use crate::instance::{Options, Runtime};
-use crate::shape::Traits;
-use crate::value::Value;
+use crate::host::options::Options;
+use crate::host::runtime::Runtime;
+use crate::object::shape::Traits;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// What `work` answers in a turn. It reaches no poll, so its values stay where they are.

@@ -1,4 +1,7 @@
 //! What it takes to run an actor: a fiber's stacks, a worker's nursery and the actor's state.
+//!
+//! This is the one module that knows every layer. It has a field for each layer's state, and its
+//! poll does what any of them has asked for.
 
 use std::ptr::NonNull;
 use std::slice::from_mut;
@@ -6,16 +9,17 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
-use crate::actor::{ActorState, Attention, NativeStack, Worker};
-use crate::code::{Code, WIDEST_FRAME};
-use crate::exception::Throw;
+use crate::actor::{ActorState, ActorSystem, Attention, Hold, NativeStack, Worker};
+use crate::execute::code::{Code, WIDEST_FRAME};
+use crate::execute::compiler::Compiler;
+use crate::execute::exception::Throw;
 use crate::execute::{StepCache, Window};
-use crate::heap::{Handle, Heap};
-use crate::instance::Runtime;
+use crate::host::runtime::Runtime;
 use crate::natives::Imports;
+use crate::object::heap::{Handle, Heap};
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::reclaim;
-use crate::tag::Builtin;
-use crate::value::Value;
 
 /// The size of a turn's native stack.
 pub(crate) const NATIVE_STACK: usize = 160 << 20;
@@ -98,7 +102,10 @@ pub struct Vm {
     /// See [`global`].
     pub globals: [Value; global::COUNT],
     /// The runtime that it belongs to.
-    pub runtime: &'static Runtime,
+    pub runtime: Arc<Runtime>,
+    /// The most bytes that the actor's heap may take.
+    pub(crate) max_heap: usize,
+    pub(crate) compiler: Option<Arc<dyn Compiler>>,
     pub(crate) actor: Box<ActorState>,
     /// The worker that it is on, or was last on.
     pub(crate) worker: &'static Worker,
@@ -134,19 +141,24 @@ pub(crate) fn native_stack_pointer() -> usize {
 
 impl Anchor {
     /// The `Vm` of a fiber, whose value `stack` must have [`VALUE_STACK_BYTES`] bytes.
-    pub fn new(worker: &'static Worker, native: NativeStack, stack: *mut Value) -> NonNull<Anchor> {
+    pub fn new(
+        runtime: Arc<Runtime>,
+        worker: &'static Worker,
+        native: NativeStack,
+        stack: *mut Value,
+    ) -> NonNull<Anchor> {
         let anchor = Anchor { poll: Poll::default(), vm: std::mem::MaybeUninit::uninit() };
         let anchor = NonNull::from(Box::leak(Box::new(anchor)));
         // SAFETY: only the `Vm` keeps this reference, and that is freed along with it.
         let poll = unsafe { &(*anchor.as_ptr()).poll };
-        let runtime = worker.runtime;
         let vm = Vm {
             heap: Heap::new(poll),
             stack_end: stack.wrapping_add(VALUE_STACK),
             thrown: Value::NIL,
             token: Value::NIL,
             globals: Default::default(),
-            runtime,
+            max_heap: runtime.max_heap,
+            compiler: runtime.compiler.clone(),
             actor: Box::default(),
             worker,
             attention: Attention::default(),
@@ -156,13 +168,14 @@ impl Anchor {
             imports: Imports::default(),
             cache_round: 0,
             transient_calls: Vec::new(),
-            thresholds: runtime.options.compiler.as_ref().map(|compiler| compiler.thresholds()),
+            thresholds: runtime.compiler.as_ref().map(|compiler| compiler.thresholds()),
             poll,
             stack,
             native_limit: native.base - CALL_STACK,
             native,
             uses_reserve: false,
             stress: runtime.options.gc_stress.then_some((1, 1)),
+            runtime,
         };
         poll.request();
         // SAFETY: nothing else refers to this field yet.
@@ -282,20 +295,24 @@ impl Vm {
             }
             self.pace_stress(top);
             if frontend::growth::take_own() && reclaim::is_far_behind() {
-                let runtime = self.runtime;
                 // SAFETY: the caller's promise.
-                unsafe { self.outside_from(top, |_| reclaim::await_end(runtime)) };
+                unsafe { self.outside_from(top, |_| reclaim::await_end()) };
             }
         }
         if stressed {
-            reclaim::request(self.runtime);
+            reclaim::request();
         }
         // SAFETY: the caller's promise.
         unsafe {
             self.help_reclaim(top);
             self.share_time(top);
         }
-        if self.actor.take_interrupt() {
+        let is_closing = self.system().is_closing();
+        if is_closing {
+            // Nor may a `finally:` block go on.
+            self.poll.request();
+        }
+        if is_closing || self.actor.take_interrupt() {
             return Err(self.throw(Value::NIL, Value::ABORT));
         }
         Ok(())
@@ -416,13 +433,14 @@ impl Vm {
     }
 
     fn exceeds_limit(&self, words: usize) -> bool {
-        (self.heap.size() + words) > self.runtime.max_heap / 8
+        (self.heap.size() + words) > self.max_heap / 8
     }
 
-    /// Refuses an allocation of `words` words that would take the actor past its memory limit.
+    /// Refuses an allocation of `words` words that is larger than the actor's memory limit by itself.
+    /// Any other is allowed, since garbage counts until the next poll has collected and checked.
     #[inline]
     pub fn check_room(&mut self, words: usize) -> Result<(), Throw> {
-        if words < UNCHECKED_WORDS || words <= self.runtime.max_heap / 8 {
+        if words < UNCHECKED_WORDS || words <= self.max_heap / 8 {
             Ok(())
         } else {
             self.check_room_now(words)
@@ -434,7 +452,7 @@ impl Vm {
             return Ok(());
         }
         let message =
-            format!("this actor needs more than its {} MB of memory", self.runtime.max_heap >> 20);
+            format!("this actor needs more than its {} MB of memory", self.max_heap >> 20);
         Err(self.raise(Builtin::OutOfMemory, message))
     }
 
@@ -451,6 +469,17 @@ impl Vm {
     /// Ends a handle, and answers its value.
     pub fn release(&mut self, handle: Handle) -> Value {
         self.actor.handles.release(handle)
+    }
+
+    /// The actors of its VM. Like the worker, they outlive every turn.
+    #[inline]
+    pub(crate) fn system(&self) -> &'static Arc<ActorSystem> {
+        &self.worker.system
+    }
+
+    /// Keeps the VM from finishing while the answer exists.
+    pub fn keep_running(&self) -> Hold {
+        Hold::on(self.system())
     }
 
     /// The running actor.

@@ -117,7 +117,9 @@ pub enum UnaryOp {
     UnboxCompactFraction,
     /// A boolean as a value word.
     BoxBoolean,
-    /// The address of a cell's code if it is a closure, and otherwise zero.
+    /// The address of a cell's function if it is a closure, and otherwise zero.
+    FunctionOf,
+    /// The address of the code of such a function.
     CodeOf,
     /// The other boolean.
     Not,

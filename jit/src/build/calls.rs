@@ -80,9 +80,11 @@ impl Builder<'_> {
     /// The shape of a closure tells its code, so checking it allows inlining.
     fn call_closure(&mut self, callee: Id, shape: ShapeId, arguments: &Arguments) -> Flow<Done> {
         let why = "a call has a new callee";
-        let (Kind::Closure(code), Some(arguments)) = (shape.shape().kind, arguments.list()) else {
+        let (Kind::Closure(function), Some(arguments)) = (shape.shape().kind, arguments.list())
+        else {
             return Err(self.fail(why));
         };
+        let code = Code::of(function);
         self.depend(shape);
         self.check(Condition::Shape(callee, shape.0), true, why)?;
         self.commit();
@@ -95,10 +97,11 @@ impl Builder<'_> {
         let why = "a callee is not a closure";
         let callee = self.boxed(callee);
         self.check(Condition::Pointer(callee), true, why)?;
-        let code = self.emit(Instruction::Unary(UnaryOp::CodeOf, callee), Type::Raw);
-        let no_code = self.bits(0, Type::Raw);
-        self.check(Condition::Same(code, no_code), false, why)?;
+        let function = self.emit(Instruction::Unary(UnaryOp::FunctionOf, callee), Type::Raw);
+        let no_function = self.bits(0, Type::Raw);
+        self.check(Condition::Same(function, no_function), false, why)?;
         self.commit();
+        let code = self.emit(Instruction::Unary(UnaryOp::CodeOf, function), Type::Raw);
         let scope = self.load(callee, CLOSURE_SCOPE, Class::Fixed);
         let receiver = self.load(callee, CLOSURE_SELF, Class::Fixed);
         self.call("a closure", CallTarget::Code(code), 0, &[&[scope, receiver], arguments].concat())

@@ -99,14 +99,15 @@ impl Emitter<'_, '_> {
                 let bit = self.builder.ins().ishl(truth, shift);
                 self.offset(bit, runtime::value::Value::FALSE.bits() as i64)
             }
-            UnaryOp::CodeOf => {
+            UnaryOp::FunctionOf => {
                 let shape = self.shape_address(value);
-                self.builder.ins().load(
-                    WORD,
-                    trusted(),
-                    shape,
-                    std::mem::offset_of!(runtime::shape::Shape, code) as i32,
-                )
+                let field = std::mem::offset_of!(runtime::shape::Shape, function) as i32;
+                self.builder.ins().load(WORD, trusted(), shape, field)
+            }
+            UnaryOp::CodeOf => {
+                // Its code was attached before its closures got a shape.
+                let field = std::mem::offset_of!(ir::Function, attachment) as i32;
+                self.builder.ins().load(WORD, trusted(), value, field)
             }
             UnaryOp::Not => self.compare(cranelift::prelude::IntCC::Equal, value, 0),
             UnaryOp::Absolute => self.builder.ins().fabs(value),

@@ -9,10 +9,10 @@ use frontend::Symbol;
 use jni::JNIEnv;
 use jni::objects::{GlobalRef, JClass, JObject, JStaticMethodID};
 use jni::signature::{Primitive, ReturnType};
+use runtime::actor::Absence;
 use runtime::exception::{Outcome, Throw};
 use runtime::execute::Window;
 use runtime::kernel;
-use runtime::reclaim::Absence;
 use runtime::tag::Builtin;
 use runtime::value::Value;
 use runtime::vm::Vm;
@@ -127,7 +127,7 @@ fn cross_on_thread(
     if entry.is_err() {
         _ = env.exception_clear();
     }
-    lifeline::note_call();
+    lifeline::note_call(vm);
     outcome.unwrap_or_else(|| Err(vm.raise(Builtin::StackOverflow, "the recursion is too deep")))
 }
 

@@ -3,7 +3,7 @@
 //! Any call may have started such a thread, so each takes a [`Hold`]. A watcher gives it up once it
 //! finds none.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use jni::JNIEnv;
@@ -11,16 +11,19 @@ use jni::errors::Result;
 use jni::objects::JObject;
 use parking_lot::{Condvar, Mutex};
 use runtime::actor::Hold;
+use runtime::vm::Vm;
 
 use crate::jvm::{self, Jvm};
 
 /// The time between two looks at the threads. Exit is delayed by up to twice this.
 const PAUSE: Duration = Duration::from_millis(10);
 
-static HOLD: Mutex<Option<Hold>> = Mutex::new(None);
+/// One for each VM that has called Java.
+static HOLDS: Mutex<Vec<Hold>> = Mutex::new(Vec::new());
 static HELD: Condvar = Condvar::new();
-/// Whether a call has ended since the watcher began its last look.
-static CALLED: AtomicBool = AtomicBool::new(false);
+/// The address of the runtime whose call has ended last, or zero if none has since the watcher began
+/// its last look.
+static CALLER: AtomicUsize = AtomicUsize::new(0);
 
 /// Starts the watcher.
 pub fn start() -> std::io::Result<()> {
@@ -28,27 +31,31 @@ pub fn start() -> std::io::Result<()> {
 }
 
 /// Notes that Java code has run.
-pub fn note_call() {
-    if !CALLED.swap(true, Ordering::SeqCst) {
-        HOLD.lock().get_or_insert_with(Hold::acquire);
+pub fn note_call(vm: &Vm) {
+    let caller = std::sync::Arc::as_ptr(&vm.runtime).addr();
+    if CALLER.swap(caller, Ordering::SeqCst) != caller {
+        let mut holds = HOLDS.lock();
+        if !holds.iter().any(|hold| hold.covers(vm.current_actor())) {
+            holds.push(vm.keep_running());
+        }
         HELD.notify_one();
     }
 }
 
 fn watch() {
     loop {
-        HELD.wait_while(&mut HOLD.lock(), |hold| hold.is_none());
+        HELD.wait_while(&mut HOLDS.lock(), |holds| holds.is_empty());
         std::thread::sleep(PAUSE);
-        CALLED.store(false, Ordering::SeqCst);
+        CALLER.store(0, Ordering::SeqCst);
         let jvm = jvm::get();
         let found = jvm.machine.attach_current_thread_as_daemon().and_then(|mut env| {
             let found = env.with_local_frame(16, |env| outlive_a_thread(jvm, env));
             // A program can interrupt this thread too, which is a reason to look again.
             if env.exception_check()? { env.exception_clear().map(|()| true) } else { found }
         });
-        let mut hold = HOLD.lock();
-        if !found.unwrap_or(false) && !CALLED.load(Ordering::SeqCst) {
-            *hold = None;
+        let mut holds = HOLDS.lock();
+        if !found.unwrap_or(false) && CALLER.load(Ordering::SeqCst) == 0 {
+            holds.clear();
         }
     }
 }

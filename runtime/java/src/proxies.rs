@@ -160,7 +160,7 @@ impl<'env> Crossing<'_, 'env> {
         interface: Option<&'static Class>,
     ) -> Attempt<JObject<'env>> {
         let proxies = &self.jvm.proxies;
-        let key = (self.vm.current_actor().id, self.vm.hash(value).bits());
+        let key = (self.vm.current_actor().id, self.vm.heap.hash(value).bits());
         let (alike, number) = {
             let mut exports = proxies.exports.lock();
             exports.last_number += 1;
@@ -168,7 +168,7 @@ impl<'env> Crossing<'_, 'env> {
         };
         for export in alike.iter().filter(|export| export.interface == interface) {
             let own = export.value(self.vm);
-            if self.vm.natively_equal(own, value)
+            if self.vm.heap.natively_equal(own, value)
                 && let Some(proxy) = export.proxy.upgrade_local(&self.env)?
             {
                 return Ok(proxy);

@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::io;
 use std::net::Shutdown;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
+use runtime::Runtime;
 use socket2::{SockRef, TcpKeepalive};
 use tokio::net::TcpStream;
 use tokio::net::tcp::OwnedWriteHalf;
@@ -58,6 +59,8 @@ struct Output {
 
 /// The program's end of a connection. Dropping it closes the connection.
 pub struct Connection {
+    /// The VM that its output keeps from finishing, once a program has it.
+    pub runtime: Weak<Runtime>,
     reads: mpsc::UnboundedSender<Read>,
     output: Arc<Output>,
     state: watch::Sender<State>,
@@ -77,7 +80,7 @@ impl Connection {
         let (output, state) = (Arc::<Output>::default(), watch::Sender::new(State::Open));
         let reading = tokio::spawn(reading::serve(input, requests, state.subscribe()));
         tokio::spawn(output.clone().serve(socket, reading, state.subscribe()));
-        Connection { reads, output, state }
+        Connection { reads, output, state, runtime: Weak::new() }
     }
 
     pub fn read(&self, read: Read) {
@@ -107,11 +110,17 @@ impl Connection {
         } else if !bytes.is_empty() {
             outbox.bytes.extend_from_slice(bytes);
             outbox.written += bytes.len() as u64;
-            outbox.unwritten.get_or_insert_with(Unwritten::new);
+            self.note_unwritten(&mut outbox);
             drop(outbox);
             self.output.filled.notify_one();
         }
         Ok(())
+    }
+
+    fn note_unwritten(&self, outbox: &mut Outbox) {
+        if outbox.unwritten.is_none() {
+            outbox.unwritten = self.runtime.upgrade().map(|own| Unwritten::new(own.keep_running()));
+        }
     }
 
     pub fn unsent(&self) -> u64 {
@@ -133,7 +142,7 @@ impl Connection {
         let mut outbox = self.output.outbox.lock();
         if outbox.written > 0 && outbox.failure.is_none() && !outbox.is_delivered {
             outbox.awaits_delivery = true;
-            outbox.unwritten.get_or_insert_with(Unwritten::new);
+            self.note_unwritten(&mut outbox);
         }
         drop(outbox);
         self.state.send_replace(State::Closed);

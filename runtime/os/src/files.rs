@@ -88,7 +88,7 @@ fn change(
     verb: &'static str,
     operation: impl FnOnce(&Path) -> io::Result<()> + Send + 'static,
 ) -> Outcome {
-    let unwritten = Unwritten::new();
+    let unwritten = Unwritten::new(vm.keep_running());
     ask(vm, a, verb, move |path| {
         let outcome = operation(path);
         drop(unwritten);

@@ -1,6 +1,7 @@
 //! The process's environment, and its orderly stop.
 
 use std::collections::BTreeMap;
+use std::ops::Deref;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
@@ -8,7 +9,7 @@ use std::time::{Duration, Instant};
 use frontend::sym;
 use parking_lot::Mutex;
 use runtime::Runtime;
-use runtime::actor::{Hold, Reference};
+use runtime::actor::Reference;
 use runtime::builtins::{Native, leaf};
 use runtime::value::Value;
 
@@ -44,19 +45,20 @@ pub static FUNCTIONS: &[Native] = &[
         Ok(Value::NIL)
     }),
     leaf("__stopProcess", 1, |vm, a| {
-        Ok(stop(vm.runtime, vm.small(a[0])?.clamp(0, 255) as i32).into())
+        Ok(stop(vm.runtime.clone(), vm.small(a[0])?.clamp(0, 255) as i32).into())
     }),
 ];
 
 /// Starts to end the process with `status`: shutdown hooks run, turns finish, and output is flushed,
 /// each within a bounded time. Answers false if that is already under way.
-pub fn stop(runtime: &'static Runtime, status: i32) -> bool {
+pub fn stop(runtime: impl Deref<Target = Runtime> + Clone + Send + 'static, status: i32) -> bool {
     static STOPPING: AtomicBool = AtomicBool::new(false);
     if STOPPING.swap(true, Ordering::AcqRel) {
         return false;
     }
     // Otherwise the host would see that the work has run out, and exit with a status of its own.
-    let hold = Hold::acquire();
+    let hold = runtime.keep_running();
+    let own = runtime.clone();
     let steps = move || {
         let _hold = hold;
         let warn = |text| runtime.console.print_error(&format!("warning: {text}"));
@@ -70,7 +72,7 @@ pub fn stop(runtime: &'static Runtime, status: i32) -> bool {
         runtime.exit(status)
     };
     if std::thread::Builder::new().name("stop".into()).spawn(steps).is_err() {
-        runtime.exit(status);
+        own.exit(status);
     }
     true
 }

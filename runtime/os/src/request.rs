@@ -68,7 +68,7 @@ pub struct Request {
 
 impl Request {
     pub fn new(vm: &mut Vm, asker: Value) -> Request {
-        Request { asker: vm.callback(asker), _hold: Hold::acquire() }
+        Request { asker: vm.callback(asker), _hold: vm.keep_running() }
     }
 
     /// Sends `next(value)`, for a request with many results. `credit` is dropped when that turn starts.

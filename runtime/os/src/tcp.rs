@@ -154,8 +154,9 @@ fn connect(vm: &mut Vm, a: &[Value]) -> Outcome {
 
 /// `[connection, peer's address]`.
 fn opened(stream: TcpStream, peer: SocketAddr) -> Data {
-    let connection = Connection::start(stream);
-    let native = Data::Native(Box::new(|vm| {
+    let mut connection = Connection::start(stream);
+    let native = Data::Native(Box::new(move |vm| {
+        connection.runtime = std::sync::Arc::downgrade(&vm.runtime);
         vm.heap.count_foreign(Connection::WORDS);
         vm.heap.foreign(connection)
     }));

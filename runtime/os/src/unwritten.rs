@@ -17,9 +17,9 @@ pub struct Unwritten {
 }
 
 impl Unwritten {
-    pub fn new() -> Unwritten {
+    pub fn new(hold: Hold) -> Unwritten {
         *COUNT.lock() += 1;
-        Unwritten { _hold: Hold::acquire() }
+        Unwritten { _hold: hold }
     }
 }
 

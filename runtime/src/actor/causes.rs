@@ -7,14 +7,13 @@
 use std::collections::VecDeque;
 use std::fmt::Write;
 
-use frontend::Span;
+use frontend::{Source, Span};
 use parking_lot::Mutex;
 
 use super::Task;
 use super::timeline::Timeline;
-use crate::reclaim::{Shared, Survey};
-use crate::report::place_span;
-use crate::value::Value;
+use crate::object::shared::{Roots, Shared};
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// How many causes are remembered. A chain that reaches further back ends there.
@@ -69,7 +68,7 @@ impl Causes {
         Causes { recent: Mutex::default(), timeline }
     }
 
-    pub fn show_sources(&self, survey: &mut Survey) {
+    pub fn show_sources(&self, survey: &mut impl Roots) {
         let recent = self.recent.lock();
         let spans = recent.causes.iter().filter_map(|cause| cause.span);
         spans.for_each(|span| survey.reach(Shared::Source(span.source)));
@@ -114,15 +113,28 @@ impl Causes {
 }
 
 impl Vm {
+    /// The span of the send whose place a message carries.
+    pub(crate) fn span_of_place(&self, place: Value) -> Option<Span> {
+        let Ok(place) = u64::try_from(place.as_small()?) else {
+            return self.system().causes.as_ref()?.span(place);
+        };
+        let (source, start) = (Source::from_id((place >> 32) as u32)?, place as u32);
+        let text = source.text();
+        let in_selector = |c: &char| c.is_alphanumeric() || "_:<-".contains(*c);
+        let length: usize =
+            text.get(start as usize..)?.chars().take_while(in_selector).map(char::len_utf8).sum();
+        Some(Span { source, start, end: start + length.max(1) as u32 })
+    }
+
     /// What a task that this turn sends from `place` must carry.
     #[inline]
     pub(crate) fn stamp(&self, step: Step, place: Value) -> Value {
-        self.runtime.causes.as_ref().map_or(place, |causes| self.record(causes, step, place))
+        self.system().causes.as_ref().map_or(place, |causes| self.record(causes, step, place))
     }
 
     #[cold]
     fn record(&self, causes: &Causes, step: Step, place: Value) -> Value {
-        let (actor, span) = (self.current_actor().id, place_span(place));
+        let (actor, span) = (self.current_actor().id, self.span_of_place(place));
         let mut recent = causes.recent.lock();
         if recent.causes.len() == REMEMBERED {
             recent.causes.pop_front();
@@ -145,7 +157,7 @@ impl Vm {
             Task::Run(_) | Task::Serve => (Some("turn"), Value::NIL),
         };
         if let Some(timeline) = &causes.timeline {
-            let is_reply = name == Some(crate::future::settle_selector().as_str());
+            let is_reply = name == Some(crate::object::future::settle_selector().as_str());
             let name = if is_reply { "reply" } else { name.unwrap_or("message") };
             timeline.begin(self.current_actor().id, name, causes.span(cause));
         }
@@ -154,7 +166,7 @@ impl Vm {
 
     /// Makes `cause` that of the running turn.
     pub(crate) fn adopt_cause(&mut self, cause: Value) {
-        let Some(causes) = &self.runtime.causes else { return };
+        let Some(causes) = &self.system().causes else { return };
         self.cause = cause;
         if let (Some(timeline), Some(number)) = (&causes.timeline, number_of(cause)) {
             timeline.arrive(self.current_actor().id, number);
@@ -163,6 +175,6 @@ impl Vm {
 
     /// The chain behind the running turn, if causes are recorded.
     pub(crate) fn describe_causes(&self) -> Option<String> {
-        self.runtime.causes.as_ref().map(|causes| causes.describe(self.cause))
+        self.system().causes.as_ref().map(|causes| causes.describe(self.cause))
     }
 }

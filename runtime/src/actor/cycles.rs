@@ -12,17 +12,16 @@
 //! event from outside. Nor does it read another actor's large heap: if that actor lives, so does all
 //! that it refers to, until it makes a search of its own.
 
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::mailbox::ACTORS;
 use super::reference::Home;
 use super::{Actor, ActorState};
-use crate::heap::Handle;
-use crate::value::Value;
+use crate::object::heap::Handle;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// How many actors, or handles of one actor, there are before the first search.
@@ -32,29 +31,60 @@ const CELLS_PER_CREDIT: usize = 8;
 /// A heap of more words than this is large.
 const LARGE_HEAP: usize = 64 * 1024;
 
-static ALL: Mutex<Vec<Weak<Actor>>> = Mutex::new(Vec::new());
-static NEXT_BY_ACTORS: AtomicUsize = AtomicUsize::new(FIRST_SEARCH);
-static NEXT_BY_HANDLES: AtomicUsize = AtomicUsize::new(FIRST_SEARCH);
-static SEARCHING: Mutex<()> = Mutex::new(());
+/// The actors of one VM.
+pub(crate) struct Registry {
+    /// Some of these have gone.
+    all: Mutex<Vec<Weak<Actor>>>,
+    count: AtomicUsize,
+    next_id: AtomicU64,
+    /// How many actors, or handles of one actor, bring the next search on.
+    next_by_actors: AtomicUsize,
+    next_by_handles: AtomicUsize,
+    searching: Mutex<()>,
+}
 
-pub(super) fn register(actor: &Arc<Actor>) {
-    let mut all = ALL.lock();
-    if all.len() == all.capacity() {
-        all.retain(|actor| actor.strong_count() > 0);
-        let live = all.len();
-        all.reserve(live.max(1024));
+impl Default for Registry {
+    fn default() -> Registry {
+        Registry {
+            all: Mutex::default(),
+            count: AtomicUsize::new(0),
+            next_id: AtomicU64::new(Actor::MAIN),
+            next_by_actors: AtomicUsize::new(FIRST_SEARCH),
+            next_by_handles: AtomicUsize::new(FIRST_SEARCH),
+            searching: Mutex::default(),
+        }
     }
-    all.push(Arc::downgrade(actor));
 }
 
-/// Every actor that exists, oldest first.
-pub(crate) fn all() -> Vec<Arc<Actor>> {
-    ALL.lock().iter().filter_map(Weak::upgrade).collect()
-}
+impl Registry {
+    pub(super) fn next_id(&self) -> u64 {
+        self.next_id.fetch_add(1, Ordering::Relaxed)
+    }
 
-/// The same without keeping them alive, and perhaps some that have gone.
-pub(crate) fn all_weakly() -> Vec<Weak<Actor>> {
-    ALL.lock().clone()
+    pub(super) fn add(&self, actor: &Arc<Actor>) {
+        self.count.fetch_add(1, Ordering::Relaxed);
+        let mut all = self.all.lock();
+        if all.len() == all.capacity() {
+            all.retain(|actor| actor.strong_count() > 0);
+            let live = all.len();
+            all.reserve(live.max(1024));
+        }
+        all.push(Arc::downgrade(actor));
+    }
+
+    pub(super) fn count_death(&self) {
+        self.count.fetch_sub(1, Ordering::Relaxed);
+    }
+
+    /// Every actor that exists, oldest first.
+    pub fn all(&self) -> Vec<Arc<Actor>> {
+        self.all.lock().iter().filter_map(Weak::upgrade).collect()
+    }
+
+    /// The same without keeping them alive, and perhaps some that have gone.
+    pub fn all_weakly(&self) -> Vec<Weak<Actor>> {
+        self.all.lock().clone()
+    }
 }
 
 /// One heap of a search.
@@ -86,11 +116,8 @@ impl Search<'_> {
 
     fn find_suspects(&mut self) {
         let mut counts: FxHashMap<(u32, u32), usize> = FxHashMap::default();
-        let cells = self
-            .members
-            .iter()
-            .flat_map(|member| member.state.old.owners())
-            .map(|cell| Value::from(*cell));
+        let cells =
+            self.members.iter().flat_map(|member| member.state.old.owners()).map(Value::from);
         let mut suspects = FxHashSet::default();
         for (cell, target) in cells.filter_map(|cell| Some((cell, self.target(cell)?))) {
             let count = counts.entry(target).or_default();
@@ -110,8 +137,7 @@ impl Search<'_> {
         let is_first_reach = !std::mem::replace(&mut member.is_live, true);
         if member.is_opaque {
             if is_first_reach {
-                self.pending
-                    .extend(member.state.old.owners().iter().map(|cell| Value::from(*cell)));
+                self.pending.extend(member.state.old.owners().map(Value::from));
             }
             return;
         }
@@ -136,11 +162,7 @@ impl Search<'_> {
             else {
                 continue;
             };
-            self.pending.extend(
-                (1..cell.words() as u32)
-                    .map(|word| cell.get(word))
-                    .filter(|word| word.is_pointer()),
-            );
+            self.pending.extend(cell.values().filter(|word| word.is_pointer()));
             if let Some((position, handle)) =
                 self.target(value).filter(|target| self.suspects.remove(target))
             {
@@ -168,16 +190,18 @@ impl Vm {
     /// Whether actors, or this actor's handles, have multiplied since the last search.
     #[inline]
     pub(crate) fn should_search_for_cycles(&self) -> bool {
-        ACTORS.load(Ordering::Relaxed) > NEXT_BY_ACTORS.load(Ordering::Relaxed)
-            || self.actor.handles.len() > NEXT_BY_HANDLES.load(Ordering::Relaxed)
+        let registry = &self.system().registry;
+        registry.count.load(Ordering::Relaxed) > registry.next_by_actors.load(Ordering::Relaxed)
+            || self.actor.handles.len() > registry.next_by_handles.load(Ordering::Relaxed)
     }
 
     /// Frees the cycles among the idle actors and the running one, which has just been collected
     /// and has the values `stack`. Answers false if another worker is at it.
     pub(crate) fn free_cycles(&mut self, stack: &[Value]) -> bool {
-        let Some(_only) = SEARCHING.try_lock() else { return false };
-        let (own, main) = (self.current_actor().id, self.runtime.main.id);
-        let mut actors = all();
+        let registry = &self.system().registry;
+        let Some(_only) = registry.searching.try_lock() else { return false };
+        let (own, main) = (self.current_actor().id, Actor::MAIN);
+        let mut actors = registry.all();
         actors.retain(|actor| !std::mem::take(&mut actor.mailbox.lock().standing.has_had_event));
         let mut borrowed: Vec<_> =
             actors.into_iter().filter_map(|actor| Some((actor.borrow_state()?, actor))).collect();
@@ -203,9 +227,9 @@ impl Vm {
         let dead = search.members.iter().filter(|member| !member.is_live).count();
         let own_handles = search.members[0].state.handles.len()
             - search.suspects.iter().filter(|(position, _)| *position == 0).count();
-        let actors = ACTORS.load(Ordering::Relaxed);
-        NEXT_BY_ACTORS.store(2 * actors.saturating_sub(dead) + credit, Ordering::Relaxed);
-        NEXT_BY_HANDLES.store(2 * own_handles + credit, Ordering::Relaxed);
+        let actors = registry.count.load(Ordering::Relaxed);
+        registry.next_by_actors.store(2 * actors.saturating_sub(dead) + credit, Ordering::Relaxed);
+        registry.next_by_handles.store(2 * own_handles + credit, Ordering::Relaxed);
         drop(search);
         std::mem::swap(&mut self.heap.old, &mut self.actor.old);
         borrowed.into_iter().for_each(|(state, actor)| actor.return_state(state));

@@ -6,11 +6,9 @@ use std::sync::Arc;
 use frontend::{Symbol, sym};
 use parking_lot::Mutex;
 
-use super::{Actor, Packet, Reference};
-use crate::instance;
-use crate::reclaim::Keep;
-use crate::remote::wire::VmId;
-use crate::tag::Tag;
+use super::{Actor, Packet, Peers, Reference, VmId};
+use crate::object::shared::Keep;
+use crate::object::tag::Tag;
 
 struct Publication {
     /// The actor of a local one. Holding it keeps alive an actor that has published only an isolate.
@@ -151,13 +149,19 @@ impl Entries {
 }
 
 impl Directory {
+    pub(super) fn clear(&self) {
+        let entries = std::mem::take(&mut *self.0.lock());
+        drop(entries);
+    }
+
     pub fn publish(&self, owner: Arc<Actor>, topic: Tag, service: Packet) -> u64 {
+        let peers = owner.system.peers();
         let publication = Publication::new(Some(owner), topic, service);
         let mut entries = self.0.lock();
         let id = entries.number();
         entries.subscriptions.offer(&publication);
-        if let Some(network) = instance::current().network() {
-            network.publish(None, id, topic, &publication.service);
+        if let Some(peers) = peers {
+            peers.publish(None, id, topic, &publication.service);
         }
         entries.own.add(id, publication);
         id
@@ -187,24 +191,25 @@ impl Directory {
         let mut entries = self.0.lock();
         let (publication, subscription) =
             (entries.own.remove(id), entries.subscriptions.remove(id));
-        if let Some(network) = instance::current().network().filter(|_| publication.is_some()) {
-            network.withdraw(id);
+        let owner = publication.as_ref().and_then(|own| own.owner.as_ref());
+        if let Some(peers) = owner.and_then(|owner| owner.system.peers()) {
+            peers.withdraw(id);
         }
         drop((entries, publication, subscription));
     }
 
     /// `vm` has connected. What it publishes is discovered again, and if it `is_new` it is sent
     /// this VM's publications.
-    pub fn meet(&self, vm: VmId, is_new: impl FnOnce() -> bool) {
+    pub fn meet(&self, peers: &dyn Peers, vm: VmId, is_new: impl FnOnce() -> bool) {
         let Entries { own, remote, subscriptions, .. } = &mut *self.0.lock();
         let remote = remote.entry(vm).or_default();
         remote.connected = true;
         for publication in remote.catalogue.publications.values() {
             subscriptions.offer(publication);
         }
-        if let Some(network) = instance::current().network().filter(|_| is_new()) {
+        if is_new() {
             for (id, publication) in &own.publications {
-                network.publish(Some(vm), *id, publication.topic, &publication.service);
+                peers.publish(Some(vm), *id, publication.topic, &publication.service);
             }
         }
     }

@@ -6,9 +6,9 @@ use hashbrown::HashTable;
 
 use super::reference::Home;
 use super::{ActorState, Event, Reference};
-use crate::heap::Handle;
-use crate::heap::cell::{Cell, EXPORTED};
-use crate::value::Value;
+use crate::object::heap::Handle;
+use crate::object::heap::cell::{Cell, EXPORTED};
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 struct Export {

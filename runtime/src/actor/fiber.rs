@@ -22,7 +22,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use corosensei::stack::{DefaultStack, Stack, StackPointer};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
-use super::{Actor, Worker};
+use super::{Actor, Host, Worker};
 use crate::vm::{Anchor, NATIVE_STACK, Poll, VALUE_STACK_BYTES, Vm, native_stack_pointer};
 
 /// The most fibers in a process. Each takes two mappings, of the 65,530 that Linux allows by default.
@@ -121,10 +121,10 @@ unsafe impl Send for Fiber {}
 
 impl Fiber {
     /// A fiber that has no nursery until it [takes over](Fiber::take_over).
-    pub(super) fn new(stacks: Stacks, worker: &'static Worker) -> Box<Fiber> {
+    pub(super) fn new(stacks: Stacks, host: Arc<dyn Host>, worker: &'static Worker) -> Box<Fiber> {
         let middle = stacks.base().get();
         let native = NativeStack { base: middle, exit: std::ptr::null(), left_behind: None };
-        let anchor = Anchor::new(worker, native, std::ptr::with_exposed_provenance_mut(middle));
+        let anchor = host.new_vm(worker, native, std::ptr::with_exposed_provenance_mut(middle));
         let coroutine = Coroutine::with_stack(stacks, move |exit: &Exit, mut order| {
             // SAFETY: the anchor outlives the coroutine, and others use it only while that waits.
             let vm = || unsafe { Anchor::vm(anchor) };

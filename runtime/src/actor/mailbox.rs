@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use frontend::Symbol;
 use parking_lot::Mutex;
@@ -12,13 +12,13 @@ use super::brakes::Load;
 use super::exports::Exports;
 use super::scheduler::{Lane, Runnable};
 use super::standing::Standing;
-use super::{Packet, Reference, Worker};
-use crate::embedded::Embedded;
-use crate::exception::Outcome;
+use super::{ActorSystem, Packet, Reference, Worker};
 use crate::execute::Window;
-use crate::heap::{Handle, Handles, OldSpace, Tracer, WeakTable};
-use crate::reclaim::{Live, Survey};
-use crate::value::Value;
+use crate::execute::exception::Outcome;
+use crate::object::embedded::Embedded;
+use crate::object::heap::{Handle, Handles, OldSpace, Tracer, WeakTable};
+use crate::object::shared::{Live, Roots};
+use crate::object::value::Value;
 use crate::vm::{Vm, global};
 
 /// How many exports may die before their idle owner is woken to free them.
@@ -26,9 +26,6 @@ const RELEASE_BATCH: usize = 256;
 
 /// With this many letters in hand, an actor leaves the rest in its mailbox, which saves moving them.
 const MAX_IN_HAND: usize = 1024;
-
-/// How many actors exist.
-pub(crate) static ACTORS: AtomicUsize = AtomicUsize::new(0);
 
 /// A message between actors.
 #[derive(Clone)]
@@ -80,6 +77,20 @@ pub(crate) enum Task {
     Serve,
 }
 
+/// One actor at one moment.
+pub struct ActorSummary {
+    /// Its number. The main actor's is 0.
+    pub id: u64,
+    /// How many turns it has yet to take.
+    pub waiting: usize,
+    /// The size of its heap when it last left a worker.
+    pub heap_bytes: usize,
+    /// How long it has been on a worker, by a clock that ticks every few milliseconds.
+    pub time: std::time::Duration,
+    /// Whether it is on one now.
+    pub is_running: bool,
+}
+
 /// What became of a task that was posted.
 pub(super) enum Posted {
     Accepted,
@@ -90,8 +101,9 @@ pub(super) enum Posted {
 
 /// See the module's description.
 pub struct Actor {
-    /// A number that no other actor of this process has had.
+    /// A number that no other actor of its VM has had.
     pub id: u64,
+    pub(crate) system: Arc<ActorSystem>,
     pub(super) mailbox: Mutex<Mailbox>,
     interrupted: AtomicBool,
     /// Whether a reclamation waits for it to do something.
@@ -142,9 +154,10 @@ pub(crate) struct ActorState {
 }
 
 impl Actor {
-    pub(crate) fn new(state: Box<ActorState>) -> Arc<Actor> {
-        static NEXT_ID: AtomicU64 = AtomicU64::new(0);
-        ACTORS.fetch_add(1, Ordering::Relaxed);
+    /// The number of the first actor of a VM.
+    pub(crate) const MAIN: u64 = 0;
+
+    pub(crate) fn new(system: &Arc<ActorSystem>, state: Box<ActorState>) -> Arc<Actor> {
         let mailbox = Mailbox {
             tasks: VecDeque::new(),
             taken: 0,
@@ -158,35 +171,65 @@ impl Actor {
             heap_words: 0,
             is_running: false,
         };
-        let id = NEXT_ID.fetch_add(1, Ordering::Relaxed);
+        let id = system.registry.next_id();
         let actor = Arc::new(Actor {
             id,
+            system: system.clone(),
             mailbox: Mutex::new(mailbox),
             interrupted: AtomicBool::new(false),
             has_errand: AtomicBool::new(false),
         });
         tracing::debug!(target: "at.eventloops.actors", id, "an actor starts");
-        super::cycles::register(&actor);
+        system.registry.add(&actor);
         actor
     }
 
-    /// Takes the state of an idle actor, which cannot run until that is returned.
+    fn schedule(self: &Arc<Actor>, lane: Lane) {
+        self.system.scheduler.schedule(Runnable::Actor(self.clone()), lane);
+    }
+
+    /// Whether `other` is in the same VM.
+    pub fn shares_vm_with(&self, other: &Actor) -> bool {
+        Arc::ptr_eq(&self.system, &other.system)
+    }
+
+    /// Frees its heap and its mail, for good.
+    pub(super) fn empty(&self) {
+        let mut mailbox = self.mailbox.lock();
+        mailbox.scheduled = true;
+        let contents = (mailbox.state.take(), std::mem::take(&mut mailbox.tasks));
+        drop((mailbox, contents));
+    }
+
+    /// Whether it has no heap any more, because its VM is closing.
+    pub(crate) fn is_emptied(&self) -> bool {
+        let mailbox = self.mailbox.lock();
+        self.system.is_closing() && mailbox.state.is_none() && !mailbox.is_running
+    }
+
+    /// Takes the state of an actor that is idle, or whose VM has halted. It cannot run until that is
+    /// returned.
     pub(crate) fn borrow_state(&self) -> Option<Box<ActorState>> {
         let mut mailbox = self.mailbox.lock();
-        let mut state =
-            (!std::mem::replace(&mut mailbox.scheduled, true)).then(|| mailbox.state.take())??;
+        if std::mem::replace(&mut mailbox.scheduled, true) && !self.system.scheduler.is_halted() {
+            return None;
+        }
+        let mut state = mailbox.state.take()?;
         mailbox.released.drain(..).for_each(|handle| state.end_handle(handle));
         Some(state)
     }
 
     pub(crate) fn return_state(self: Arc<Actor>, state: Box<ActorState>) {
         let mut mailbox = self.mailbox.lock();
+        if self.system.is_closing() {
+            return drop((mailbox, state));
+        }
         mailbox.state = Some(state);
         mailbox.scheduled = mailbox.backlog() > 0;
-        if mailbox.scheduled {
+        if mailbox.scheduled && !self.system.scheduler.is_halted() {
             let lane = mailbox.standing.lane();
             drop(mailbox);
-            crate::instance::current().scheduler.schedule(Runnable::Actor(self), lane);
+            self.schedule(lane);
         }
     }
 
@@ -206,26 +249,30 @@ impl Actor {
     ) -> Posted {
         let mut mailbox = self.mailbox.lock();
         let backlog = mailbox.backlog();
+        if self.system.is_closing() {
+            drop(mailbox);
+            return Posted::Accepted;
+        }
         if backlog >= limit {
             drop(mailbox);
             return Posted::Refused;
         }
         let is_overloaded = mailbox.load.add(task.weight(), backlog);
         mailbox.tasks.push_back(task);
-        let Some(worker) = worker else {
+        let Some(worker) = worker.filter(|worker| Arc::ptr_eq(&worker.system, &self.system)) else {
             let is_waiting = mailbox.is_waiting();
             let is_promoted = mailbox.standing.note_event(is_waiting);
             if !std::mem::replace(&mut mailbox.scheduled, true) || is_promoted {
                 let lane = mailbox.standing.lane();
                 drop(mailbox);
-                crate::instance::current().scheduler.schedule(Runnable::Actor(self), lane);
+                self.schedule(lane);
             }
             return Posted::Accepted;
         };
         let was_scheduled = std::mem::replace(&mut mailbox.scheduled, true);
         drop(mailbox);
         if !was_scheduled {
-            worker.runtime.scheduler.schedule_next(self, worker);
+            worker.system.scheduler.schedule_next(self, worker);
         } else if is_overloaded {
             return Posted::Overloaded(self);
         }
@@ -245,16 +292,14 @@ impl Actor {
             && !std::mem::replace(&mut mailbox.scheduled, true)
         {
             drop(mailbox);
-            crate::instance::current()
-                .scheduler
-                .schedule(Runnable::Actor(self.clone()), Lane::Woken);
+            self.schedule(Lane::Woken);
         }
     }
 
-    pub(crate) fn summary(&self) -> crate::ActorSummary {
+    pub(crate) fn summary(&self) -> ActorSummary {
         let mailbox = self.mailbox.lock();
         let current = mailbox.is_running.then(|| coarsetime::Instant::now() - mailbox.started);
-        crate::ActorSummary {
+        ActorSummary {
             id: self.id,
             waiting: mailbox.backlog(),
             heap_bytes: mailbox.heap_words * 8,
@@ -282,7 +327,7 @@ impl Drop for Actor {
         thread_local! {
             static DYING: RefCell<Option<Vec<ActorState>>> = const { RefCell::new(None) };
         }
-        ACTORS.fetch_sub(1, Ordering::Relaxed);
+        self.system.registry.count_death();
         let Some(state) = self.mailbox.get_mut().state.take() else { return };
         let is_outermost = DYING.with_borrow_mut(|dying| {
             let is_outermost = dying.is_none();
@@ -373,7 +418,7 @@ impl ActorState {
     }
 
     /// Shows a reclamation the roots other than its globals. Letters keep what they need themselves.
-    pub fn show_held(&mut self, survey: &mut Survey) {
+    pub fn show_held(&mut self, survey: &mut impl Roots) {
         self.handles.values().iter().for_each(|value| survey.reach(*value));
         // One that is unreachable can still be found, until the next collection.
         self.weak.iter().flat_map(|weak| weak.values()).for_each(|value| survey.reach(value));
@@ -419,5 +464,17 @@ impl ActorState {
         for task in self.tasks.iter_mut().rev().take(if tracer.full { usize::MAX } else { young }) {
             task.each_value(|value| tracer.visit(value));
         }
+    }
+}
+
+impl Vm {
+    /// Files `value` under `key` without keeping it alive.
+    pub fn hold_weakly(&mut self, key: u32, value: Value) {
+        self.actor.weak.get_or_insert_default().add(key, value);
+    }
+
+    /// The running actor's values that were filed under `key` and have not been collected.
+    pub fn weakly_held(&self, key: u32) -> impl Iterator<Item = Value> {
+        self.actor.weak.iter().flat_map(move |weak| weak.under(key))
     }
 }

@@ -1,4 +1,4 @@
-//! Actors: their mailboxes, the references between them, and the threads that run them.
+//! The layer of actors: their mailboxes, the references between them, and the threads that run them.
 //!
 //! An actor is kept alive by far references to its objects, by its place in a run queue, and by
 //! its timers, publications and subscriptions, all of which are counted pointers. When the last
@@ -16,27 +16,39 @@ mod monitor;
 mod outbox;
 mod packet;
 mod pauses;
+mod peers;
+pub(crate) mod presence;
 mod reference;
 mod scheduler;
 mod standing;
+mod statistics;
+mod system;
 mod timeline;
 mod timers;
 mod turn;
+mod world;
 
 pub(crate) use causes::{Causes, Step};
-pub(crate) use cycles::{all, all_weakly};
 pub(crate) use directory::Directory;
 pub(crate) use fiber::NativeStack;
 pub use fiber::on_thread_stack;
 pub use latency::prefer_latency;
-pub use mailbox::{Actor, Letter, Reply};
+pub use mailbox::{Actor, ActorSummary, Letter, Reply};
 pub(crate) use mailbox::{ActorState, Task};
 pub(crate) use outbox::{Held, Outbox, Sender, Wanted};
 pub use packet::Packet;
 pub(crate) use packet::Part;
 pub(crate) use pauses::Attention;
+pub(crate) use peers::{Incoming, Peers, Proxy};
+pub use peers::{ObjectId, VmId};
+#[doc(hidden)]
+pub use presence::Absence;
 pub use reference::{Event, Reference};
-pub use scheduler::Hold;
+pub use scheduler::{Hold, Waited};
 pub(crate) use scheduler::{Scheduler, Worker};
+pub use statistics::Statistics;
+pub(crate) use system::{ActorSystem, Host, Setup};
 pub(crate) use timeline::Timeline;
-pub(crate) use timers::Timers;
+pub(crate) use timers::{TimerKey, Timers};
+pub use world::{Clock, Randomness};
+pub(crate) use world::{RealClock, RealRandomness};

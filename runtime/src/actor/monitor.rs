@@ -3,12 +3,12 @@
 //! At each tick it signals the workers, which then decide whether their slices are over. One that
 //! does not answer is in a long or blocked native, and loses its permit to a spare thread.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-use super::scheduler::{Scheduler, WorkerHandle};
-use crate::instance::Runtime;
-use crate::reclaim;
+use super::ActorSystem;
+use super::scheduler::Scheduler;
 
 /// The time between two signals. It is about how long a light actor waits beside busy ones.
 const TICK: Duration = Duration::from_millis(1);
@@ -37,18 +37,16 @@ impl Every {
     }
 }
 
-pub(super) fn watch(runtime: &'static Runtime) {
+pub(super) fn watch(system: Arc<ActorSystem>) {
     super::prefer_latency();
-    let scheduler = &runtime.scheduler;
+    let Some(host) = system.host() else { return };
+    let scheduler = &system.scheduler;
     let mut flush = Every(FLUSH_PERIOD, Instant::now());
     let mut review = Every(REVIEW_PERIOD, Instant::now());
     let mut calm_ticks = 0;
     loop {
         let stride = (1 + calm_ticks / 4).min(MAX_STRIDE);
         std::thread::sleep(TICK * stride);
-        if reclaim::is_due() {
-            reclaim::request(runtime);
-        }
         let now = Instant::now();
         if review.is_due(now) {
             scheduler.review_brakes();
@@ -57,20 +55,23 @@ pub(super) fn watch(runtime: &'static Runtime) {
         let mut pool = scheduler.pool.lock();
         let is_calm = !is_contended && !pool.expects_events() && !scheduler.brakes.are_applied();
         calm_ticks = if is_calm { calm_ticks + u32::from(stride < MAX_STRIDE) } else { 0 };
-        if scheduler.is_idle(&pool) && !runtime.console.has_output() && !reclaim::is_due() {
+        host.reclaim_if_due();
+        if pool.is_closed {
+            return;
+        } else if scheduler.is_idle(&pool) && !host.has_output() {
             scheduler.busy.wait(&mut pool);
             calm_ticks = 0;
         } else if scheduler.is_idle(&pool) || flush.is_due(now) {
             drop(pool);
-            runtime.console.try_flush();
+            host.try_flush();
         }
     }
 }
 
 /// Answers whether any work is waiting for a worker.
-fn signal_workers(scheduler: &'static Scheduler) -> bool {
-    let workers: Vec<&WorkerHandle> = scheduler.workers.read().clone();
-    for worker in workers {
+fn signal_workers(scheduler: &Scheduler) -> bool {
+    let workers = scheduler.workers.read().clone();
+    for worker in &workers {
         if !worker.has_permit.load(Ordering::Acquire) {
             // It may be in a native still, and have woken actors there.
             scheduler.take_work_of(worker);

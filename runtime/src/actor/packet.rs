@@ -14,15 +14,15 @@ use frontend::Symbol;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::Reference;
-use crate::exception::{Throw, field};
+use super::{Incoming, Reference};
 use crate::execute::Window;
-use crate::future;
-use crate::heap::cell::{BYTES, Cell, SHARED};
-use crate::reclaim::{Keep, Shared};
-use crate::remote::Arrived;
-use crate::shape::{Kind, SUPER, ShapeId, SlotKind};
-use crate::value::{POINTER_TAG, Value};
+use crate::execute::exception::Throw;
+use crate::object::future;
+use crate::object::heap::cell::{Cell, LENGTH, SHARED};
+use crate::object::shape::{Kind, SUPER, ShapeId, SlotKind};
+use crate::object::shared::{Keep, Shared};
+use crate::object::trace::field;
+use crate::object::value::{POINTER_TAG, Value};
 use crate::vm::Vm;
 
 /// In a pointer word: the rest is the position of a cell in the packet.
@@ -49,7 +49,7 @@ pub struct Packet {
 /// What few packets have. It is out of line because every message is moved several times.
 struct Extra {
     /// In place of the words, values from another VM.
-    arrived: Option<Arrived>,
+    arrived: Option<Box<dyn Incoming>>,
     /// What the packet and its letter need, until they are unpacked.
     keep: Keep,
 }
@@ -64,8 +64,8 @@ pub(crate) enum Part<'a> {
 
 impl Packet {
     /// The packet for values from another VM, in a letter with this selector if there is one.
-    pub(crate) fn arrived(arrived: Arrived, selector: Option<Symbol>) -> Packet {
-        let tags = arrived.tags.iter().map(|tag| Value::from(*tag));
+    pub(crate) fn arrived(arrived: Box<dyn Incoming>, selector: Option<Symbol>) -> Packet {
+        let tags = arrived.tags().iter().map(|tag| Value::from(*tag));
         let keep = Keep::of(tags.chain(selector.map(Value::from)));
         Packet {
             has_mirages: arrived.has_mirages(),
@@ -112,7 +112,9 @@ impl Packet {
     pub(crate) fn embedded(&self, id: u64) -> u64 {
         let mut pairs = self.words[self.words.len() - self.embedded as usize..].chunks(2);
         let own = pairs.find(|pair| pair[0] == id).map(|pair| pair[1]);
-        own.unwrap_or_else(|| crate::embedded::embedded_immediate(id).unwrap_or_default().bits())
+        own.unwrap_or_else(|| {
+            crate::object::embedded::embedded_immediate(id).unwrap_or_default().bits()
+        })
     }
 
     pub(crate) fn has_mirages(&self) -> bool {
@@ -126,13 +128,8 @@ impl Packet {
 
     /// The size of the cell at `position`, and whether its words are bytes.
     fn extent(&self, position: usize) -> (usize, bool) {
-        let length = || (self.words[position + 1] >> 1) as usize;
-        match ShapeId(self.words[position] as u32) {
-            ShapeId::TABLE => (2 + length(), false),
-            ShapeId::TEXT | ShapeId::BIG_INTEGER => (BYTES as usize + length().div_ceil(8), true),
-            ShapeId::FRACTION => (2, true),
-            shape => (shape.shape().words as usize, false),
-        }
+        let shape = ShapeId(self.words[position] as u32);
+        (shape.words(|| self.words[position + LENGTH as usize]), shape.holds_bytes())
     }
 }
 
@@ -158,8 +155,8 @@ impl Packer<'_> {
         match value.cell() {
             Some(cell) if !cell.has(SHARED) => self.translate_cell(cell),
             _ => {
-                if let (Some(code), Some(_)) = (value.as_code(), &self.vm.actor.embedded) {
-                    self.embedded.extend(code.function.embedded());
+                if let (Some(function), Some(_)) = (value.as_function(), &self.vm.actor.embedded) {
+                    self.embedded.extend(function.embedded());
                 }
                 if value.is_transient() {
                     self.need(value.into());
@@ -193,7 +190,7 @@ impl Packer<'_> {
             _ => true,
         };
         let must_ask = shape.traits.mirage || (self.asks_for_all && !by_copy);
-        let word = match must_ask.then(|| self.vm.map_get(self.passed, value)) {
+        let word = match must_ask.then(|| self.vm.heap.map_get(self.passed, value)) {
             Some(None) => {
                 self.unasked.push(value);
                 Value::NIL.bits()
@@ -249,8 +246,8 @@ impl Packer<'_> {
             words[position + field::CULPRIT as usize] = Value::NIL.bits();
         }
         for slot in self.vm.actor.embedded.iter().flat_map(|_| cell.shape().added()) {
-            if let SlotKind::Method(code) | SlotKind::Annotated(code) = slot.kind {
-                self.embedded.extend(code.function.embedded());
+            if let SlotKind::Method(function) | SlotKind::Annotated(function) = slot.kind {
+                self.embedded.extend(function.embedded());
             }
         }
         INTERNAL | (position as u64) << 3 | POINTER_TAG
@@ -392,12 +389,11 @@ impl Vm {
             .copied()
             .and_then(|word| self.unpacked(packet, word).cell())
         {
-            let words = cell.words();
-            for index in 1..if cell.holds_bytes() { 0 } else { words } {
-                let value = self.unpacked(packet, cell.raw(index));
-                cell.initialize(index as u32, value);
+            for index in cell.value_words() {
+                let value = self.unpacked(packet, cell.raw(index as usize));
+                cell.initialize(index, value);
             }
-            position += words;
+            position += cell.words();
         }
         for pair in (end..packet.words.len()).step_by(2) {
             let value = self.unpacked(packet, packet.words[pair + 1]);

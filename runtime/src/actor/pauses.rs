@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Actor;
 use super::brakes::GRACE;
 use super::fiber::Pause;
-use crate::value::Value;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// How long a turn that is held back sleeps at a time, if it cannot be suspended.
@@ -42,7 +42,7 @@ impl Vm {
     pub(super) fn note_overload(&mut self, receiver: &Arc<Actor>, words: usize) {
         let excess = self.actor.excess.saturating_add(words.try_into().unwrap_or(u32::MAX));
         self.actor.excess = if excess > GRACE { 0 } else { excess };
-        let (scheduler, sender) = (&self.runtime.scheduler, self.current_actor().id);
+        let (scheduler, sender) = (&self.system().scheduler, self.current_actor().id);
         if excess <= GRACE || scheduler.is_halted() || !scheduler.brakes.hold(sender, receiver) {
             return;
         }
@@ -65,7 +65,7 @@ impl Vm {
 
     fn held_back(&mut self) -> Option<Pause> {
         let id = self.current_actor().id;
-        self.actor.may_be_held = self.actor.may_be_held && self.runtime.scheduler.brakes.holds(id);
+        self.actor.may_be_held = self.actor.may_be_held && self.system().scheduler.brakes.holds(id);
         self.actor.may_be_held.then_some(Pause::HeldBack(id))
     }
 
@@ -128,8 +128,7 @@ impl Vm {
                     worker.wait_for_turn()
                 });
             }
-            self.refresh_caches();
-            self.attend_to_errand(top);
+            self.help_reclaim(top);
         }
     }
 }

@@ -13,15 +13,13 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::mailbox::Posted;
-use super::{Actor, Held, Letter, Outbox, Packet, Reply, Sender, Task, Wanted, Worker};
-use crate::exception::Throw;
-use crate::heap::Handle;
-use crate::instance;
-use crate::reclaim::Keep;
-use crate::remote::{Network, Proxy};
-use crate::shape::Shape;
-use crate::tag::{Builtin, Tag};
-use crate::value::Value;
+use super::{Actor, Held, Letter, Outbox, Packet, Proxy, Reply, Sender, Task, Wanted, Worker};
+use crate::execute::exception::Throw;
+use crate::object::heap::{Handle, Heap};
+use crate::object::shape::{Shape, ShapeId};
+use crate::object::shared::Keep;
+use crate::object::tag::{Builtin, Tag};
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// What can happen to a link.
@@ -89,8 +87,28 @@ impl Link {
     }
 }
 
-fn network() -> &'static Network {
-    instance::current().network().expect("remote references come from a network")
+impl Heap {
+    /// A far reference.
+    pub fn far_reference(&mut self, reference: Arc<Reference>) -> Value {
+        unsafe fn release(address: usize) {
+            // SAFETY: the address is that of the count below.
+            drop(unsafe { Arc::<Reference>::from_raw(std::ptr::with_exposed_provenance(address)) })
+        }
+        let address = Arc::into_raw(reference).expose_provenance();
+        // SAFETY: a reference is aligned, and any thread may drop one.
+        unsafe { self.owner(ShapeId::FAR_REFERENCE, address, release) }
+    }
+}
+
+impl Value {
+    /// What a far reference designates.
+    pub fn as_far_reference(&self) -> Option<std::mem::ManuallyDrop<Arc<Reference>>> {
+        let address = self.cell_of(ShapeId::FAR_REFERENCE)?.raw(1) as usize;
+        // SAFETY: the cell owns one count, which is borrowed here and not released.
+        Some(std::mem::ManuallyDrop::new(unsafe {
+            Arc::from_raw(std::ptr::with_exposed_provenance(address))
+        }))
+    }
 }
 
 impl Reference {
@@ -179,7 +197,7 @@ impl Reference {
         match &self.home {
             Home::Local(owner, _) => {
                 // Only a running sender can be told of a refusal. Other letters are bounded at their source.
-                let limit = worker.map_or(usize::MAX, |worker| worker.runtime.max_mailbox);
+                let limit = worker.map_or(usize::MAX, |worker| worker.system.max_mailbox);
                 match owner.clone().post_within(limit, Task::Letter(self, letter), worker) {
                     Posted::Accepted => Ok(None),
                     Posted::Overloaded(receiver) => Ok(Some(receiver)),
@@ -188,7 +206,7 @@ impl Reference {
                     }
                 }
             }
-            Home::Remote(proxy) => network().send(sender, &self, proxy, letter).map(|()| None),
+            Home::Remote(proxy) => proxy.peers.send(sender, &self, proxy, letter).map(|()| None),
         }
     }
 
@@ -212,7 +230,7 @@ impl Reference {
                 ));
             }
             if let Some(proxy) = self.proxy() {
-                network().check(proxy, &letter)?;
+                proxy.peers.check(proxy, &letter)?;
             }
             link.held.add(&self, (), Held::new(sender, letter));
             return Ok(None);
@@ -228,8 +246,10 @@ impl Reference {
     /// Takes back those of the waiting letters that are `wanted`, oldest first.
     pub(crate) fn retract(&self, wanted: Wanted) -> Vec<Letter> {
         let mut link = self.link.lock();
-        let mut letters =
-            self.proxy().map(|proxy| network().retract(self, proxy.vm, wanted)).unwrap_or_default();
+        let mut letters = self
+            .proxy()
+            .map(|proxy| proxy.peers.retract(self, proxy.vm, wanted))
+            .unwrap_or_default();
         if let Some(link) = link.as_mut() {
             letters.extend(link.held.take(self, wanted));
         }
@@ -277,9 +297,9 @@ impl Reference {
         let before = link.state();
         link.last = event;
         match (event, self.proxy()) {
-            (Event::Reconnected, Some(_)) => {
+            (Event::Reconnected, Some(proxy)) => {
                 let held = link.held.take_all().into_iter();
-                network().send_held(held.map(|((), held)| (self.clone(), held)).collect());
+                proxy.peers.send_held(held.map(|((), held)| (self.clone(), held)).collect());
             }
             (Event::Reconnected, None) => {
                 for ((), held) in link.held.take_all() {
@@ -288,7 +308,7 @@ impl Reference {
                 }
             }
             (_, Some(proxy)) => {
-                for held in network().retract(self, proxy.vm, Wanted::All) {
+                for held in proxy.peers.retract(self, proxy.vm, Wanted::All) {
                     link.held.add(self, (), held);
                 }
             }
@@ -296,8 +316,8 @@ impl Reference {
         }
         self.interrupted.store(event != Event::Reconnected, Ordering::Release);
         link.notify(before);
-        if let (Some(network), None) = (instance::current().network(), self.proxy()) {
-            network.announce(self, event);
+        if let Some(peers) = self.owner().and_then(|owner| owner.system.peers()) {
+            peers.announce(self, event);
         }
         let finished = (event == Event::TakenOffline).then(|| std::mem::take(&mut link.observers));
         drop((guard, finished));
@@ -379,7 +399,7 @@ impl Drop for Reference {
                 owner.release(*handle)
             }
             Home::Local(..) => {}
-            Home::Remote(proxy) => network().release(proxy),
+            Home::Remote(proxy) => proxy.peers.release(proxy),
         }
     }
 }

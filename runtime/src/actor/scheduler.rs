@@ -14,19 +14,17 @@ mod lanes;
 mod worker;
 
 use std::ptr::NonNull;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering, fence};
+use std::sync::{Arc, Weak};
 use std::thread::Thread;
 use std::time::Duration;
 
 use crossbeam_deque::Stealer;
 use parking_lot::{Condvar, Mutex, RwLock};
 
-use super::Actor;
 use super::brakes::Brakes;
 use super::fiber::Stacks;
-use crate::console::Console;
-use crate::instance::{self, Waited};
+use super::{Actor, ActorSystem};
 use crate::vm::{NATIVE_STACK, Poll};
 
 pub(super) use lanes::Lane;
@@ -102,8 +100,14 @@ impl WorkerHandle {
         self.thread.unpark();
     }
 
-    fn set_poll(&self, poll: NonNull<Poll>) {
-        self.poll.lock().0 = Some(poll);
+    /// Wakes it without a permit, so that it finds the pool closed.
+    fn dismiss(&self) {
+        self.woken.store(true, Ordering::Release);
+        self.thread.unpark();
+    }
+
+    fn set_poll(&self, poll: Option<NonNull<Poll>>) {
+        self.poll.lock().0 = poll;
         // A request may just have gone to the last fiber.
         self.request_poll();
     }
@@ -125,11 +129,13 @@ impl WorkerHandle {
 
 #[derive(Default)]
 pub(super) struct Pool {
-    sleepers: Vec<&'static WorkerHandle>,
+    sleepers: Vec<Arc<WorkerHandle>>,
     /// How many threads have an actor but no permit.
     detached: usize,
     holds: usize,
     monitor_started: bool,
+    /// Whether its threads are to end.
+    pub is_closed: bool,
 }
 
 impl Pool {
@@ -142,12 +148,13 @@ impl Pool {
 /// See the module's description.
 #[derive(Default)]
 pub(crate) struct Scheduler {
+    system: Weak<ActorSystem>,
     permits: usize,
     /// How many permits are taken. Changed only under the pool's lock.
     running: AtomicUsize,
     lanes: Lanes,
     pub(super) brakes: Brakes,
-    pub(super) workers: RwLock<Vec<&'static WorkerHandle>>,
+    pub(super) workers: RwLock<Vec<Arc<WorkerHandle>>>,
     pub(super) pool: Mutex<Pool>,
     /// Signalled when the pool stops being idle.
     pub(super) busy: Condvar,
@@ -159,9 +166,9 @@ pub(crate) struct Scheduler {
 }
 
 /// Keeps the pool from counting as idle while another thread has the state of an actor.
-pub(crate) struct Occupation(&'static Scheduler);
+pub(crate) struct Occupation<'a>(&'a Scheduler);
 
-impl Drop for Occupation {
+impl Drop for Occupation<'_> {
     fn drop(&mut self) {
         let mut pool = self.0.pool.lock();
         pool.detached -= 1;
@@ -171,20 +178,33 @@ impl Drop for Occupation {
     }
 }
 
-/// Keeps the process from finishing while it exists, as a pending timer or an open socket must.
-pub struct Hold(());
+/// Why a wait ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Waited {
+    /// A program waits for [`Runtime::give_line`](crate::Runtime::give_line).
+    ForLine,
+    /// There is no work.
+    Idle,
+}
+
+/// Keeps a VM from finishing while it exists, as a pending timer or an open socket must.
+pub struct Hold(Arc<ActorSystem>);
 
 impl Hold {
-    /// A new hold on the started runtime.
-    pub fn acquire() -> Hold {
-        instance::current().scheduler.pool.lock().holds += 1;
-        Hold(())
+    pub(crate) fn on(system: &Arc<ActorSystem>) -> Hold {
+        system.scheduler.pool.lock().holds += 1;
+        Hold(system.clone())
+    }
+
+    /// Whether it keeps the VM of `actor` from finishing.
+    pub fn covers(&self, actor: &Actor) -> bool {
+        Arc::ptr_eq(&self.0, &actor.system)
     }
 }
 
 impl Drop for Hold {
     fn drop(&mut self) {
-        let scheduler = &instance::current().scheduler;
+        let scheduler = &self.0.scheduler;
         let mut pool = scheduler.pool.lock();
         pool.holds -= 1;
         if pool.holds == 0 {
@@ -194,20 +214,20 @@ impl Drop for Hold {
 }
 
 /// The thread's own stack is as large as a fiber's, for the turns that call Java.
-fn start_worker() -> std::io::Result<()> {
+fn start_worker(system: &Arc<ActorSystem>) -> std::io::Result<()> {
     let stacks = Stacks::new()?;
     let thread = std::thread::Builder::new().name("worker".into()).stack_size(NATIVE_STACK);
-    thread.spawn(|| worker::work(stacks)).map(drop)
+    system.spawn(thread, |system| worker::work(system, stacks))
 }
 
 impl Scheduler {
-    pub fn new(permits: usize) -> Scheduler {
-        Scheduler { permits, ..Scheduler::default() }
+    pub fn new(permits: usize, system: Weak<ActorSystem>) -> Scheduler {
+        Scheduler { system, permits, ..Scheduler::default() }
     }
 
     /// Makes `actor` run next on the `worker` whose turn has woken it.
     #[inline]
-    pub(super) fn schedule_next(&'static self, actor: Arc<Actor>, worker: &Worker) {
+    pub(super) fn schedule_next(&self, actor: Arc<Actor>, worker: &Worker) {
         if let Some(displaced) = worker.handle.next.replace(Some(actor)) {
             worker.queue.push(Runnable::Actor(displaced));
             self.notify();
@@ -215,7 +235,7 @@ impl Scheduler {
     }
 
     /// Queues work that no turn has woken.
-    pub(super) fn schedule(&'static self, runnable: Runnable, lane: Lane) {
+    pub(super) fn schedule(&self, runnable: Runnable, lane: Lane) {
         self.lanes.add(lane, runnable);
         // Pairs with the fence of a thread that gives up its permit and then looks for work.
         fence(Ordering::SeqCst);
@@ -231,7 +251,7 @@ impl Scheduler {
     }
 
     /// Sets another thread to work, if a permit is free.
-    pub(super) fn notify(&'static self) {
+    pub(super) fn notify(&self) {
         // Pairs with the fence of a thread that gives up its permit and then looks for work.
         fence(Ordering::SeqCst);
         if self.running.load(Ordering::Relaxed) < self.permits {
@@ -239,17 +259,14 @@ impl Scheduler {
         }
     }
 
-    fn grant(&'static self, pool: &mut Pool) {
-        if self.running.load(Ordering::Relaxed) >= self.permits {
-            return;
-        }
+    fn grant(&self, pool: &mut Pool) {
+        let is_possible = !self.is_saturated() && !pool.is_closed;
+        let Some(system) = is_possible.then(|| self.system.upgrade()).flatten() else { return };
         if let Some(sleeper) = pool.sleepers.pop() {
             sleeper.wake();
-        } else if let Err(error) = start_worker() {
+        } else if let Err(error) = start_worker(&system) {
             if self.running.load(Ordering::Relaxed) == 0 && self.workers.read().is_empty() {
-                instance::current()
-                    .console
-                    .print_error(&format!("error: cannot start a worker thread: {error}"));
+                system.print_error(&format!("error: cannot start a worker thread: {error}"));
                 std::process::exit(1);
             }
             // The threads that exist will get to the work.
@@ -260,7 +277,7 @@ impl Scheduler {
         }
         if !pool.monitor_started {
             let monitor = std::thread::Builder::new().name("monitor".into());
-            match monitor.spawn(|| super::monitor::watch(instance::current())) {
+            match system.spawn(monitor, super::monitor::watch) {
                 Ok(_) => pool.monitor_started = true,
                 Err(error) => self.report_shortage(&error),
             }
@@ -269,8 +286,10 @@ impl Scheduler {
 
     /// Says, the first time, that the operating system has refused a thread or a stack.
     fn report_shortage(&self, error: &std::io::Error) {
-        if !self.has_reported_shortage.swap(true, Ordering::Relaxed) {
-            instance::current().console.print_error(&format!(
+        if !self.has_reported_shortage.swap(true, Ordering::Relaxed)
+            && let Some(system) = self.system.upgrade()
+        {
+            system.print_error(&format!(
                 "warning: cannot start a thread or a stack for one more turn, beside {} that are \
                  in use: {error}. Actors may have to wait until a long turn ends",
                 Stacks::count()
@@ -280,7 +299,7 @@ impl Scheduler {
 
     /// Takes the permit of a thread that is running an actor, and gives it to another. The first
     /// thread gives way at its next poll.
-    pub(super) fn revoke(&'static self, worker: &WorkerHandle) {
+    pub(super) fn revoke(&self, worker: &WorkerHandle) {
         let mut pool = self.pool.lock();
         self.take_work_of(worker);
         if worker.has_permit.swap(false, Ordering::AcqRel) {
@@ -312,27 +331,27 @@ impl Scheduler {
 
     /// Queues the senders that were held back for `receiver`.
     #[cold]
-    pub(super) fn release_senders(&'static self, receiver: u64) {
+    pub(super) fn release_senders(&self, receiver: u64) {
         self.schedule_released(self.brakes.release(receiver));
     }
 
-    pub(super) fn review_brakes(&'static self) {
+    pub(super) fn review_brakes(&self) {
         if self.brakes.are_applied() {
             self.schedule_released(self.brakes.review(self.is_halted()));
         }
     }
 
     /// Makes an actor that is held back poll once.
-    pub fn rouse(&'static self, actor: u64) {
+    pub fn rouse(&self, actor: u64) {
         self.schedule_released(self.brakes.unpark(actor));
     }
 
-    fn schedule_released(&'static self, released: impl IntoIterator<Item = Runnable>) {
+    fn schedule_released(&self, released: impl IntoIterator<Item = Runnable>) {
         released.into_iter().for_each(|runnable| self.schedule(runnable, Lane::Recent));
     }
 
     /// See [`Occupation`].
-    pub fn occupy(&'static self) -> Occupation {
+    pub fn occupy(&self) -> Occupation<'_> {
         self.pool.lock().detached += 1;
         Occupation(self)
     }
@@ -365,9 +384,12 @@ impl Scheduler {
         self.changed.notify_all();
     }
 
-    pub fn settles_within(&self, console: &Console, patience: std::time::Duration) -> bool {
-        let is_busy =
-            |pool: &mut Pool| !console.wants_line() && (!self.is_idle(pool) || self.has_queued());
+    pub fn settles_within(
+        &self,
+        wants_line: impl Fn() -> bool,
+        patience: std::time::Duration,
+    ) -> bool {
+        let is_busy = |pool: &mut Pool| !wants_line() && (!self.is_idle(pool) || self.has_queued());
         !self.changed.wait_while_for(&mut self.pool.lock(), is_busy, patience).timed_out()
     }
 
@@ -377,7 +399,7 @@ impl Scheduler {
         !self.changed.wait_while_for(&mut self.pool.lock(), is_busy, patience).timed_out()
     }
 
-    pub fn halt(&'static self) {
+    pub fn halt(&self) {
         self.halted.store(true, Ordering::SeqCst);
         self.review_brakes();
     }
@@ -387,19 +409,40 @@ impl Scheduler {
         self.halted.load(Ordering::Relaxed)
     }
 
-    pub fn wait(&self, console: &Console, for_holds: bool) -> Waited {
+    pub fn wait(&self, wants_line: impl Fn() -> bool, for_holds: bool) -> Waited {
         let mut pool = self.pool.lock();
-        let waited = loop {
-            if console.wants_line() {
-                break Waited::ForLine;
+        loop {
+            if wants_line() {
+                return Waited::ForLine;
             }
-            if self.is_idle(&pool) && !self.has_queued() && !(for_holds && pool.holds > 0) {
-                break Waited::Idle;
+            let has_work =
+                !self.is_idle(&pool) || self.has_queued() || (for_holds && pool.holds > 0);
+            if !has_work || pool.is_closed {
+                return Waited::Idle;
             }
             self.changed.wait(&mut pool);
-        };
-        drop(pool);
-        console.flush();
-        waited
+        }
+    }
+
+    /// Waits until the turns have ended, as they do once their system is closing, and then makes the
+    /// threads end.
+    pub(super) fn close(&self) {
+        self.halt();
+        self.poll_all();
+        let mut pool = self.pool.lock();
+        self.changed.wait_while(&mut pool, |pool| !self.is_idle(pool) || self.has_queued());
+        pool.is_closed = true;
+        pool.sleepers.drain(..).for_each(|sleeper| sleeper.dismiss());
+        self.busy.notify_all();
+        self.changed.notify_all();
+    }
+
+    /// Drops what has been queued since then.
+    pub(super) fn drop_work(&self) {
+        for lane in [Lane::Prompt, Lane::Woken, Lane::Recent, Lane::Busy] {
+            while self.lanes.take(lane).is_some() {}
+        }
+        drop(self.brakes.review(true));
+        self.workers.write().clear();
     }
 }

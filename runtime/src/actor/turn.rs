@@ -10,12 +10,12 @@ use frontend::{Symbol, sym};
 use super::fiber::Pause;
 use super::scheduler::Runnable;
 use super::{Actor, Attention, Letter, Reference, Reply, Task};
-use crate::exception::Outcome;
 use crate::execute::Window;
-use crate::future;
+use crate::execute::exception::Outcome;
 use crate::kernel;
-use crate::shape::ShapeId;
-use crate::value::Value;
+use crate::object::future;
+use crate::object::shape::ShapeId;
+use crate::object::value::Value;
 use crate::vm::{Vm, global};
 
 /// How many turns an actor takes before it looks at its mailbox again, and lets an actor that it has
@@ -43,9 +43,8 @@ impl Vm {
         if has_releases {
             self.release_exports();
         }
-        self.refresh_caches();
         // SAFETY: between turns nothing is on the stack.
-        unsafe { self.attend_to_errand(self.stack) };
+        unsafe { self.help_reclaim(self.stack) };
         let is_only_cleaning = self.actor.tasks.is_empty();
         let pause = self.take_turns();
         self.evacuate(is_only_cleaning);
@@ -69,9 +68,9 @@ impl Vm {
         }
         drop(mailbox);
         if is_relieved {
-            self.runtime.scheduler.release_senders(actor.id);
+            self.system().scheduler.release_senders(actor.id);
         }
-        if has_turns && !self.runtime.scheduler.is_halted() {
+        if has_turns && !self.system().scheduler.is_halted() {
             match pause {
                 None | Some(Pause::Preempted) if is_urgent => self.worker.requeue_urgently(actor),
                 Some(pause) => self.worker.set_aside(Runnable::Actor(actor), pause),
@@ -80,8 +79,8 @@ impl Vm {
         }
     }
 
-    /// Swaps what the worker holds on an actor's behalf. An idle actor keeps no room for tasks:
-    /// it borrows the worker's.
+    /// Swaps what the worker holds on an actor's behalf. An actor with no tasks in hand keeps no room
+    /// for them, and borrows the worker's. Only its mailbox keeps room, for a few.
     #[inline]
     fn exchange_state(&mut self, spare_tasks: &mut VecDeque<Task>) {
         swap(&mut self.heap.old, &mut self.actor.old);
@@ -98,7 +97,7 @@ impl Vm {
         let is_relieved = mailbox.load.serve(std::mem::take(&mut self.actor.served));
         drop(mailbox);
         if is_relieved {
-            self.runtime.scheduler.release_senders(actor.id);
+            self.system().scheduler.release_senders(actor.id);
         }
         self.actor.running = Some(actor);
     }
@@ -111,13 +110,13 @@ impl Vm {
             pause = self.pause_between_turns();
         }
         while pause.is_none()
-            && !self.runtime.scheduler.is_halted()
+            && !self.system().scheduler.is_halted()
             && let Some(task) = self.actor.tasks.pop_front()
         {
             self.actor.served += task.weight();
             let window = self.bottom();
             self.sent_at = Value::NIL;
-            let causes = self.runtime.causes.as_ref();
+            let causes = self.system().causes.as_ref();
             causes.inspect(|causes| self.begin_turn(causes, &task));
             if self.take_turn(task, window).is_err() {
                 self.report_turn(window);
@@ -148,15 +147,11 @@ impl Vm {
 
     #[cold]
     fn report_turn(&mut self, window: Window) {
-        let runtime = self.runtime;
-        runtime.statistics.failed_turns.fetch_add(1, Ordering::Relaxed);
-        if Arc::ptr_eq(self.current_actor(), &runtime.main) {
-            runtime.main_failed.store(true, Ordering::Relaxed);
+        let system = self.system();
+        if let Some(host) = system.host().filter(|_| !system.is_closing()) {
+            system.statistics.failed_turns.fetch_add(1, Ordering::Relaxed);
+            host.report_failed_turn(self, window);
         }
-        let (report, actor) = (self.report(window, self.sent_at), self.current_actor());
-        tracing::error!(target: "at.eventloops.actors", id = actor.id, "a turn has failed");
-        runtime.console.print_error(&report.render(runtime.console.colour));
-        runtime.options.on_failure.inspect(|on_failure| on_failure(actor, &report));
     }
 
     #[inline]
@@ -306,13 +301,6 @@ impl Vm {
             }
         }
         letters
-    }
-
-    /// Evaluates the init file, if there is one, in this actor's root.
-    pub(crate) fn run_init(&mut self, window: Window) -> Outcome {
-        let Some(code) = self.runtime.init.get() else { return Ok(Value::NIL) };
-        let root = self.root();
-        window.with([]).enter(self, code, root, root)
     }
 }
 

@@ -6,11 +6,11 @@ use ir::bytecode::Operator;
 use num_bigint::BigInt;
 use num_traits::{FromPrimitive, Zero};
 
-use crate::code::seen;
-use crate::exception::{Outcome, Throw};
-use crate::heap::Heap;
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::execute::code::seen;
+use crate::execute::exception::{Outcome, Throw};
+use crate::object::heap::Heap;
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// The most bits that an integer may have. Printing one of this size takes seconds.

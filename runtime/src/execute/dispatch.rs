@@ -7,13 +7,13 @@ use ir::scope::{Binding, Link};
 
 use super::search::plain_selector;
 use super::{Search, Target, Window};
-use crate::builtins::{Callee, NativeBody};
-use crate::code::{Body, Site, seen};
-use crate::exception::Outcome;
-use crate::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF, Cell};
+use crate::execute::builtins::{Callee, NativeBody};
+use crate::execute::code::{Body, Code, Site, seen};
+use crate::execute::exception::Outcome;
 use crate::kernel;
-use crate::shape::{FIELDS, Kind, LEXICAL_PARENT};
-use crate::value::Value;
+use crate::object::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF, Cell};
+use crate::object::shape::{FIELDS, Kind, LEXICAL_PARENT};
+use crate::object::value::Value;
 use crate::vm::{Vm, global};
 
 /// A use of something that a search found.
@@ -205,9 +205,10 @@ impl Vm {
         name: Option<Symbol>,
     ) -> Outcome {
         if let Some(cell) = callee.cell()
-            && let Kind::Closure(code) = cell.shape().kind
+            && let Kind::Closure(function) = cell.shape().kind
         {
             site.inspect(|site| site.note_callee(cell.shape_id()));
+            let code = Code::of(function);
             return window.enter(self, code, cell.get(CLOSURE_SCOPE), cell.get(CLOSURE_SELF));
         }
         site.inspect(|site| site.note(seen::MANY_CALLEES | seen::OTHER_CALLEES));
@@ -235,12 +236,16 @@ impl Vm {
         }
     }
 
-    pub(crate) fn not_callable(&mut self, name: Symbol, value: Value) -> crate::exception::Throw {
+    pub(crate) fn not_callable(
+        &mut self,
+        name: Symbol,
+        value: Value,
+    ) -> crate::execute::exception::Throw {
         let message = format!(
             "`{name}` takes no arguments: it holds {}, not a closure",
             self.describe(value)
         );
-        self.raise(crate::tag::Builtin::ArityMismatch, message)
+        self.raise(crate::object::tag::Builtin::ArityMismatch, message)
     }
 
     /// Runs a `Name` instruction whose innermost scope is `scope`.

@@ -5,12 +5,12 @@ use std::sync::atomic::Ordering;
 use ir::bytecode::{ARGUMENTS, Delivery, Op, Pc, Register, SELF, Test};
 
 use super::{Window, arithmetic};
-use crate::code::{Body, Code, Entry, Site, seen};
-use crate::compiler::Request;
-use crate::exception::{Outcome, Throw};
-use crate::heap::cell::Cell;
-use crate::shape::{FIELDS, Naming, ShapeId};
-use crate::value::Value;
+use crate::execute::code::{Body, Code, Entry, Site, seen};
+use crate::execute::compiler::Request;
+use crate::execute::exception::{Outcome, Throw};
+use crate::object::heap::cell::Cell;
+use crate::object::shape::{FIELDS, Naming, ShapeId};
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// The registers of a running function.
@@ -407,6 +407,8 @@ impl Vm {
 
     #[cold]
     fn compile(&mut self, request: Request) {
-        self.runtime.options.compiler.as_ref().inspect(|compiler| compiler.compile(request));
+        if let Some(compiler) = &self.compiler {
+            compiler.compile(request);
+        }
     }
 }

@@ -9,10 +9,10 @@ use frontend::Symbol;
 
 use super::route::Route;
 use super::search::{Search, Step, Target, step, step_in_dictionary};
-use crate::code::{Site, seen};
-use crate::object::Question;
-use crate::shape::{LEXICAL_PARENT, ShapeId};
-use crate::value::Value;
+use crate::execute::code::{Site, seen};
+use crate::object::shape::{LEXICAL_PARENT, ShapeId};
+use crate::object::slots::Question;
+use crate::object::value::Value;
 use crate::vm::{Vm, global};
 
 /// The most shapes in one route. Compiled code can check up to about this many before a loop and

@@ -1,11 +1,22 @@
-//! Running code: the interpreter, and the lookups and calls that it shares with compiled code.
+//! The layer that runs code: the interpreter, the lookups and calls that it shares with compiled code,
+//! exceptions, and the compiler's interface. It knows no mailboxes.
 
+mod arguments;
 mod arithmetic;
+pub mod builtins;
+#[doc(hidden)]
+pub mod code;
+pub mod compiler;
 mod dispatch;
+pub mod exception;
 mod interpreter;
 mod lookup;
+pub(crate) mod print;
 mod route;
 mod search;
+mod slots;
+pub(crate) mod syntax;
+mod texts;
 mod window;
 
 pub use arithmetic::compare;

@@ -12,9 +12,9 @@ use parking_lot::RwLock;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::search::{DELEGATE_SITES, Search, Target};
-use crate::code::Site;
-use crate::reclaim::{Garbage, Live};
-use crate::shape::ShapeId;
+use crate::execute::code::Site;
+use crate::object::shape::ShapeId;
+use crate::object::shared::{Garbage, Live};
 
 /// How many routes are kept for one name and one first shape.
 const MAX_ALTERNATIVES: usize = 64;
@@ -97,7 +97,7 @@ impl DeadRoutes {
         let dead: FxHashSet<*const Route> =
             self.0.iter().copied().map(std::ptr::from_ref).collect();
         let has_route = |route: &Route| !dead.contains(&std::ptr::from_ref(route));
-        crate::code::clear_sites(live, &has_route);
+        crate::execute::code::clear_sites(live, &has_route);
         let delegate_sites: Vec<&Site> = DELEGATE_SITES.read().values().copied().collect();
         for site in delegate_sites {
             site.forget_routes(&has_route);

@@ -9,10 +9,10 @@ use frontend::{Symbol, sym};
 use parking_lot::RwLock;
 use rustc_hash::FxHashMap;
 
-use crate::builtins::{self, Callee};
-use crate::code::{Code, Site};
-use crate::heap::cell::Cell;
-use crate::shape::{Kind, Location, Shape, ShapeId, Slot, SlotKind};
+use crate::execute::builtins::{self, Callee};
+use crate::execute::code::{Code, Site};
+use crate::object::heap::cell::Cell;
+use crate::object::shape::{Kind, Location, Shape, ShapeId, Slot, SlotKind};
 
 /// The kinds of search.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -111,8 +111,10 @@ pub(crate) fn plain_selector(selector: Symbol) -> Symbol {
 fn reading(slot: Slot) -> Option<Target> {
     Some(match slot.kind {
         SlotKind::Field => Target::Field(slot.location),
-        SlotKind::Method(code) | SlotKind::Annotated(code) => Target::Method(code),
-        SlotKind::External(code) => Target::External(code, slot.location),
+        SlotKind::Method(function) | SlotKind::Annotated(function) => {
+            Target::Method(Code::of(function))
+        }
+        SlotKind::External(function) => Target::External(Code::of(function), slot.location),
         SlotKind::Delegate(selector) => {
             Target::Delegate(selector, slot.location, delegate_site(selector))
         }

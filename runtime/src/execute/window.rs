@@ -4,10 +4,10 @@ use std::sync::atomic::Ordering;
 
 use ir::bytecode::{ARGUMENTS, SPREAD};
 
-use crate::code::{Code, Entry};
-use crate::exception::{Outcome, Throw};
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::execute::code::{Code, Entry};
+use crate::execute::exception::{Outcome, Throw};
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// The registers of a call that is about to be made: a scope, `self` and the arguments.

@@ -1,7 +1,7 @@
 //! Spawning actors, sending to them, and the links and directory between them.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use frontend::sym;
 use ir::Variant;
@@ -9,17 +9,16 @@ use ir::Variant;
 use super::contract::Intrinsic::{self, HasShape};
 use super::contract::{Answer, Declaration, control, leaf, pure, unseen};
 use crate::actor::{
-    Actor, ActorState, Event, Letter, Packet, Reference, Reply, Step, Task, Wanted,
+    Actor, ActorState, Event, Letter, Packet, Reference, Reply, Step, Task, TimerKey, Wanted,
 };
-use crate::builtins;
-use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
-use crate::heap::cell::{Cell, ELEMENTS, EXPORTED, SHARED};
+use crate::execute::builtins;
+use crate::execute::exception::{Outcome, Throw};
 use crate::kernel;
-use crate::remote::Network;
-use crate::shape::{FIELDS, Kind, PARTS, SUPER, ShapeId};
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::object::heap::cell::{Cell, ELEMENTS, EXPORTED, SHARED};
+use crate::object::shape::{FIELDS, Kind, PARTS, SUPER, ShapeId};
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::{Vm, global};
 
 /// The longest delay of a timer in milliseconds: a century.
@@ -33,7 +32,8 @@ pub enum ActorIntrinsic {
 }
 
 pub(super) static FAR_REFERENCE: &[Declaration] =
-    &[pure("==", 1, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into())).answers(Answer::Boolean)];
+    &[pure("==", 1, |vm, a| Ok(vm.heap.natively_equal(a[0], a[1]).into()))
+        .answers(Answer::Boolean)];
 
 pub(super) static FUNCTIONS: &[Declaration] = &[
     pure("__isFar", 1, |_, a| Ok(a[0].as_far_reference().is_some().into()))
@@ -149,28 +149,20 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     leaf("__publish", 2, |vm, a| {
         let (topic, service) = (vm.tag(a[0])?, take_packet(vm, a[1])?);
         Ok(Value::count(
-            vm.runtime.directory.publish(vm.current_actor().clone(), topic, service) as usize
+            vm.system().directory.publish(vm.current_actor().clone(), topic, service) as usize
         ))
     }),
     leaf("__subscribe", 3, |vm, a| {
         let (topic, subscriber) = (vm.tag(a[0])?.name(), vm.callback(a[1]));
         let is_permanent = a[2] != Value::FALSE;
-        Ok(Value::count(vm.runtime.directory.subscribe(topic, subscriber, is_permanent) as usize))
+        Ok(Value::count(vm.system().directory.subscribe(topic, subscriber, is_permanent) as usize))
     }),
     leaf("__withdraw", 1, |vm, a| {
-        vm.runtime.directory.withdraw(a[0].as_count() as u64);
+        vm.system().directory.withdraw(a[0].as_count() as u64);
         Ok(Value::NIL)
     }),
     leaf("__online", 0, |vm, _| {
-        let runtime = vm.runtime;
-        let connector = runtime
-            .options
-            .connector
-            .as_ref()
-            .ok_or("this program's host provides no network".to_owned());
-        let joined = connector.and_then(|connect| {
-            runtime.network.get_or_init(|| Network::new(connect(runtime))).go_online()
-        });
+        let joined = vm.runtime.go_online();
         joined
             .map(|()| Value::NIL)
             .map_err(|reason| vm.raise(Builtin::IOProblem, format!("cannot go online: {reason}")))
@@ -183,7 +175,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         // NaN is no duration, so it means no delay.
         let seconds = vm.numeric(a[0])?.clamp(0.0, MAX_DELAY) / 1000.0;
         let delay = Duration::try_from_secs_f64(seconds).unwrap_or_default();
-        match vm.runtime.timers.start(delay, vm.callback(a[1])) {
+        match vm.system().start_timer(delay, vm.callback(a[1])) {
             Ok(key) => Ok(vm.heap.foreign(key)),
             Err(error) => {
                 Err(vm.raise(Builtin::IOProblem, format!("cannot start the timer thread: {error}")))
@@ -191,7 +183,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         }
     }),
     leaf("__stopTimer", 1, |vm, a| {
-        vm.runtime.timers.cancel(*vm.foreign::<(Instant, u64)>(&a[0])?);
+        vm.system().timers.cancel(*vm.foreign::<TimerKey>(&a[0])?);
         Ok(Value::NIL)
     }),
 ];
@@ -236,15 +228,15 @@ fn free_words(cell: Cell) -> std::ops::Range<u32> {
         Kind::Scope(_) if shape.overflow > 0 => FIELDS..end,
         Kind::Scope(_) => SUPER..end,
         Kind::Syntax(_) => PARTS..end,
-        Kind::Exception => crate::exception::field::SUBJECT..end,
-        Kind::Future => crate::future::VALUE..crate::future::VALUE + 1,
+        Kind::Exception => crate::object::trace::field::SUBJECT..end,
+        Kind::Future => crate::object::future::VALUE..crate::object::future::VALUE + 1,
         _ => 0..0,
     }
 }
 
 fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
-    if vm.actor.waiting_turns() > vm.runtime.max_mailbox {
-        let megabytes = vm.runtime.max_heap >> 20;
+    if vm.actor.waiting_turns() > vm.system().max_mailbox {
+        let megabytes = vm.max_heap >> 20;
         let message = format!("this actor's mailbox needs more than its {megabytes} MB of memory");
         return Err(vm.raise(Builtin::OutOfMemory, message));
     }
@@ -266,7 +258,7 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
         return Ok(Value::FALSE);
     }
     let (wants_future, otherwise) = match annotations.as_tag() {
-        _ if annotations == crate::heap::empty_table() => {
+        _ if annotations == crate::object::heap::empty_table() => {
             (vm.globals[global::FUTURES_BY_DEFAULT] != Value::NIL, Reply::None)
         }
         Some(tag) if tag == Builtin::OneWayMessage.tag() => (false, Reply::Refused),
@@ -299,11 +291,11 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
 fn spawn(vm: &mut Vm, a: &[Value]) -> Outcome {
     let (packet, mut state) = (take_packet(vm, a[0])?, Box::<ActorState>::default());
     let handle = state.handles.add(Value::NIL);
-    let actor = Actor::new(state);
+    let actor = Actor::new(vm.system(), state);
     let behaviour = Reference::new(actor.clone(), handle, Value::NIL.shape());
     let own = behaviour.clone();
     let cause = vm.stamp(Step::Creation, Value::NIL);
-    vm.runtime.timeline().inspect(|timeline| timeline.name(actor.id));
+    vm.system().timeline().inspect(|timeline| timeline.name(actor.id));
     let start = move |vm: &mut Vm, window: Window| {
         vm.adopt_cause(cause);
         vm.run_init(window)?;

@@ -5,17 +5,28 @@ use ir::scope::Link;
 use ir::{Role, Variant};
 
 use super::contract::{Declaration, control, leaf, pure};
-use crate::builtins;
-use crate::code::Code;
-use crate::exception::{Outcome, Throw};
 use crate::execute::Window;
-use crate::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF};
-use crate::modules::{self, Entry, LoadError};
-use crate::shape::{Kind, Shape};
-use crate::syntax::{self, intern_code};
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::execute::builtins;
+use crate::execute::code::Code;
+use crate::execute::exception::{Outcome, Throw};
+use crate::execute::syntax::{self, intern_code};
+use crate::object::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF};
+use crate::object::shape::{Kind, Shape};
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::Vm;
+
+/// What a name in a folder stands for.
+pub(crate) enum Entry {
+    Folder(String),
+    File(String),
+}
+
+/// Why a file gave no code.
+pub(crate) enum LoadError {
+    Unreadable(String),
+    Syntax(SyntaxError),
+}
 
 pub(super) static METHODS: &[Declaration] = &[pure("freeVariables", 0, |vm, a| {
     let tree = syntax::to_node(&mut vm.heap, a[0], &mut |_, _| 0);
@@ -87,9 +98,9 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         vm.tree(&Node::compound(Form::DefineFunction, parts, function.span))
     }),
     leaf("__spanOf", 1, |vm, a| {
-        let span = match (a[0].shape().kind, a[0].as_code()) {
-            (Kind::Closure(code), _) | (_, Some(code)) => Some(code.function.span),
-            _ => syntax::span_of(a[0]).or_else(|| crate::report::place_span(a[0])),
+        let span = match (a[0].shape().kind, a[0].as_function()) {
+            (Kind::Closure(function), _) | (_, Some(function)) => Some(function.span),
+            _ => syntax::span_of(a[0]).or_else(|| vm.span_of_place(a[0])),
         };
         Ok(span.filter(|span| !span.is_none()).map_or(Value::NIL, |span| {
             let ((line, column), file) = (span.line_column(), vm.heap.text(&span.source.name()));
@@ -112,8 +123,8 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     // A closure over a method of the object `a[0]`, with `a[2]` as its `self`.
     pure("__selectMethod", 3, |vm, a| {
         match a[0].slot(vm.symbol(a[1])?).map(|(slot, _)| slot.kind) {
-            Some(crate::shape::SlotKind::Method(code)) => {
-                Ok(vm.heap.record(code.closure_shape(), &[a[0], a[2]]))
+            Some(crate::object::shape::SlotKind::Method(function)) => {
+                Ok(vm.heap.record(Code::of(function).closure_shape(), &[a[0], a[2]]))
             }
             _ => Ok(Value::NIL),
         }
@@ -141,7 +152,8 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
             .map(|scope| if scope == Value::ROOT { Value::NIL } else { scope })
     }),
     leaf("__locate", 2, |vm, a| {
-        let (is_folder, path) = match modules::locate(vm.text(&a[0])?, vm.symbol(a[1])?.as_str()) {
+        let (folder, name) = (vm.text(&a[0])?, vm.symbol(a[1])?.as_str());
+        let (is_folder, path) = match vm.runtime.locate(folder, name) {
             Some(Entry::Folder(path)) => (true, vm.heap.text(&path)),
             Some(Entry::File(path)) => (false, vm.heap.text(&path)),
             None => return Ok(Value::NIL),
@@ -153,7 +165,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
 
 fn closure_code(vm: &mut Vm, closure: Value) -> Result<&'static Code, Throw> {
     match closure.shape().kind {
-        Kind::Closure(code) => Ok(code),
+        Kind::Closure(function) => Ok(Code::of(function)),
         _ => Err(vm.mismatch("a closure", closure)),
     }
 }
@@ -178,7 +190,8 @@ fn source(vm: &mut Vm, a: &[Value]) -> Outcome {
     let tree = tree.ok_or_else(|| {
         vm.raise(Builtin::SerializationError, "this code is cyclic, too deep or too big")
     })?;
-    let names: Option<Vec<Value>> = embedded.iter().map(|value| vm.map_get(a[1], *value)).collect();
+    let names: Option<Vec<Value>> =
+        embedded.iter().map(|value| vm.heap.map_get(a[1], *value)).collect();
     let Some(names) = names else { return Ok(vm.heap.table(&embedded)) };
     let text = frontend::to_source(&tree, &mut |id| {
         vm.heap.read_text(&names[id as usize]).unwrap_or("nil").into()
@@ -189,7 +202,8 @@ fn source(vm: &mut Vm, a: &[Value]) -> Outcome {
 /// `__load(path, namespace)`: evaluates a file in a scope of its own.
 fn load(vm: &mut Vm, window: Window) -> Outcome {
     let [path, namespace] = window.take();
-    let code = vm.runtime.module(vm.text(&path)?).map_err(|error| match error {
+    let path = vm.text(&path)?;
+    let code = vm.runtime.module(path).map_err(|error| match error {
         LoadError::Unreadable(message) => vm.raise(Builtin::IOProblem, message),
         LoadError::Syntax(error) => vm.syntax_error(error),
     })?;
@@ -209,6 +223,13 @@ impl Vm {
             self.heap.plain_object(code.function.object_layout(builtins::get()), Value::ROOT);
         scope.shape().declaring(0).inspect(|next| self.heap.grow(scope, next, namespace));
         scope.into()
+    }
+
+    /// Evaluates the init file, if there is one, in this actor's root.
+    pub(crate) fn run_init(&mut self, window: Window) -> Outcome {
+        let Some(&code) = self.runtime.init.get() else { return Ok(Value::NIL) };
+        let root = self.root();
+        window.with([]).enter(self, code, root, root)
     }
 
     fn syntax_error(&mut self, error: SyntaxError) -> Throw {

@@ -10,11 +10,11 @@
 //! why contracts are found through these tables and are no part of a [`Native`]: an extension has
 //! no way to make a claim, and its functions may do anything.
 
-use crate::builtins::{self, Native};
-use crate::exception::Outcome;
 use crate::execute::Window;
-use crate::shape::ShapeId;
-use crate::value::Value;
+use crate::execute::builtins::{self, Native};
+use crate::execute::exception::Outcome;
+use crate::object::shape::ShapeId;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 pub use super::actors::ActorIntrinsic;

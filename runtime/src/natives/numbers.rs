@@ -7,10 +7,10 @@ use num_traits::{FromPrimitive, Signed};
 
 use super::contract::Intrinsic::Number;
 use super::contract::{Answer, Declaration, pure, unseen};
-use crate::exception::Outcome;
 use crate::execute::compare;
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::execute::exception::Outcome;
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// What compiled code can do with numbers by itself. The usual operators need no entry here,
@@ -116,13 +116,13 @@ pub(super) static NUMBER: &[Declaration] = &[
     pure("***", 1, |vm, a| range(vm, a, 1)).answers(Answer::Table),
     unseen("??", 1, |vm, a| {
         let (start, end) = (vm.numeric(a[0])?, vm.small(a[1])? as f64);
-        Ok(vm.heap.fraction(start + fastrand::f64() * (end - start)))
+        Ok(vm.heap.fraction(start + vm.system().randomness.fraction() * (end - start)))
     }),
 ];
 
 pub(super) static FUNCTIONS: &[Declaration] =
     &[pure("__asNumber", 1, |vm, a| match a[0].shape().kind {
-        crate::shape::Kind::Number => Ok(a[0]),
+        crate::object::shape::Kind::Number => Ok(a[0]),
         _ => Err(vm.mismatch("a whole number", a[0])),
     })
     .intrinsic(Number(NumberIntrinsic::RequireWhole))];

@@ -10,15 +10,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contract::Intrinsic::{HasShape, Object};
 use super::contract::{Answer, Declaration, control, leaf, pure};
-use crate::builtins;
-use crate::exception::{Outcome, Throw};
+use crate::execute::builtins;
+use crate::execute::code::Code;
+use crate::execute::exception::{Outcome, Throw};
 use crate::execute::{Search, Target, Window};
-use crate::heap::cell::CLOSURE_SCOPE;
 use crate::kernel;
-use crate::object::MIRROR;
-use crate::shape::{Kind, Location, Naming, Shape, ShapeId, Slot, SlotKind, Traits};
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::object::heap::cell::CLOSURE_SCOPE;
+use crate::object::shape::{Kind, Location, Naming, Shape, ShapeId, Slot, SlotKind, Traits};
+use crate::object::slots::MIRROR;
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// What compiled code can do with objects by itself.
@@ -49,7 +50,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     pure("__identical", 2, |_, a| Ok((a[0] == a[1]).into()))
         .answers(Answer::Boolean)
         .intrinsic(Object(ObjectIntrinsic::Identical)),
-    pure("__nativelyEqual", 2, |vm, a| Ok(vm.natively_equal(a[0], a[1]).into()))
+    pure("__nativelyEqual", 2, |vm, a| Ok(vm.heap.natively_equal(a[0], a[1]).into()))
         .answers(Answer::Boolean),
     pure("__isBoolean", 1, |_, a| Ok(a[0].as_boolean().is_some().into()))
         .answers(Answer::Boolean)
@@ -98,7 +99,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     // The code of a method, or the selector that an imported one stands for.
     leaf("__slotCode", 2, |vm, a| {
         Ok(match a[0].slot(vm.symbol(a[1])?).map(|(slot, _)| slot.kind) {
-            Some(kind) if let Some(code) = kind.code() => code.into(),
+            Some(kind) if let Some(code) = kind.function() => code.into(),
             Some(SlotKind::Delegate(selector)) => selector.into(),
             _ => Value::NIL,
         })
@@ -214,13 +215,13 @@ fn build(vm: &mut Vm, window: Window) -> Outcome {
             own?.iter().filter_map(|tag| tag.as_tag()).any(|tag| tag.is_subtype_of(isolate));
         Some(tagged || vm.heap.is_tagged(parent, isolate).ok()?)
     });
-    let (Kind::Closure(code), Some(closure), Some(own), Some(by_copy)) =
+    let (Kind::Closure(function), Some(closure), Some(own), Some(by_copy)) =
         (block.shape().kind, block.cell(), own, is_isolate)
     else {
         return window.call(vm, kernel!("__buildSlowly"), [block, parent, extends, tags]);
     };
     let (extends, orphan) = (extends == Value::TRUE, parent == Value::NIL);
-    let body = code.variant(if by_copy { Variant::Isolate } else { Variant::Object });
+    let body = Code::of(function).variant(if by_copy { Variant::Isolate } else { Variant::Object });
     let shape = body.instance(
         |known| {
             (known.extends, known.orphan) == (extends, orphan)
@@ -301,14 +302,14 @@ fn slot_kind(vm: &mut Vm, a: &[Value]) -> Outcome {
 fn add_slot(vm: &mut Vm, a: &[Value]) -> Outcome {
     let kind = match vm.symbol(a[2])?.as_str() {
         "field" => SlotKind::Field,
-        "method" => SlotKind::Method(vm.code(a[3])?.variant(Variant::Unbound)),
-        "annotated" => SlotKind::Annotated(vm.code(a[3])?.variant(Variant::Unbound)),
+        "method" => SlotKind::Method(vm.code(a[3])?.function.unbound()),
+        "annotated" => SlotKind::Annotated(vm.code(a[3])?.function.unbound()),
         "external" if a[0].shape().traits.by_copy => {
             return Err(
                 vm.raise(Builtin::IllegalOperation, "an isolate cannot have external methods")
             );
         }
-        "external" => SlotKind::External(vm.code(a[3])?),
+        "external" => SlotKind::External(vm.code(a[3])?.function),
         "delegate" => SlotKind::Delegate(vm.symbol(a[3])?),
         "customField" => SlotKind::CustomField,
         "customMethod" => SlotKind::CustomMethod,

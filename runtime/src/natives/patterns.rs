@@ -10,9 +10,9 @@ use fancy_regex::{Expr, Regex, RegexBuilder};
 
 use self::cache::Cache;
 use super::contract::{Answer, Declaration, pure};
-use crate::exception::{Outcome, Throw};
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::execute::exception::{Outcome, Throw};
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// How many steps back one match may take. Only look-around and back references take any.

@@ -1,12 +1,9 @@
 //! The process: its streams, arguments, clock and exit.
 
-use std::sync::LazyLock;
-use std::time::{Instant, SystemTime};
-
 use super::contract::Intrinsic::System;
 use super::contract::{Declaration, leaf, pure, unseen};
-use crate::exception::{Outcome, Throw};
-use crate::value::Value;
+use crate::execute::exception::{Outcome, Throw};
+use crate::object::value::Value;
 use crate::vm::{Vm, global};
 
 /// What compiled code can do with the state of the running actor by itself.
@@ -17,25 +14,24 @@ pub enum SystemIntrinsic {
 }
 
 pub(super) static FUNCTIONS: &[Declaration] = &[
-    unseen("now", 0, |vm, _| {
-        Ok(vm.heap.integer(SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis()))
-    }),
-    unseen("__nanoTime", 0, |vm, _| {
-        static START: LazyLock<Instant> = LazyLock::new(Instant::now);
-        Ok(vm.heap.integer(START.elapsed().as_nanos()))
-    }),
+    unseen("now", 0, |vm, _| Ok(vm.heap.integer(vm.system().clock.since_1970().as_millis()))),
+    unseen("__nanoTime", 0, |vm, _| Ok(vm.heap.integer(vm.system().clock.elapsed().as_nanos()))),
     unseen("__write", 2, write),
     leaf("__printError", 1, |vm, a| {
-        vm.runtime.console.print_error(vm.text(&a[0])?);
+        let text = vm.text(&a[0])?;
+        vm.runtime.console.print_error(text);
         Ok(Value::NIL)
     }),
     leaf("__readLine", 1, |vm, a| {
         let reader = vm.callback(a[0]);
         vm.runtime.console.readers.lock().push_back(reader);
-        vm.runtime.scheduler.wake_host();
+        vm.system().scheduler.wake_host();
         Ok(Value::NIL)
     }),
-    leaf("__exit", 1, |vm, a| vm.runtime.exit(vm.small(a[0])?.clamp(0, 255) as i32)),
+    leaf("__exit", 1, |vm, a| {
+        let status = vm.small(a[0])?.clamp(0, 255) as i32;
+        vm.runtime.exit(status)
+    }),
     leaf("__arguments", 0, |vm, _| {
         let arguments: Vec<Value> =
             vm.runtime.options.arguments.iter().map(|text| vm.heap.text(text)).collect();

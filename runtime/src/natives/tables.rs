@@ -4,12 +4,12 @@ use ir::Arity;
 
 use super::contract::Intrinsic::{HasShape, Table};
 use super::contract::{Answer, Declaration, leaf, pure};
-use crate::exception::{Outcome, Throw};
-use crate::heap::MAX_TABLE;
-use crate::heap::cell::{CHARACTERS, Cell, ELEMENTS};
-use crate::shape::ShapeId;
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::execute::exception::{Outcome, Throw};
+use crate::object::heap::MAX_TABLE;
+use crate::object::heap::cell::{CHARACTERS, Cell, ELEMENTS};
+use crate::object::shape::ShapeId;
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// What compiled code can do with tables by itself.

@@ -2,10 +2,11 @@
 
 use super::contract::Intrinsic::{self, HasShape};
 use super::contract::{Answer, Declaration, leaf, pure};
-use crate::exception::{self, EMPTY_TRACE, Outcome, Throw, field};
-use crate::shape::ShapeId;
-use crate::tag::{Builtin, Tag};
-use crate::value::Value;
+use crate::execute::exception::{Outcome, Throw};
+use crate::object::shape::ShapeId;
+use crate::object::tag::{Builtin, Tag};
+use crate::object::trace::{self, EMPTY_TRACE, field};
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// What compiled code can do with tags and exceptions by itself.
@@ -48,7 +49,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     pure("__isTrace", 1, |_, a| Ok((a[0].shape_id() == ShapeId::TRACE).into()))
         .answers(Answer::Boolean)
         .intrinsic(HasShape(ShapeId::TRACE)),
-    pure("__isException", 1, |_, a| Ok(exception::tag_of(a[0]).is_some().into()))
+    pure("__isException", 1, |_, a| Ok(trace::tag_of(a[0]).is_some().into()))
         .answers(Answer::Boolean)
         .intrinsic(HasShape(ShapeId::EXCEPTION)),
     leaf("__exception", 4, |vm, a| {

@@ -6,12 +6,12 @@ use num_bigint::BigInt;
 use super::contract::Intrinsic::Text;
 use super::contract::{Answer, Declaration, leaf, pure};
 use super::numbers;
-use crate::exception::Outcome;
-use crate::heap::cell::CHARACTERS;
-use crate::print::Printer;
-use crate::shape::Kind;
-use crate::tag::Builtin;
-use crate::value::Value;
+use crate::execute::exception::Outcome;
+use crate::execute::print::Printer;
+use crate::object::heap::cell::CHARACTERS;
+use crate::object::shape::Kind;
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// What compiled code can do with texts by itself.
@@ -33,10 +33,10 @@ pub(super) static METHODS: &[Declaration] = &[
     })
     .answers(Answer::SmallInteger)
     .intrinsic(Text(TextIntrinsic::Length)),
-    pure("==", 1, |vm, a| Ok(vm.texts_equal(a[0], a[1]).into()))
+    pure("==", 1, |vm, a| Ok(vm.heap.texts_equal(a[0], a[1]).into()))
         .answers(Answer::Boolean)
         .intrinsic(Text(TextIntrinsic::Equal)),
-    pure("!=", 1, |vm, a| Ok((!vm.texts_equal(a[0], a[1])).into()))
+    pure("!=", 1, |vm, a| Ok((!vm.heap.texts_equal(a[0], a[1])).into()))
         .answers(Answer::Boolean)
         .intrinsic(Text(TextIntrinsic::NotEqual)),
     pure("<=>", 1, |vm, a| Ok((vm.text(&a[0])?.cmp(vm.text(&a[1])?) as i32).into()))
@@ -104,22 +104,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     }),
 ];
 
-impl Vm {
-    /// Whether both values are texts with the same characters.
-    #[inline]
-    pub(crate) fn texts_equal(&mut self, left: Value, right: Value) -> bool {
-        match (self.heap.measured(left), self.heap.measured(right)) {
-            (Some(a), Some(b)) => {
-                a == b
-                    || (a.length() == b.length()
-                        && self.heap.read_text(&left) == self.heap.read_text(&right))
-            }
-            _ => false,
-        }
-    }
-}
-
-fn only_character(vm: &mut Vm, text: Value) -> Result<char, crate::exception::Throw> {
+fn only_character(vm: &mut Vm, text: Value) -> Result<char, crate::execute::exception::Throw> {
     vm.text(&text)?.parse().map_err(|_| vm.mismatch("a text of one character", text))
 }
 

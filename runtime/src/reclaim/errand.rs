@@ -10,11 +10,11 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
-use super::{Abandoned, Live, Survey, presence};
-use crate::actor::{Actor, ActorState};
-use crate::compiler::Compiled;
-use crate::instance::{self, Runtime};
-use crate::value::Value;
+use super::{Abandoned, Marker, Survey};
+use crate::actor::{Actor, ActorState, ActorSystem, presence};
+use crate::execute::compiler::Compiled;
+use crate::object::shared::{Live, Roots};
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// The time between two looks at the actors that have a note. It doubles, up to the second.
@@ -25,8 +25,8 @@ const PATIENCE: Duration = Duration::from_secs(30);
 
 /// What there is to do.
 pub(super) enum Errand {
-    /// To add what the actor holds to `live`.
-    Survey { machine_code: Vec<(Range<usize>, &'static Compiled)>, live: Arc<Mutex<Live>> },
+    /// To add what the actor holds to `marker`.
+    Survey { machine_code: Vec<(Range<usize>, &'static Compiled)>, marker: Arc<Mutex<Marker>> },
     /// To drop the embedded values of code that is about to be freed.
     Forget(Arc<Live>),
 }
@@ -44,11 +44,11 @@ impl Errand {
     /// Has it done in all of `actors` that still exist.
     pub fn run_in(
         self,
-        runtime: &'static Runtime,
+        systems: &[Arc<ActorSystem>],
         actors: Vec<Weak<Actor>>,
     ) -> Result<(), Abandoned> {
         // An actor that gets a message while it is lent is in no queue, but the program is not over.
-        let occupied = runtime.scheduler.occupy();
+        let occupied = Vec::from_iter(systems.iter().map(|system| system.scheduler.occupy()));
         let errand = Arc::new(self);
         *CURRENT.lock() = Some(errand.clone());
         let mut remaining = Vec::new();
@@ -58,29 +58,29 @@ impl Errand {
                 remaining.push(actor);
             }
         }
-        let outcome = errand.await_all(runtime, remaining);
+        let outcome = errand.await_all(systems, remaining);
         *CURRENT.lock() = None;
         drop(occupied);
         if outcome.is_err() {
             // An actor may just have started on it, which it must finish in this epoch.
-            presence::await_workers(&runtime.scheduler);
+            super::await_all_threads();
         }
         outcome
     }
 
     fn await_all(
         &self,
-        runtime: &'static Runtime,
+        systems: &[Arc<ActorSystem>],
         mut actors: Vec<Arc<Actor>>,
     ) -> Result<(), Abandoned> {
         let (mut pause, mut last_progress) = (FIRST_PAUSE, Instant::now());
         while !actors.is_empty() {
-            if runtime.scheduler.is_halted() || last_progress.elapsed() > PATIENCE {
+            if last_progress.elapsed() > PATIENCE {
                 return Err(Abandoned);
             }
-            runtime.scheduler.poll_all();
+            systems.iter().for_each(|system| system.scheduler.poll_all());
             for actor in &actors {
-                runtime.scheduler.rouse(actor.id);
+                actor.system.scheduler.rouse(actor.id);
             }
             std::thread::sleep(pause);
             pause = (2 * pause).min(LONGEST_PAUSE);
@@ -95,7 +95,7 @@ impl Errand {
 
     /// Does it for `actor` if that cannot, and answers whether it has been done.
     fn try_for(&self, actor: &Arc<Actor>) -> bool {
-        if !actor.has_errand.load(Ordering::SeqCst) {
+        if !actor.has_errand.load(Ordering::SeqCst) || actor.is_emptied() {
             return true;
         }
         if let Some(mut state) = actor.borrow_state() {
@@ -105,7 +105,7 @@ impl Errand {
         } else {
             // SAFETY: the arguments are those of an absence, and the worker is not touched.
             unsafe {
-                presence::inspect_absent(actor.id, |vm, top, frames| {
+                presence::inspect_absent(actor, |vm, top, frames| {
                     self.perform(actor, Whereabouts::Running(vm, top, frames))
                 })
             };
@@ -123,7 +123,7 @@ impl Errand {
         match (self, whereabouts) {
             (Errand::Forget(live), Whereabouts::Resting(state)) => state.forget(live),
             (Errand::Forget(live), Whereabouts::Running(vm, ..)) => vm.actor.forget(live),
-            (Errand::Survey { machine_code, live }, whereabouts) => {
+            (Errand::Survey { machine_code, marker }, whereabouts) => {
                 let (started, mut survey) = (Instant::now(), Survey::default());
                 match whereabouts {
                     Whereabouts::Resting(state) => {
@@ -136,8 +136,8 @@ impl Errand {
                     },
                 }
                 let findings = survey.finish();
-                live.lock().add(findings, Some(actor));
-                instance::current().statistics.count_survey(started.elapsed());
+                marker.lock().add(findings, Some(actor));
+                actor.system.statistics.count_survey(started.elapsed());
             }
         }
         actor.has_errand.store(false, Ordering::SeqCst);

@@ -10,12 +10,12 @@ use frontend::transient::Stamp;
 use ir::Arena;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Shared;
-use crate::code::WIDEST_FRAME;
-use crate::compiler::Compiled;
-use crate::heap::cell::{Cell, REACHED, SHARED};
-use crate::shape::{Shape, ShapeId};
-use crate::value::Value;
+use crate::execute::code::WIDEST_FRAME;
+use crate::execute::compiler::Compiled;
+use crate::object::heap::cell::{Cell, REACHED, SHARED};
+use crate::object::shape::{Shape, ShapeId};
+use crate::object::shared::{Roots, Shared};
+use crate::object::value::Value;
 use crate::vm::Vm;
 
 /// Something that must stay, with all that it leads to.
@@ -41,7 +41,7 @@ pub(super) struct Findings {
 
 /// See the module's description.
 #[derive(Default)]
-pub(crate) struct Survey {
+pub(super) struct Survey {
     findings: Findings,
     /// Where the heap was entered.
     roots: Vec<Cell>,
@@ -52,23 +52,18 @@ pub(crate) struct Survey {
 /// short beside a huge table.
 const STRETCH: u32 = 256;
 
-/// The words of `cell` that hold values.
-fn value_words(cell: Cell) -> Range<u32> {
-    1..if cell.holds_bytes() { 1 } else { cell.words() as u32 }
-}
-
 /// Shows `visit` the values in the `roots`, and in each cell that it answers.
 fn walk(roots: &[Cell], mut visit: impl FnMut(Value) -> Option<Cell>) {
     let mut pending = Vec::new();
     for root in roots {
-        pending.push((*root, value_words(*root)));
+        pending.push((*root, root.value_words()));
         while let Some((cell, words)) = pending.pop() {
             let end = words.end.min(words.start + STRETCH);
             if end < words.end {
                 pending.push((cell, end..words.end));
             }
             let inner = (words.start..end).filter_map(|word| visit(cell.get(word)));
-            pending.extend(inner.map(|inner| (inner, value_words(inner))));
+            pending.extend(inner.map(|inner| (inner, inner.value_words())));
         }
     }
 }
@@ -86,7 +81,7 @@ fn needs_of(cell: Cell, mut need: impl FnMut(Need)) {
         need(Need::Thing(cell.shape_id().into()));
     }
     if cell.shape_id() == ShapeId::TRACE {
-        let (places, _) = crate::exception::places(cell.into());
+        let (places, _) = crate::object::trace::places(cell.into());
         places.iter().for_each(|place| need(Need::Arena(place.function.arena)));
     }
     if let Some(error) = Value::from(cell).as_foreign::<frontend::SyntaxError>() {
@@ -94,28 +89,29 @@ fn needs_of(cell: Cell, mut need: impl FnMut(Need)) {
     }
 }
 
-impl Survey {
-    /// Adds a root.
-    pub fn reach(&mut self, thing: impl Into<Shared>) {
+impl Roots for Survey {
+    fn reach(&mut self, thing: impl Into<Shared>) {
         match thing.into() {
-            Shared::Value(value) if let Some(cell) = own_cell(value) => {
-                if !cell.has(REACHED) {
-                    cell.set_flags(REACHED, 0);
-                    self.roots.push(cell);
-                }
-            }
+            Shared::Value(value) if let Some(cell) = own_cell(value) => self.enter_heap(cell),
             thing if thing.is_transient() => _ = self.findings.needs.insert(Need::Thing(thing)),
             _ => {}
         }
     }
 
-    /// Adds a value that is needed while some code has the embedded `number`. With a fresh `stamp`,
-    /// that code may be yet to come.
-    pub fn reach_embedded(&mut self, number: u64, value: Value, stamp: &Stamp) {
+    fn reach_embedded(&mut self, number: u64, value: Value, stamp: &Stamp) {
         if stamp.is_fresh() {
             self.reach(value);
         } else {
             self.embedded.push((number, value));
+        }
+    }
+}
+
+impl Survey {
+    fn enter_heap(&mut self, cell: Cell) {
+        if !cell.has(REACHED) {
+            cell.set_flags(REACHED, 0);
+            self.roots.push(cell);
         }
     }
 

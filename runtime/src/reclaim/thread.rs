@@ -8,8 +8,6 @@ use std::time::{Duration, Instant};
 use frontend::growth;
 use parking_lot::{Condvar, Mutex};
 
-use crate::instance::Runtime;
-
 /// How many bytes of transient things are made between two reclamations, at least. Fewer would
 /// lower a service's memory by as much, and have its heaps read more often.
 const MIN_GROWTH: usize = 1 << 20;
@@ -38,20 +36,21 @@ pub(crate) fn is_far_behind() -> bool {
 }
 
 /// Starts a reclamation, unless one is under way.
-pub(crate) fn request(runtime: &'static Runtime) {
+pub(crate) fn request() {
     static THREAD: OnceLock<Option<Thread>> = OnceLock::new();
     if IS_WANTED.load(Ordering::Relaxed) || IS_WANTED.swap(true, Ordering::AcqRel) {
         return;
     }
     let start = || {
         let builder = std::thread::Builder::new().name("reclaimer".into()).stack_size(STACK);
-        match builder.spawn(move || serve(runtime)) {
+        match builder.spawn(serve) {
             Ok(handle) => Some(handle.thread().clone()),
             Err(error) => {
                 THRESHOLD.store(usize::MAX / 4, Ordering::Relaxed);
-                runtime.console.print_error(&format!(
+                let warning = format!(
                     "warning: cannot start a thread, so unused code will not be freed: {error}"
-                ));
+                );
+                super::systems().iter().for_each(|system| system.print_error(&warning));
                 None
             }
         }
@@ -62,33 +61,36 @@ pub(crate) fn request(runtime: &'static Runtime) {
 }
 
 /// Waits for the end of a reclamation. The caller must not be a worker that is present.
-pub(crate) fn await_end(runtime: &'static Runtime) {
+pub(crate) fn await_end() {
     let (lock, ended) = &ENDED;
     let mut guard = lock.lock();
-    request(runtime);
+    request();
     ended.wait_for(&mut guard, MAX_WAIT);
 }
 
-fn serve(runtime: &'static Runtime) {
+fn serve() {
     loop {
         while !IS_WANTED.load(Ordering::Acquire) {
             std::thread::park();
         }
         let started = Instant::now();
-        let counter = match super::run(runtime) {
-            Ok(weight) => {
-                THRESHOLD.store(MIN_GROWTH + weight, Ordering::Relaxed);
-                &runtime.statistics.reclamations
-            }
-            Err(super::Abandoned) => &runtime.statistics.abandoned_reclamations,
-        };
-        counter.fetch_add(1, Ordering::Relaxed);
-        if runtime.options.gc_stress && !is_due() {
+        let outcome = super::run();
+        if let Ok(weight) = outcome {
+            THRESHOLD.store(MIN_GROWTH + weight, Ordering::Relaxed);
+        }
+        for system in super::systems() {
+            let counter = match outcome {
+                Ok(_) => &system.statistics.reclamations,
+                Err(super::Abandoned) => &system.statistics.abandoned_reclamations,
+            };
+            counter.fetch_add(1, Ordering::Relaxed);
+        }
+        if super::IS_STRESSED.load(Ordering::Relaxed) && !is_due() {
             std::thread::sleep(started.elapsed() * STRESS_RATIO);
         }
         let (lock, ended) = &ENDED;
         let _guard = lock.lock();
-        IS_WANTED.store(is_due() && !runtime.scheduler.is_halted(), Ordering::Release);
+        IS_WANTED.store(is_due(), Ordering::Release);
         ended.notify_all();
     }
 }

@@ -9,8 +9,8 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::wire::Method;
-use crate::code::Code;
-use crate::reclaim::Live;
+use crate::execute::code::Code;
+use crate::object::shared::Live;
 
 const PLACEHOLDER: &str = "__embedded";
 

@@ -12,23 +12,26 @@ use rustc_hash::FxHashMap;
 
 use super::Network;
 use super::wire::{Cell, Graph, Object, Slot, VmId, Word};
-use crate::actor::Reference;
-use crate::code::Code;
-use crate::exception::field;
-use crate::heap::cell::ELEMENTS;
-use crate::object::MIRROR;
-use crate::reclaim::Live;
-use crate::shape::{LEXICAL_PARENT, Location, Naming, PARTS, Shape, ShapeId, SlotKind, Traits};
-use crate::tag::{Builtin, Tag};
-use crate::value::Value;
+use crate::actor::{Incoming, Reference};
+use crate::execute::code::Code;
+use crate::object::embedded;
+use crate::object::future;
+use crate::object::heap::cell::ELEMENTS;
+use crate::object::shape::{
+    LEXICAL_PARENT, Location, Naming, PARTS, Shape, ShapeId, SlotKind, Traits,
+};
+use crate::object::shared::Live;
+use crate::object::slots::MIRROR;
+use crate::object::tag::{Builtin, Tag};
+use crate::object::trace::field;
+use crate::object::value::Value;
 use crate::vm::Vm;
-use crate::{embedded, future};
 
 /// Values from another VM.
 pub(crate) struct Arrived {
     sender: VmId,
     graph: Graph,
-    pub tags: Vec<Tag>,
+    tags: Vec<Tag>,
     references: Vec<Arc<Reference>>,
     /// Dropping it lets the sender send more.
     _credit: Option<Box<dyn Any + Send + Sync>>,
@@ -60,16 +63,21 @@ impl Arrived {
     pub(super) fn last_tag(&self) -> Tag {
         self.tags.last().copied().unwrap_or(Builtin::Type.tag())
     }
+}
 
-    pub fn has_mirages(&self) -> bool {
+impl Incoming for Arrived {
+    fn tags(&self) -> &[Tag] {
+        &self.tags
+    }
+
+    fn has_mirages(&self) -> bool {
         self.graph
             .cells
             .iter()
             .any(|cell| matches!(cell, Cell::Object(object) if object.mirror.is_some()))
     }
 
-    /// Makes the values in the heap. Answers the roots, and all the cells that hold values.
-    pub fn build(&self, vm: &mut Vm) -> (Vec<Value>, Vec<Value>) {
+    fn build(&self, vm: &mut Vm) -> (Vec<Value>, Vec<Value>) {
         let mut builder = Builder { arrived: self, vm, cells: Vec::new(), methods: Vec::new() };
         builder.methods();
         builder.cells = self.graph.cells.iter().map(|cell| builder.allocate(cell)).collect();
@@ -193,8 +201,8 @@ impl Builder<'_> {
         for (name, kind, _) in &object.slots {
             let kind = match kind {
                 Slot::Field => SlotKind::Field,
-                Slot::Method(at) => SlotKind::Method(self.methods[*at as usize]),
-                Slot::Annotated(at) => SlotKind::Annotated(self.methods[*at as usize]),
+                Slot::Method(at) => SlotKind::Method(self.methods[*at as usize].function),
+                Slot::Annotated(at) => SlotKind::Annotated(self.methods[*at as usize].function),
                 Slot::Delegate(selector) => SlotKind::Delegate(Symbol::transient(selector)),
                 Slot::CustomField => SlotKind::CustomField,
                 Slot::CustomMethod => SlotKind::CustomMethod,
@@ -242,7 +250,7 @@ impl Builder<'_> {
                     let value = self.value(word);
                     self.vm.heap.write(target, location, value);
                 }
-                return (shape.overflow > 0).then(|| target.get(crate::shape::SUPER));
+                return (shape.overflow > 0).then(|| target.get(crate::object::shape::SUPER));
             }
         }
         None

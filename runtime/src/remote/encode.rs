@@ -7,14 +7,16 @@ use rustc_hash::FxHashMap;
 use super::ledger::Shared;
 use super::wire::{Cell, Graph, MAX_SLOTS, MAX_TAGS, Method, Object, Slot, Word};
 use crate::actor::{Packet, Part};
-use crate::code::Code;
-use crate::exception::field;
-use crate::future;
-use crate::heap::cell::{BYTES, ELEMENTS, LENGTH};
-use crate::object::Dictionary;
-use crate::shape::{FIELDS, Kind, LEXICAL_PARENT, Location, PARTS, SUPER, ShapeId, SlotKind};
-use crate::tag::Tag;
-use crate::value::Value;
+use crate::execute::code::Code;
+use crate::object::future;
+use crate::object::heap::cell::{BYTES, ELEMENTS, LENGTH};
+use crate::object::shape::{
+    FIELDS, Kind, LEXICAL_PARENT, Location, PARTS, SUPER, ShapeId, SlotKind,
+};
+use crate::object::slots::Dictionary;
+use crate::object::tag::Tag;
+use crate::object::trace::field;
+use crate::object::value::Value;
 
 struct Encoder<'a, 'b> {
     packet: &'a Packet,
@@ -211,8 +213,8 @@ impl<'a> Encoder<'a, '_> {
         let slots = slots.into_iter().map(|(name, kind, word)| {
             let kind = match kind {
                 SlotKind::Field => Slot::Field,
-                SlotKind::Method(code) => Slot::Method(self.method(code)),
-                SlotKind::Annotated(code) => Slot::Annotated(self.method(code)),
+                SlotKind::Method(code) => Slot::Method(self.method(Code::of(code))),
+                SlotKind::Annotated(code) => Slot::Annotated(self.method(Code::of(code))),
                 SlotKind::Delegate(selector) => Slot::Delegate(selector.to_string()),
                 SlotKind::CustomField => Slot::CustomField,
                 SlotKind::CustomMethod => Slot::CustomMethod,

@@ -15,27 +15,8 @@ use smallvec::SmallVec;
 
 use super::Network;
 use super::wire::{Message, ObjectId, VmId};
-use crate::actor::Reference;
-use crate::tag::Tag;
-
-/// Where a remote object lives.
-pub(crate) struct Proxy {
-    pub vm: VmId,
-    pub id: ObjectId,
-    copies: AtomicU32,
-    in_session: AtomicBool,
-}
-
-impl Proxy {
-    pub(super) fn copies(&self) -> u32 {
-        self.copies.load(Ordering::Relaxed)
-    }
-
-    /// Whether the session in which it was received still lasts.
-    pub(super) fn in_session(&self) -> bool {
-        self.in_session.load(Ordering::Relaxed)
-    }
-}
+use crate::actor::{Peers, Proxy, Reference};
+use crate::object::tag::Tag;
 
 struct Export {
     reference: Arc<Reference>,
@@ -108,7 +89,10 @@ impl Shared<'_> {
     pub fn add(&mut self, reference: &Arc<Reference>) -> (VmId, ObjectId) {
         let pair = reference.proxy().map(|proxy| (proxy.vm, proxy.id)).unwrap_or_else(|| {
             let mut exports = self.network.ledger.exports.lock();
-            let id = *exports.by_address.entry(address(reference)).or_insert_with(rand::random);
+            let id = *exports
+                .by_address
+                .entry(address(reference))
+                .or_insert_with(|| self.network.system.randomness.secret());
             exports.by_id.entry(id).or_insert_with(|| Export {
                 reference: reference.clone(),
                 counts: SmallVec::new(),
@@ -139,6 +123,12 @@ impl Drop for Shared<'_> {
 }
 
 impl Ledger {
+    /// Lets go of all exports.
+    pub fn clear(&self) {
+        let exports = std::mem::take(&mut *self.exports.lock());
+        drop(exports);
+    }
+
     pub fn count(&self, id: ObjectId, holder: VmId, change: i64) {
         let freed = self.exports.lock().count(id, holder, |count| count + change);
         drop(freed);
@@ -159,7 +149,13 @@ impl Ledger {
     }
 
     /// Counts one received copy of a remote object's identifier. Says whether it is the first.
-    pub fn import(&self, vm: VmId, id: ObjectId, tags: Vec<Tag>) -> (Arc<Reference>, bool) {
+    pub fn import(
+        &self,
+        peers: Arc<dyn Peers>,
+        vm: VmId,
+        id: ObjectId,
+        tags: Vec<Tag>,
+    ) -> (Arc<Reference>, bool) {
         let mut proxies = self.proxies.lock();
         let entry = proxies.entry(vm).or_default().entry(id).or_default();
         if let Some(known) = entry.upgrade() {
@@ -167,7 +163,7 @@ impl Ledger {
             return (known, false);
         }
         let reference = Reference::remote(
-            Proxy { vm, id, copies: AtomicU32::new(1), in_session: AtomicBool::new(true) },
+            Proxy { vm, id, copies: AtomicU32::new(1), in_session: AtomicBool::new(true), peers },
             tags,
         );
         *entry = Arc::downgrade(&reference);

@@ -12,7 +12,8 @@ mod ledger;
 pub mod wire;
 
 use std::any::Any;
-use std::sync::Arc;
+use std::sync::atomic::Ordering;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use frontend::Symbol;
@@ -20,16 +21,17 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 pub(crate) use code::unlink;
-pub(crate) use decode::Arrived;
-pub(crate) use ledger::Proxy;
+use decode::Arrived;
 use ledger::{Ledger, Shared};
 use wire::{Graph, Message, ObjectId, VmId};
 
-use crate::actor::{Event, Held, Hold, Letter, Outbox, Packet, Reference, Reply, Sender, Wanted};
-use crate::instance;
-use crate::reclaim::{self, Live};
-use crate::tag::Tag;
-use crate::value::Value;
+use crate::actor::{
+    ActorSystem, Event, Held, Hold, Letter, Outbox, Packet, Peers, Proxy, Reference, Reply, Sender,
+    Wanted, presence,
+};
+use crate::object::shared::Live;
+use crate::object::tag::Tag;
+use crate::object::value::Value;
 
 /// How long an exiting VM waits for the connected ones to acknowledge what it has sent.
 const FLUSH_TIME: Duration = Duration::from_secs(5);
@@ -38,6 +40,8 @@ const FLUSH_TIME: Duration = Duration::from_secs(5);
 pub trait Transport: Send + Sync {
     /// This VM's identity, which no other has ever had.
     fn id(&self) -> VmId;
+    /// Is given what to report to, before it is first asked to go online.
+    fn attach(&self, _network: Weak<Network>) {}
     /// Joins the network, or says why it cannot.
     fn online(&self) -> Result<(), String>;
     /// Leaves it for now. Sessions survive.
@@ -74,6 +78,9 @@ struct Peer {
 ///
 /// Locks are taken in the order: a reference's link or the directory, the peers, the ledger.
 pub struct Network {
+    system: Arc<ActorSystem>,
+    /// Itself, for the references to remote objects.
+    this: Weak<Network>,
     transport: Box<dyn Transport>,
     id: VmId,
     peers: Mutex<FxHashMap<VmId, Peer>>,
@@ -112,14 +119,33 @@ fn encode_letter(proxy: &Proxy, letter: &Letter, shared: &mut Shared) -> Result<
 }
 
 impl Network {
-    pub(crate) fn new(transport: Box<dyn Transport>) -> Network {
-        let (peers, ledger, online) = Default::default();
-        Network { id: transport.id(), transport, peers, ledger, online }
+    pub(crate) fn new(system: Arc<ActorSystem>, transport: Box<dyn Transport>) -> Arc<Network> {
+        let network = Arc::new_cyclic(|this| Network {
+            system,
+            this: this.clone(),
+            id: transport.id(),
+            transport,
+            peers: Mutex::default(),
+            ledger: Ledger::default(),
+            online: Mutex::default(),
+        });
+        network.system.peers.get_or_init(|| Arc::downgrade(&network) as Weak<dyn Peers>);
+        network.transport.attach(Arc::downgrade(&network));
+        network
+    }
+
+    /// Leaves the network for good, and lets go of all that it holds.
+    pub(crate) fn close(&self) {
+        self.flush();
+        *self.online.lock() = None;
+        let peers = std::mem::take(&mut *self.peers.lock());
+        drop(peers);
+        self.ledger.clear();
     }
 
     pub(crate) fn go_online(&self) -> Result<(), String> {
         let mut online = self.online.lock();
-        self.transport.online().map(|()| _ = online.get_or_insert_with(Hold::acquire))
+        self.transport.online().map(|()| _ = online.get_or_insert_with(|| Hold::on(&self.system)))
     }
 
     pub(crate) fn go_offline(&self) {
@@ -167,8 +193,169 @@ impl Network {
         _ = self.transport.send_always(peer, message.to_bytes());
     }
 
-    /// Sends a letter for the remote object `target`, or holds it while its VM is out of reach.
-    pub(crate) fn send(
+    /// Answers the letters that are done with, which must not be dropped under the lock.
+    fn send_held_with(
+        &self,
+        peers: &mut FxHashMap<VmId, Peer>,
+        letters: Vec<(Arc<Reference>, Held)>,
+    ) -> Vec<(Arc<Reference>, Held)> {
+        let mut done = Vec::new();
+        for (target, held) in letters {
+            let Some(proxy) = target.proxy() else { continue };
+            match peers.get_mut(&proxy.vm) {
+                None if self.is_gone(proxy.vm) => {}
+                Some(peer)
+                    if peer.connected
+                        && self
+                            .put_on_wire(proxy, &held.letter, Transport::send_always)
+                            .is_ok() => {}
+                // Having been checked, it is refused only if its VM has just gone.
+                _ => {
+                    peers.entry(proxy.vm).or_default().held.add(&target, target.clone(), held);
+                    continue;
+                }
+            }
+            done.push((target, held));
+        }
+        done
+    }
+
+    fn put_on_wire(
+        &self,
+        proxy: &Proxy,
+        letter: &Letter,
+        send: fn(&(dyn Transport + 'static), VmId, Vec<u8>) -> Result<(), String>,
+    ) -> Result<(), String> {
+        let mut shared = Shared::new(self, proxy.vm);
+        send(&*self.transport, proxy.vm, encode_letter(proxy, letter, &mut shared)?)?;
+        shared.commit();
+        Ok(())
+    }
+
+    fn greeted_peers(&self) -> Vec<VmId> {
+        self.peers.lock().iter().filter(|(_, peer)| peer.greeted).map(|(id, _)| *id).collect()
+    }
+
+    /// Shows the user one line.
+    pub fn warn(&self, text: &str) {
+        self.system.print_error(&format!("warning: {text}"));
+    }
+
+    /// The session with `vm` has started or resumed.
+    pub fn connected(&self, vm: VmId) {
+        let mut peers = self.peers.lock();
+        let peer = peers.entry(vm).or_default();
+        peer.connected = true;
+        let held = peer.held.take_all();
+        let done = self.send_held_with(&mut peers, held);
+        drop((peers, done));
+        self.ledger.proxies_of(vm).iter().for_each(|reference| reference.set_reachable(true));
+        let is_new =
+            || !std::mem::replace(&mut self.peers.lock().entry(vm).or_default().greeted, true);
+        self.system.directory.meet(self, vm, is_new);
+    }
+
+    /// `vm` is out of reach.
+    pub fn disconnected(&self, vm: VmId) {
+        self.peers.lock().entry(vm).or_default().connected = false;
+        self.system.directory.part(vm, false);
+        self.ledger.proxies_of(vm).iter().for_each(|reference| reference.set_reachable(false));
+    }
+
+    /// The session with `vm` has ended for good.
+    pub fn gone(&self, vm: VmId) {
+        self.ledger
+            .proxies_of(vm)
+            .iter()
+            .for_each(|reference| reference.announce(Event::TakenOffline));
+        let peer = self.peers.lock().remove(&vm);
+        drop(peer);
+        self.system.directory.part(vm, true);
+        self.ledger.forget(vm);
+    }
+
+    /// The next message from `vm`. `credit` is dropped when its receiver starts on it.
+    pub fn received(&self, vm: VmId, bytes: &[u8], credit: Box<dyn Any + Send + Sync>) {
+        let message = Message::from_bytes(bytes);
+        presence::from_outside(|| match message {
+            Ok(Message::Letter { target, selector, reply, graph }) => {
+                self.deliver(vm, target, selector, reply, graph, credit)
+            }
+            Ok(Message::Release { id, copies }) => self.ledger.count(id, vm, -i64::from(copies)),
+            // Only the end of a session takes its counts away.
+            Ok(Message::Grant { to, .. }) if to == self.id || self.is_gone(to) => {}
+            Ok(Message::Grant { id, to }) => self.ledger.count(id, to, 1),
+            Ok(Message::Link { id, event }) => {
+                self.ledger.proxy(vm, id).iter().for_each(|reference| reference.announce(event))
+            }
+            Ok(Message::Publish { number, graph }) => {
+                let arrived = Arrived::new(self, vm, graph, None);
+                self.system.directory.publish_remote(
+                    vm,
+                    number,
+                    arrived.last_tag(),
+                    Packet::arrived(Box::new(arrived), None),
+                );
+            }
+            Ok(Message::Withdraw { number }) => self.system.directory.withdraw_remote(vm, number),
+            Err(reason) => self.transport.reject(vm, &reason),
+        });
+        if let Some(host) = self.system.host() {
+            host.reclaim_if_due();
+        }
+    }
+
+    fn deliver(
+        &self,
+        vm: VmId,
+        id: ObjectId,
+        selector: Option<String>,
+        reply: wire::Reply,
+        graph: Graph,
+        credit: Box<dyn Any + Send + Sync>,
+    ) {
+        let reply = match reply {
+            wire::Reply::None => Reply::None,
+            wire::Reply::Refused => Reply::Refused,
+            wire::Reply::Wanted(future) => Reply::Wanted(self.reference(
+                vm,
+                future,
+                crate::object::shape::ShapeId::FUTURE.shape().traits.tags.to_vec(),
+            )),
+            wire::Reply::Is => Reply::Is,
+        };
+        let selector = selector.as_deref().map(Symbol::transient);
+        let packet =
+            Packet::arrived(Box::new(Arrived::new(self, vm, graph, Some(credit))), selector);
+        let letter = Letter { selector, packet, place: Value::NIL, reply };
+        match self.ledger.exported_as(id).filter(|target| !target.is_offline()) {
+            Some(target) => target.accept(letter),
+            None => {
+                tracing::warn!(target: "at.eventloops.remoterefs", "a message arrived for an object that is offline");
+                self.tell(vm, &Message::Link { id, event: Event::TakenOffline });
+            }
+        }
+    }
+
+    /// The reference for one copy of an identifier that has arrived.
+    fn reference(&self, vm: VmId, id: ObjectId, tags: Vec<Tag>) -> Arc<Reference> {
+        if let Some(own) = (vm == self.id).then(|| self.ledger.exported_as(id)).flatten() {
+            return own;
+        }
+        let peers = self.this.upgrade().expect("its caller has it");
+        let (reference, is_new) = self.ledger.import(peers, vm, id, tags);
+        if is_new && !self.peers.lock().get(&vm).is_some_and(|peer| peer.connected) {
+            match vm != self.id && !self.is_gone(vm) {
+                true => reference.set_reachable(false),
+                false => reference.announce(Event::TakenOffline),
+            }
+        }
+        reference
+    }
+}
+
+impl Peers for Network {
+    fn send(
         &self,
         sender: Sender,
         target: &Arc<Reference>,
@@ -199,76 +386,38 @@ impl Network {
         Ok(())
     }
 
-    /// Sends letters that have waited, or has them wait on. They were accepted, so no outbox is full.
-    pub(crate) fn send_held(&self, letters: Vec<(Arc<Reference>, Held)>) {
+    fn send_held(&self, letters: Vec<(Arc<Reference>, Held)>) {
         let done = self.send_held_with(&mut self.peers.lock(), letters);
         drop(done);
     }
 
-    /// Answers the letters that are done with, which must not be dropped under the lock.
-    fn send_held_with(
-        &self,
-        peers: &mut FxHashMap<VmId, Peer>,
-        letters: Vec<(Arc<Reference>, Held)>,
-    ) -> Vec<(Arc<Reference>, Held)> {
-        let mut done = Vec::new();
-        for (target, held) in letters {
-            let Some(proxy) = target.proxy() else { continue };
-            match peers.get_mut(&proxy.vm) {
-                None if self.is_gone(proxy.vm) => {}
-                Some(peer)
-                    if peer.connected
-                        && self
-                            .put_on_wire(proxy, &held.letter, Transport::send_always)
-                            .is_ok() => {}
-                // Having been checked, it is refused only if its VM has just gone.
-                _ => {
-                    peers.entry(proxy.vm).or_default().held.add(&target, target.clone(), held);
-                    continue;
-                }
-            }
-            done.push((target, held));
-        }
-        done
-    }
-
-    /// Says why `letter` could never be sent to `proxy`, if so, while its sender can still be told.
-    pub(crate) fn check(&self, proxy: &Proxy, letter: &Letter) -> Result<(), String> {
+    fn check(&self, proxy: &Proxy, letter: &Letter) -> Result<(), String> {
         let bytes = encode_letter(proxy, letter, &mut Shared::new(self, proxy.vm))?;
         self.transport.check_size(bytes.len())
     }
 
-    fn put_on_wire(
-        &self,
-        proxy: &Proxy,
-        letter: &Letter,
-        send: fn(&(dyn Transport + 'static), VmId, Vec<u8>) -> Result<(), String>,
-    ) -> Result<(), String> {
-        let mut shared = Shared::new(self, proxy.vm);
-        send(&*self.transport, proxy.vm, encode_letter(proxy, letter, &mut shared)?)?;
-        shared.commit();
-        Ok(())
-    }
-
-    /// Takes back those of the letters for `target` that are `wanted`.
-    pub(crate) fn retract(&self, target: &Reference, vm: VmId, wanted: Wanted) -> Vec<Held> {
+    fn retract(&self, target: &Reference, vm: VmId, wanted: Wanted) -> Vec<Held> {
         let mut peers = self.peers.lock();
         peers.get_mut(&vm).map(|peer| peer.held.take(target, wanted)).unwrap_or_default()
     }
 
-    /// Tells the VMs that hold `reference`, which is local, what has happened to it.
-    pub(crate) fn announce(&self, reference: &Reference, event: Event) {
+    fn announce(&self, reference: &Reference, event: Event) {
         if let Some((id, holders)) = self.ledger.holders(reference) {
             holders.into_iter().for_each(|peer| self.tell(peer, &Message::Link { id, event }));
         }
     }
 
-    fn greeted_peers(&self) -> Vec<VmId> {
-        self.peers.lock().iter().filter(|(_, peer)| peer.greeted).map(|(id, _)| *id).collect()
+    fn release(&self, proxy: &Proxy) {
+        self.ledger.drop_proxy(proxy);
+        if proxy.vm != self.id && proxy.in_session.load(Ordering::Relaxed) {
+            self.tell(
+                proxy.vm,
+                &Message::Release { id: proxy.id, copies: proxy.copies.load(Ordering::Relaxed) },
+            );
+        }
     }
 
-    /// Copies a publication to `peer`, or to all peers. The directory's lock is held.
-    pub(crate) fn publish(&self, peer: Option<VmId>, number: u64, topic: Tag, service: &Packet) {
+    fn publish(&self, peer: Option<VmId>, number: u64, topic: Tag, service: &Packet) {
         for peer in peer.map_or_else(|| self.greeted_peers(), |peer| vec![peer]) {
             let mut shared = Shared::new(self, peer);
             let message = encode::encode(service, &[topic], &mut shared)
@@ -284,131 +433,9 @@ impl Network {
         }
     }
 
-    pub(crate) fn withdraw(&self, number: u64) {
+    fn withdraw(&self, number: u64) {
         self.greeted_peers()
             .into_iter()
             .for_each(|peer| self.tell(peer, &Message::Withdraw { number }));
-    }
-
-    /// Shows the user one line.
-    pub fn warn(&self, text: &str) {
-        instance::current().console.print_error(&format!("warning: {text}"));
-    }
-
-    /// The session with `vm` has started or resumed.
-    pub fn connected(&self, vm: VmId) {
-        let mut peers = self.peers.lock();
-        let peer = peers.entry(vm).or_default();
-        peer.connected = true;
-        let held = peer.held.take_all();
-        let done = self.send_held_with(&mut peers, held);
-        drop((peers, done));
-        self.ledger.proxies_of(vm).iter().for_each(|reference| reference.set_reachable(true));
-        let is_new =
-            || !std::mem::replace(&mut self.peers.lock().entry(vm).or_default().greeted, true);
-        instance::current().directory.meet(vm, is_new);
-    }
-
-    /// `vm` is out of reach.
-    pub fn disconnected(&self, vm: VmId) {
-        self.peers.lock().entry(vm).or_default().connected = false;
-        instance::current().directory.part(vm, false);
-        self.ledger.proxies_of(vm).iter().for_each(|reference| reference.set_reachable(false));
-    }
-
-    /// The session with `vm` has ended for good.
-    pub fn gone(&self, vm: VmId) {
-        self.ledger
-            .proxies_of(vm)
-            .iter()
-            .for_each(|reference| reference.announce(Event::TakenOffline));
-        let peer = self.peers.lock().remove(&vm);
-        drop(peer);
-        instance::current().directory.part(vm, true);
-        self.ledger.forget(vm);
-    }
-
-    /// The next message from `vm`. `credit` is dropped when its receiver starts on it.
-    pub fn received(&self, vm: VmId, bytes: &[u8], credit: Box<dyn Any + Send + Sync>) {
-        let message = Message::from_bytes(bytes);
-        reclaim::from_outside(instance::current(), || match message {
-            Ok(Message::Letter { target, selector, reply, graph }) => {
-                self.deliver(vm, target, selector, reply, graph, credit)
-            }
-            Ok(Message::Release { id, copies }) => self.ledger.count(id, vm, -i64::from(copies)),
-            // Only the end of a session takes its counts away.
-            Ok(Message::Grant { to, .. }) if to == self.id || self.is_gone(to) => {}
-            Ok(Message::Grant { id, to }) => self.ledger.count(id, to, 1),
-            Ok(Message::Link { id, event }) => {
-                self.ledger.proxy(vm, id).iter().for_each(|reference| reference.announce(event))
-            }
-            Ok(Message::Publish { number, graph }) => {
-                let arrived = Arrived::new(self, vm, graph, None);
-                instance::current().directory.publish_remote(
-                    vm,
-                    number,
-                    arrived.last_tag(),
-                    Packet::arrived(arrived, None),
-                );
-            }
-            Ok(Message::Withdraw { number }) => {
-                instance::current().directory.withdraw_remote(vm, number)
-            }
-            Err(reason) => self.transport.reject(vm, &reason),
-        })
-    }
-
-    fn deliver(
-        &self,
-        vm: VmId,
-        id: ObjectId,
-        selector: Option<String>,
-        reply: wire::Reply,
-        graph: Graph,
-        credit: Box<dyn Any + Send + Sync>,
-    ) {
-        let reply = match reply {
-            wire::Reply::None => Reply::None,
-            wire::Reply::Refused => Reply::Refused,
-            wire::Reply::Wanted(future) => Reply::Wanted(self.reference(
-                vm,
-                future,
-                crate::shape::ShapeId::FUTURE.shape().traits.tags.to_vec(),
-            )),
-            wire::Reply::Is => Reply::Is,
-        };
-        let selector = selector.as_deref().map(Symbol::transient);
-        let packet = Packet::arrived(Arrived::new(self, vm, graph, Some(credit)), selector);
-        let letter = Letter { selector, packet, place: Value::NIL, reply };
-        match self.ledger.exported_as(id).filter(|target| !target.is_offline()) {
-            Some(target) => target.accept(letter),
-            None => {
-                tracing::warn!(target: "at.eventloops.remoterefs", "a message arrived for an object that is offline");
-                self.tell(vm, &Message::Link { id, event: Event::TakenOffline });
-            }
-        }
-    }
-
-    /// The reference for one copy of an identifier that has arrived.
-    fn reference(&self, vm: VmId, id: ObjectId, tags: Vec<Tag>) -> Arc<Reference> {
-        if let Some(own) = (vm == self.id).then(|| self.ledger.exported_as(id)).flatten() {
-            return own;
-        }
-        let (reference, is_new) = self.ledger.import(vm, id, tags);
-        if is_new && !self.peers.lock().get(&vm).is_some_and(|peer| peer.connected) {
-            match vm != self.id && !self.is_gone(vm) {
-                true => reference.set_reachable(false),
-                false => reference.announce(Event::TakenOffline),
-            }
-        }
-        reference
-    }
-
-    /// The last reference to a remote object has died.
-    pub(crate) fn release(&self, proxy: &Proxy) {
-        self.ledger.drop_proxy(proxy);
-        if proxy.vm != self.id && proxy.in_session() {
-            self.tell(proxy.vm, &Message::Release { id: proxy.id, copies: proxy.copies() });
-        }
     }
 }

@@ -7,6 +7,7 @@ use frontend::Form;
 use serde::{Deserialize, Serialize};
 
 pub use crate::actor::Event;
+pub use crate::actor::{ObjectId, VmId};
 
 /// The first byte of every message.
 pub const VERSION: u8 = 1;
@@ -14,11 +15,6 @@ pub const VERSION: u8 = 1;
 pub const MAX_TAGS: usize = 4096;
 /// See [`MAX_TAGS`].
 pub const MAX_SLOTS: usize = 4096;
-
-/// The identity of one run of a VM.
-pub type VmId = u128;
-/// The identity of an exported object. It is random, so only those who were given it know it.
-pub type ObjectId = [u8; 16];
 
 /// What one VM tells another.
 #[derive(Serialize, Deserialize, Debug, PartialEq)]

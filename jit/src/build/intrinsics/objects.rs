@@ -109,11 +109,13 @@ impl Builder<'_> {
     /// `__build`, for a block that has made such objects before.
     fn build_object(&mut self, operands: &[Id]) -> Flow<Expansion> {
         if let &[block, parent, extends, tags, by_copy] = operands
-            && let Some(Kind::Closure(code)) = self.shape_of(block).map(|shape| shape.shape().kind)
+            && let Some(Kind::Closure(function)) =
+                self.shape_of(block).map(|shape| shape.shape().kind)
             && let Some(extends) = self.value_of(extends)
             && let Some(tags) = self.elements_of(tags)
             && let Some(by_copy) = self.value_of(by_copy)
         {
+            let code = Code::of(function);
             let passing = match by_copy {
                 Value::TRUE => Passing::ByCopy,
                 Value::FALSE => Passing::ByReference,

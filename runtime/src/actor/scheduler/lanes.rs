@@ -44,7 +44,7 @@ pub(crate) enum Runnable {
     /// A suspended turn.
     Turn(Box<Fiber>),
     /// A turn that cannot leave its thread, which waits for a permit.
-    Thread(&'static WorkerHandle),
+    Thread(Arc<WorkerHandle>),
 }
 
 /// See the module's description.

@@ -9,10 +9,9 @@ use parking_lot::MutexGuard;
 
 use super::lanes::{self, Job, Lane, ROTATION, Runnable, Slice};
 use super::{Pool, Scheduler, WorkerHandle};
-use crate::actor::Actor;
 use crate::actor::fiber::{Fiber, Pause, Stacks};
-use crate::instance::{self, Runtime};
-use crate::reclaim::Presence;
+use crate::actor::presence::Presence;
+use crate::actor::{Actor, ActorSystem};
 use crate::vm::native_stack_pointer;
 
 /// How often a worker looks for work again before it sleeps. Waking it costs about as much.
@@ -25,8 +24,8 @@ const MAX_BACKLOG: usize = 2048;
 
 /// The scheduling state of one thread. Its loop and the turn that it runs both use it.
 pub(crate) struct Worker {
-    pub runtime: &'static Runtime,
-    pub(super) handle: &'static WorkerHandle,
+    pub system: Arc<ActorSystem>,
+    pub(super) handle: Arc<WorkerHandle>,
     /// Its `Local` lane.
     pub(super) queue: crossbeam_deque::Worker<Runnable>,
     pub presence: Presence,
@@ -46,13 +45,13 @@ pub(crate) struct Worker {
 }
 
 /// The life of a worker thread, which starts with a permit.
-pub(super) fn work(stacks: Stacks) {
-    let runtime = instance::current();
+pub(super) fn work(system: Arc<ActorSystem>, stacks: Stacks) {
+    let Some(host) = system.host() else { return };
     tracing::debug!(target: "at.eventloops", "a worker starts");
     let queue = crossbeam_deque::Worker::new_fifo();
-    let worker: &'static Worker = Box::leak(Box::new(Worker {
-        runtime,
-        handle: Box::leak(Box::new(WorkerHandle::new(queue.stealer()))),
+    let worker = Worker {
+        system,
+        handle: Arc::new(WorkerHandle::new(queue.stealer())),
         queue,
         presence: Presence::default(),
         stack_base: native_stack_pointer(),
@@ -63,14 +62,17 @@ pub(super) fn work(stacks: Stacks) {
         job_started: Cell::new(None),
         spare: Cell::new(None),
         turns: Cell::new(0),
-    }));
-    let mut fiber = Fiber::new(stacks, worker);
+    };
+    // SAFETY: only fibers keep this reference. No worker ends before all turns have, and then the only
+    // fibers that have it are this one's own two, which are dropped below.
+    let worker: &'static Worker = unsafe { &*std::ptr::from_ref(&worker) };
+    let mut fiber = Fiber::new(stacks, host, worker);
     fiber.vm().heap.make_nursery();
-    worker.handle.set_poll(fiber.poll());
-    runtime.scheduler.workers.write().push(worker.handle);
+    worker.handle.set_poll(Some(fiber.poll()));
+    worker.scheduler().workers.write().push(worker.handle.clone());
     worker.presence.arrive();
-    loop {
-        let pause = match worker.next_work() {
+    while let Some(runnable) = worker.next_work() {
+        let pause = match runnable {
             Runnable::Actor(actor) => fiber.run(actor),
             Runnable::Turn(turn) => {
                 let idle = worker.switch(&mut fiber, turn);
@@ -88,24 +90,27 @@ pub(super) fn work(stacks: Stacks) {
             worker.set_aside(Runnable::Turn(turn), pause);
         }
     }
+    worker.presence.leave();
+    worker.handle.set_poll(None);
+    drop((fiber, worker.spare.take()));
 }
 
 impl Worker {
-    fn scheduler(&self) -> &'static Scheduler {
-        &self.runtime.scheduler
+    fn scheduler(&self) -> &Scheduler {
+        &self.system.scheduler
     }
 
     /// Makes `next` the `current` fiber, and answers the previous one.
     fn switch(&self, current: &mut Box<Fiber>, mut next: Box<Fiber>) -> Box<Fiber> {
         next.take_over(current);
-        self.handle.set_poll(next.poll());
+        self.handle.set_poll(Some(next.poll()));
         std::mem::replace(current, next)
     }
 
     /// Makes sure that the running turn can keep its fiber. If not, it says why, once.
     pub fn has_spare_fiber(&'static self) -> bool {
         let make = || match Stacks::new() {
-            Ok(stacks) => Some(Fiber::new(stacks, self)),
+            Ok(stacks) => Some(Fiber::new(stacks, self.system.host()?, self)),
             Err(error) => {
                 self.scheduler().report_shortage(&error);
                 None
@@ -128,7 +133,7 @@ impl Worker {
     }
 
     fn publish_turns(&self) {
-        self.runtime.statistics.turns.fetch_add(self.turns.take(), Ordering::Relaxed);
+        self.system.statistics.turns.fetch_add(self.turns.take(), Ordering::Relaxed);
     }
 
     /// Answers whether the worker has been signalled, and if so decides whether its slice is over.
@@ -190,17 +195,22 @@ impl Worker {
         self.slice_is_fresh.take()
     }
 
-    fn next_work(&self) -> Runnable {
+    /// There is none once the pool is closed.
+    fn next_work(&self) -> Option<Runnable> {
         loop {
             self.presence.pass();
             self.answer_signal();
             if self.has_permit()
                 && let Some(runnable) = self.pick()
             {
-                return runnable;
+                return Some(runnable);
             }
             self.publish_turns();
-            self.sleep(self.scheduler().pool.lock());
+            let pool = self.scheduler().pool.lock();
+            if pool.is_closed {
+                return None;
+            }
+            self.sleep(pool);
         }
     }
 
@@ -261,7 +271,7 @@ impl Worker {
 
     /// Looks for work for a while, in the shared lanes and in those of other workers.
     fn search(&self) -> Option<Runnable> {
-        let is_online = self.runtime.network().is_some();
+        let is_online = self.system.peers.get().is_some();
         for _ in 0..if is_online { YIELDS } else { SPINS } {
             if is_online {
                 std::thread::yield_now();
@@ -288,7 +298,7 @@ impl Worker {
         victims.find_map(|other| other.stealer.steal_batch_and_pop(&self.queue).success())
     }
 
-    fn hand_over(&self, other: &'static WorkerHandle) {
+    fn hand_over(&self, other: Arc<WorkerHandle>) {
         let mut pool = self.scheduler().pool.lock();
         if !self.has_permit() {
             self.queue.push(Runnable::Thread(other));
@@ -311,8 +321,8 @@ impl Worker {
 
     fn park(&self, mut pool: MutexGuard<Pool>) {
         let scheduler = self.scheduler();
-        scheduler.take_work_of(self.handle);
-        pool.sleepers.push(self.handle);
+        scheduler.take_work_of(&self.handle);
+        pool.sleepers.push(self.handle.clone());
         fence(Ordering::SeqCst);
         if scheduler.has_queued() {
             scheduler.grant(&mut pool);
@@ -382,10 +392,12 @@ impl Worker {
     /// one waits in a lane.
     pub fn wait_for_turn(&self) {
         let scheduler = self.scheduler();
-        scheduler.revoke(self.handle);
+        scheduler.revoke(&self.handle);
         let mut pool = scheduler.pool.lock();
         if scheduler.is_saturated() {
-            scheduler.lanes.add_unfinished(Runnable::Thread(self.handle), &self.slice.get());
+            scheduler
+                .lanes
+                .add_unfinished(Runnable::Thread(self.handle.clone()), &self.slice.get());
             drop(pool);
             return self.await_permit();
         }

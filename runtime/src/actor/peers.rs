@@ -1,0 +1,60 @@
+//! What actors need of other VMs. The layer above supplies it, and this one knows nothing of the wire.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32};
+
+use super::{Event, Held, Letter, Packet, Reference, Sender, Wanted};
+use crate::object::tag::Tag;
+use crate::object::value::Value;
+use crate::vm::Vm;
+
+/// A VM's identity, which no other has ever had.
+pub type VmId = u128;
+/// The secret by which an exported object is known.
+pub type ObjectId = [u8; 16];
+
+/// Where a remote object lives.
+pub(crate) struct Proxy {
+    pub vm: VmId,
+    pub id: ObjectId,
+    /// How many copies of the identifier this VM has received.
+    pub copies: AtomicU32,
+    /// Whether the session in which it was received still lasts.
+    pub in_session: AtomicBool,
+    pub peers: Arc<dyn Peers>,
+}
+
+/// The other VMs.
+pub(crate) trait Peers: Send + Sync {
+    /// Sends a letter for the remote object `target`, or holds it while its VM is out of reach.
+    fn send(
+        &self,
+        sender: Sender,
+        target: &Arc<Reference>,
+        proxy: &Proxy,
+        letter: Letter,
+    ) -> Result<(), String>;
+    /// Sends letters that have waited, or has them wait on. They were accepted, so no outbox is full.
+    fn send_held(&self, letters: Vec<(Arc<Reference>, Held)>);
+    /// Says why `letter` could never be sent to `proxy`, if so, while its sender can still be told.
+    fn check(&self, proxy: &Proxy, letter: &Letter) -> Result<(), String>;
+    /// Takes back those of the letters for `target`, which is in `vm`, that are `wanted`.
+    fn retract(&self, target: &Reference, vm: VmId, wanted: Wanted) -> Vec<Held>;
+    /// Tells the VMs that hold `reference`, which is local, what has happened to it.
+    fn announce(&self, reference: &Reference, event: Event);
+    /// The last reference to a remote object has died.
+    fn release(&self, proxy: &Proxy);
+    /// Copies a publication to `peer`, or to all peers. The directory's lock is held.
+    fn publish(&self, peer: Option<VmId>, number: u64, topic: Tag, service: &Packet);
+    /// Ends that publication.
+    fn withdraw(&self, number: u64);
+}
+
+/// Values that have come from another VM, and have yet to be put in a heap.
+pub(crate) trait Incoming: Send + Sync {
+    /// The type tags among them.
+    fn tags(&self) -> &[Tag];
+    fn has_mirages(&self) -> bool;
+    /// Makes the values in the heap. Answers the roots, and all the cells that hold values.
+    fn build(&self, vm: &mut Vm) -> (Vec<Value>, Vec<Value>);
+}

@@ -1,0 +1,322 @@
+//! The lexical root and the methods of native values.
+//!
+//! Whatever never calls back into AmbientTalk is a [`Native`] in Rust. Everything else, from
+//! `each:` to mirrors, is written in AmbientTalk in the kernel, where the compiler can inline it
+//! with its blocks. In a kernel file, `def f() { }` adds to the root and `def Table.m() { }` to a
+//! native type. Nothing is evaluated for this, so a new actor pays nothing for either.
+
+use std::sync::OnceLock;
+
+use frontend::{Form, Source, Symbol};
+use ir::scope::Link;
+use ir::{Arena, Arity, Function, Origin, Role};
+use rustc_hash::FxHashMap;
+
+use crate::execute::Window;
+use crate::execute::code::Code;
+use crate::execute::exception::Outcome;
+use crate::object::future;
+use crate::object::shape::Kind;
+use crate::object::tag::Builtin;
+use crate::object::value::Value;
+use crate::vm::{Vm, global};
+
+/// A function or method in Rust. Compiled code expects that one from an [`Extension`] may do
+/// anything, and may answer any value.
+pub struct Native {
+    /// Its name.
+    pub name: &'static str,
+    /// How many arguments it takes, not counting a method's receiver.
+    pub arity: u32,
+    /// What it does.
+    pub body: NativeBody,
+}
+
+/// The two kinds of native.
+#[derive(Clone, Copy)]
+pub enum NativeBody {
+    /// It gets the arguments, after the receiver if it is a method. It has no [`Window`], so it
+    /// cannot run AmbientTalk code, and no collection can move its values.
+    Leaf(fn(&mut Vm, &[Value]) -> Outcome),
+    /// It gets the window of its call, and may call from there. A value that it read before such
+    /// a call is stale after it, unless it is read again from the window or from a handle.
+    Control(fn(&mut Vm, Window) -> Outcome),
+}
+
+/// A native that never runs AmbientTalk code.
+pub const fn leaf(
+    name: &'static str,
+    arity: u32,
+    body: fn(&mut Vm, &[Value]) -> Outcome,
+) -> Native {
+    Native { name, arity, body: NativeBody::Leaf(body) }
+}
+
+/// A native that runs AmbientTalk code.
+pub const fn control(
+    name: &'static str,
+    arity: u32,
+    body: fn(&mut Vm, Window) -> Outcome,
+) -> Native {
+    Native { name, arity, body: NativeBody::Control(body) }
+}
+
+impl Native {
+    pub(crate) fn full_arity(&self) -> Arity {
+        Arity { required: self.arity, ..Arity::default() }
+    }
+}
+
+/// What a built-in name or selector leads to.
+#[derive(Clone, Copy)]
+pub enum Callee {
+    /// A function without parameters that always answers this.
+    Constant(Value),
+    /// A root function in Rust.
+    Function(&'static Native),
+    /// A method in Rust.
+    Method(&'static Native),
+    /// AmbientTalk code.
+    Code(&'static Code),
+}
+
+/// What another crate adds to the root.
+#[derive(Clone, Copy)]
+pub struct Extension {
+    /// Functions in Rust.
+    pub functions: &'static [Native],
+    /// Kernel files, as names and texts. Their definitions replace those of the same name.
+    pub kernel: &'static [(&'static str, &'static str)],
+}
+
+/// The names by which the kernel refers to native types.
+const TYPES: [&str; 13] = [
+    "Nil",
+    "Boolean",
+    "Symbol",
+    "Tag",
+    "Number",
+    "Fraction",
+    "Table",
+    "Text",
+    "Exception",
+    "FarReference",
+    "Closure",
+    "Syntax",
+    "Future",
+];
+
+fn type_index(kind: Kind) -> Option<usize> {
+    Some(match kind {
+        Kind::Nil => 0,
+        Kind::Boolean => 1,
+        Kind::Symbol => 2,
+        Kind::Tag => 3,
+        Kind::Number => 4,
+        Kind::Fraction => 5,
+        Kind::Table => 6,
+        Kind::Text => 7,
+        Kind::Exception => 8,
+        Kind::FarReference => 9,
+        Kind::Closure(_) => 10,
+        Kind::Syntax(_) => 11,
+        Kind::Future => 12,
+        Kind::Internal | Kind::Scope(_) => return None,
+    })
+}
+
+/// The types that a name in the kernel or in a table of natives stands for.
+fn types_named(name: &str) -> Vec<usize> {
+    let members: &[&str] = match name {
+        "Numeric" => &["Number", "Fraction"],
+        "Code" => &["Number", "Fraction", "Text", "Table", "Symbol", "Syntax"],
+        _ => &[name],
+    };
+    members
+        .iter()
+        .map(|member| TYPES.iter().position(|own| own == member).expect("a native type"))
+        .collect()
+}
+
+/// What each built-in name and selector leads to. All actors share it.
+pub struct Builtins {
+    root: FxHashMap<Symbol, Callee>,
+    /// The methods of each of [`TYPES`].
+    methods: [FxHashMap<Symbol, Callee>; TYPES.len()],
+    old_ranges: bool,
+    extensions: Vec<Extension>,
+}
+
+static BUILTINS: OnceLock<Builtins> = OnceLock::new();
+static KERNEL: include_dir::Dir = include_dir::include_dir!("$CARGO_MANIFEST_DIR/kernel");
+
+/// The built-ins, once a runtime has started.
+#[inline]
+pub fn get() -> &'static Builtins {
+    BUILTINS.get().expect("the runtime has started")
+}
+
+/// The runtime's own natives.
+pub(crate) struct Natives {
+    pub functions: Vec<&'static Native>,
+    /// Each with the name of its type.
+    pub methods: Vec<(&'static str, &'static Native)>,
+}
+
+/// Makes the built-ins, unless another runtime has. Shared code is linked against them, so it
+/// answers false if they are not those that are asked for.
+pub(crate) fn initialize(
+    natives: fn() -> Natives,
+    extensions: &[Extension],
+    old_ranges: bool,
+) -> bool {
+    let builtins = BUILTINS.get_or_init(|| build(natives(), extensions, old_ranges));
+    let is_same = |(a, b): (&Extension, &Extension)| {
+        let functions_are_same = a.functions.len() == b.functions.len()
+            && (a.functions.is_empty() || std::ptr::eq(a.functions, b.functions));
+        functions_are_same && a.kernel == b.kernel
+    };
+    builtins.old_ranges == old_ranges
+        && builtins.extensions.len() == extensions.len()
+        && builtins.extensions.iter().zip(extensions).all(is_same)
+}
+
+fn build(natives: Natives, extensions: &[Extension], old_ranges: bool) -> Builtins {
+    let mut builtins = Builtins {
+        root: FxHashMap::default(),
+        methods: Default::default(),
+        old_ranges,
+        extensions: extensions.to_vec(),
+    };
+    for (name, value) in [("nil", Value::NIL), ("true", Value::TRUE), ("false", Value::FALSE)] {
+        builtins.root.insert(Symbol::new(name), Callee::Constant(value));
+    }
+    for tag in Builtin::all() {
+        builtins
+            .root
+            .insert(Symbol::new(&format!("__{}", tag.name())), Callee::Constant((*tag).into()));
+    }
+    for (name, number) in shared_numbers() {
+        builtins.root.insert(Symbol::new(name), Callee::Constant(number));
+    }
+    let own = natives.functions.into_iter();
+    for native in own.chain(extensions.iter().flat_map(|extension| extension.functions)) {
+        builtins.root.insert(Symbol::new(native.name), Callee::Function(native));
+    }
+    for (owner, native) in natives.methods {
+        for index in types_named(owner) {
+            builtins.methods[index].insert(Symbol::new(native.name), Callee::Method(native));
+        }
+    }
+    for file in KERNEL.files() {
+        builtins.load(
+            &file.path().to_string_lossy(),
+            file.contents_utf8().expect("the kernel is UTF-8"),
+        );
+    }
+    for (name, text) in extensions.iter().flat_map(|extension| extension.kernel) {
+        builtins.load(name, text);
+    }
+    builtins
+}
+
+/// The numbers that Rust and the kernel must agree on, by the names that the kernel has for them.
+fn shared_numbers() -> impl Iterator<Item = (&'static str, Value)> {
+    let slots = global::NAMES.map(|(name, slot)| (name, Value::count(slot)));
+    slots.into_iter().chain(future::STATES)
+}
+
+impl Builtins {
+    fn load(&mut self, name: &str, text: &str) {
+        let source = Source::new(&format!("{}{name}", Origin::KERNEL_PREFIX), text);
+        let program = frontend::parse(source)
+            .unwrap_or_else(|error| panic!("{}", frontend::Diagnostic::from(error).render(false)));
+        for statement in program.statements() {
+            let (owner, parts) = match statement.as_compound() {
+                Some((Form::DefineFunction, parts)) => (None, parts),
+                Some((Form::DefineExternalMethod, [owner, parts @ ..])) => {
+                    (owner.as_symbol(), parts)
+                }
+                _ => panic!("{}: the kernel holds only functions and methods", statement.span),
+            };
+            let name = parts[0].as_symbol().expect("a selector");
+            let (parameters, body) = (parts[1].clone(), parts[2].clone());
+            let function = Function::new(
+                Arena::permanent(),
+                name,
+                parameters,
+                body,
+                statement.span,
+                Link::Root,
+                Role::Call,
+            );
+            let callee = Callee::Code(Code::of(function));
+            match owner {
+                Some(owner) => types_named(owner.as_str()).into_iter().for_each(|index| {
+                    self.methods[index].insert(name, callee);
+                }),
+                None => _ = self.root.insert(name, callee),
+            }
+        }
+    }
+
+    /// The root function or primitive `name`.
+    pub fn function(&self, name: Symbol) -> Option<Callee> {
+        self.root.get(&name).copied()
+    }
+
+    /// The root function `name`, as programs see it.
+    pub fn public_function(&self, name: Symbol) -> Option<Callee> {
+        self.function(name).filter(|_| !Origin::is_primitive(name))
+    }
+
+    /// The method `selector` of a native type.
+    pub fn method(&self, kind: Kind, selector: Symbol) -> Option<Callee> {
+        self.methods[type_index(kind)?].get(&selector).copied()
+    }
+
+    /// The public selectors of a native type, or without one the public names of the root, sorted.
+    pub fn names(&self, kind: Option<Kind>) -> Vec<Symbol> {
+        let table = kind
+            .map_or(Some(&self.root), |kind| type_index(kind).map(|index| &self.methods[index]));
+        let mut names: Vec<Symbol> =
+            table.into_iter().flat_map(|table| table.keys().copied()).collect();
+        names.retain(|name| !Origin::is_primitive(*name));
+        names.sort_by_key(|name| name.as_str());
+        names
+    }
+
+    /// The kernel function `name`, which must exist.
+    pub fn kernel(&self, name: Symbol) -> &'static Code {
+        match self.function(name) {
+            Some(Callee::Code(code)) => code,
+            _ => panic!("the kernel defines {name}"),
+        }
+    }
+}
+
+/// The kernel function with this name, looked up once.
+#[macro_export]
+macro_rules! kernel {
+    ($name:literal) => {{
+        static CODE: std::sync::OnceLock<&'static $crate::code::Code> = std::sync::OnceLock::new();
+        *CODE.get_or_init(|| $crate::builtins::get().kernel($crate::Symbol::new($name)))
+    }};
+}
+
+impl ir::Globals for Builtins {
+    fn is_builtin(&self, name: Symbol) -> bool {
+        self.root.contains_key(&name)
+    }
+
+    fn named_number(&self, name: Symbol) -> Option<i64> {
+        match self.function(name)? {
+            Callee::Constant(value) => value.as_small(),
+            Callee::Function(_) | Callee::Method(_) | Callee::Code(_) => None,
+        }
+    }
+
+    fn old_ranges(&self) -> bool {
+        self.old_ranges
+    }
+}

@@ -1,0 +1,12 @@
+//! The highest layer: starting and stopping a VM, its modules, console and reports, and what an
+//! embedding program calls.
+
+pub(crate) mod console;
+pub(crate) mod inspection;
+pub(crate) mod memory_network;
+mod modules;
+pub(crate) mod options;
+pub(crate) mod report;
+pub(crate) mod runtime;
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,198 @@
+//! The collector: copying, in two generations.
+//!
+//! A minor collection copies the live young cells to the old space. Its roots are the actor's, and
+//! the old cells that were stored into since the last one. A full collection copies or marks the
+//! old cells too, as [`space`](super::space) explains. Both go depth first, which keeps a structure together.
+
+use super::cell::{Cell, IN_PAGE, LARGE, MARKED, OLD, SHARED, WATCHED};
+use super::{FAR_REFERENCE_WEIGHT, Heap, MAX_NURSERY, MIN_NURSERY, OldSpace, Owner};
+use crate::object::shape::ShapeId;
+use crate::object::value::Value;
+
+/// How far the old space may outgrow twice its live size in the middle of a turn, in words. A
+/// running actor is one of few, so it gets room to work in.
+const RUNNING_SLACK: usize = 512 * 1024;
+/// The same when an actor leaves its worker. There may be millions of those.
+const IDLE_SLACK: usize = 96;
+
+/// Moves cells, and updates the values that it is shown.
+pub(crate) struct Tracer<'a> {
+    old: &'a mut OldSpace,
+    pending: &'a mut Vec<Cell>,
+    /// The flags of cells that stay where they are.
+    staying: u8,
+    copied: usize,
+    /// Whether the old cells move too.
+    pub full: bool,
+}
+
+impl Tracer<'_> {
+    /// Keeps what `value` points to alive.
+    #[inline(always)]
+    pub fn visit(&mut self, value: &mut Value) {
+        let Some(cell) = value.cell() else { return };
+        let stays = cell.has(self.staying) || (cell.has(LARGE | IN_PAGE) && self.mark(cell));
+        if !stays {
+            *value = forwarded(cell).unwrap_or_else(|| self.copy(cell)).into();
+        }
+    }
+
+    /// Marks a large cell or one in a page, unless it has to move.
+    #[inline(always)]
+    fn mark(&mut self, cell: Cell) -> bool {
+        if cell.flags() & MARKED == self.old.mark {
+            return true;
+        }
+        if cell.has(IN_PAGE) {
+            // SAFETY: the page is one of this heap's, and nothing else refers to its header.
+            let page = unsafe { &mut *cell.page() };
+            if page.is_leaving {
+                return false;
+            }
+            page.live_words += cell.words() as u64;
+        }
+        cell.set_flags(self.old.mark | WATCHED, MARKED);
+        self.pending.push(cell);
+        true
+    }
+
+    /// Keeps what `values` point to alive.
+    pub fn visit_all(&mut self, values: &mut [Value]) {
+        values.iter_mut().for_each(|value| self.visit(value));
+    }
+
+    /// Whether what `value` points to survives, once all has been traced. If so, it is updated.
+    pub(super) fn has_reached(&self, value: &mut Value) -> bool {
+        match value.cell() {
+            None => true,
+            Some(cell) if cell.has(self.staying) => true,
+            Some(cell) if let Some(copy) = forwarded(cell) => {
+                *value = copy.into();
+                true
+            }
+            Some(cell) => cell.has(LARGE | IN_PAGE) && cell.flags() & MARKED == self.old.mark,
+        }
+    }
+
+    #[inline(always)]
+    fn copy(&mut self, cell: Cell) -> Cell {
+        let words = cell.words();
+        let (copy, flags) = self.old.allocate(words);
+        if words <= 8 {
+            // A call of `memcpy` costs more than these few words, which volatile reads keep apart.
+            for index in 0..words {
+                // SAFETY: both cells have `words` words.
+                unsafe { copy.word(index).write(cell.word(index).read_volatile()) };
+            }
+        } else {
+            // SAFETY: both cells have `words` words, in different blocks.
+            unsafe { copy.word(0).copy_from_nonoverlapping(cell.word(0), words) };
+        }
+        copy.set_flags(flags, MARKED | IN_PAGE);
+        cell.set_raw(0, ShapeId::FORWARDED.0.into());
+        cell.initialize(1, copy.into());
+        self.copied += words;
+        if !copy.holds_bytes() {
+            self.pending.push(copy);
+        }
+        copy
+    }
+
+    pub(super) fn drain(&mut self) {
+        while let Some(cell) = self.pending.pop() {
+            for index in cell.value_words() {
+                // SAFETY: the word is a value of a live cell, which only this loop refers to.
+                self.visit(unsafe { &mut *cell.word(index as usize) });
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn forwarded(cell: Cell) -> Option<Cell> {
+    if cell.shape_id() != ShapeId::FORWARDED {
+        return None;
+    }
+    // SAFETY: the second word of a forwarded cell is the value that points to its copy.
+    unsafe { Value::from_bits(cell.raw(1)) }.cell()
+}
+
+impl Heap {
+    /// Whether the old space has grown enough for a full collection.
+    pub(crate) fn needs_full_collection(&self, running: bool) -> bool {
+        self.old.words > 2 * self.old.live + if running { RUNNING_SLACK } else { IDLE_SLACK }
+    }
+
+    /// Whether nothing was allocated or stored since the last collection.
+    pub(crate) fn is_untouched(&self) -> bool {
+        self.top == self.nursery.start() && self.remembered.is_empty() && !self.wants_collection
+    }
+
+    /// Collects. `roots` must show the tracer every value that is used afterwards.
+    pub(crate) fn collect(&mut self, full: bool, poison: bool, roots: impl FnOnce(&mut Tracer)) {
+        let mut from_space =
+            if full { self.old.flip(poison && fastrand::bool()) } else { Vec::new() };
+        let staying = if full { SHARED } else { OLD };
+        let mut tracer =
+            Tracer { old: &mut self.old, pending: &mut self.pending, staying, copied: 0, full };
+        for cell in self.remembered.drain(..).filter(|_| !full) {
+            cell.set_flags(WATCHED, 0);
+            tracer.pending.push(cell);
+        }
+        for mut word in self.remembered_words.drain(..).filter(|_| !full) {
+            // SAFETY: the word is in a large cell, and those are freed only by a full collection.
+            tracer.visit(unsafe { word.as_mut() });
+        }
+        roots(&mut tracer);
+        tracer.drain();
+        let copied = tracer.copied;
+        self.sweep_owners(full);
+        self.old.ancestry = self.old.ancestry.take().and_then(|own| own.after_collection(full));
+        if full {
+            let dead = self.old.keep_marked(&mut from_space);
+            // The holes count half: they cannot be used, but will mostly go at the next collection.
+            self.old.live = self.old.words - dead / 2;
+        }
+        let filled = !self.extensions.is_empty();
+        if poison {
+            let used = self.top.addr().wrapping_sub(self.nursery.start().addr()) / 8;
+            self.nursery.poison(if filled { self.nursery_words } else { used });
+            from_space.iter().chain(&self.extensions).for_each(|block| block.poison(usize::MAX));
+        }
+        if filled && !full {
+            self.resize_nursery(copied);
+        }
+        self.extensions.clear();
+        self.top = self.nursery.start();
+        self.limit = self.top.wrapping_add(self.nursery_words);
+        (self.outside, self.wants_collection) = (0, false);
+    }
+
+    /// Frees what the dead cells own.
+    fn sweep_owners(&mut self, full: bool) {
+        let old = &mut self.old;
+        if full {
+            self.young_owners.append(&mut old.owners);
+        }
+        for owner in self.young_owners.drain(..) {
+            let cell = owner.cell;
+            let is_marked = cell.has(IN_PAGE) && cell.flags() & MARKED == old.mark;
+            match forwarded(cell).or(is_marked.then_some(cell)) {
+                Some(survivor) => {
+                    old.owners.push(Owner { cell: survivor, ..owner });
+                    old.words += FAR_REFERENCE_WEIGHT;
+                }
+                None => owner.release(),
+            }
+        }
+    }
+
+    /// Grows the nursery while much of it survives, and shrinks it back when little does.
+    fn resize_nursery(&mut self, survivors: usize) {
+        if survivors > self.nursery_words / 32 {
+            self.nursery_words = (self.nursery_words * 2).min(MAX_NURSERY);
+        } else if survivors < self.nursery_words / 1024 {
+            self.nursery_words = (self.nursery_words / 8 * 7).max(MIN_NURSERY);
+        }
+    }
+}

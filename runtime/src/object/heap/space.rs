@@ -1,0 +1,211 @@
+//! The memory behind a heap.
+//!
+//! A small old space is a few blocks of growing size, and a full collection copies all of it. A
+//! large one goes on in *pages*, whose cells are marked in place, so that collecting it needs no
+//! second copy. A page counts its live words: an empty one is freed, and one that has become sparse
+//! is copied out at the next full collection.
+
+use std::alloc::{self, Layout};
+use std::ptr::NonNull;
+
+use super::Owner;
+use super::cell::{Cell, IN_PAGE, MARKED, OLD, WATCHED};
+
+/// The first block of an old space in words. It is small because most actors are.
+const MIN_BLOCK: usize = 16;
+/// The size of a page in words, which is also its alignment. An old space has pages once it has
+/// outgrown two of these.
+const PAGE: usize = 32 * 1024;
+/// A page with fewer live words is worth emptying.
+const SPARSE: u64 = PAGE as u64 * 2 / 3;
+
+/// The first words of a page.
+#[repr(C)]
+pub(super) struct PageHeader {
+    pub live_words: u64,
+    /// Whether its cells are to be copied out.
+    pub is_leaving: bool,
+}
+
+impl Cell {
+    /// The header of the page that a cell with the flag [`IN_PAGE`] is in.
+    #[inline(always)]
+    pub(super) fn page(self) -> *mut PageHeader {
+        self.0.as_ptr().map_addr(|address| address & !(PAGE * 8 - 1)).cast()
+    }
+}
+
+/// Uninitialized words that are freed together.
+pub(super) struct Block {
+    start: NonNull<u64>,
+    words: u32,
+    is_page: bool,
+}
+
+// SAFETY: a block owns its memory.
+unsafe impl Send for Block {}
+
+impl Block {
+    fn layout(words: usize, is_page: bool) -> Layout {
+        Layout::from_size_align(words * 8, if is_page { PAGE * 8 } else { 8 })
+            .expect("sizes are limited")
+    }
+
+    fn allocate(words: usize, is_page: bool) -> Block {
+        let layout = Block::layout(words, is_page);
+        // SAFETY: no block is empty.
+        let start = NonNull::new(unsafe { alloc::alloc(layout) })
+            .unwrap_or_else(|| alloc::handle_alloc_error(layout));
+        Block { start: start.cast(), words: words as u32, is_page }
+    }
+
+    pub fn new(words: usize) -> Block {
+        Block::allocate(words, false)
+    }
+
+    pub fn first(&self) -> Cell {
+        Cell(self.start)
+    }
+
+    pub fn start(&self) -> *mut u64 {
+        self.start.as_ptr()
+    }
+
+    pub fn end(&self) -> *mut u64 {
+        self.start().wrapping_add(self.words())
+    }
+
+    pub fn words(&self) -> usize {
+        self.words as usize
+    }
+
+    fn header(&mut self) -> Option<&mut PageHeader> {
+        // SAFETY: a page's header is written when it is made.
+        self.is_page.then(|| unsafe { self.start.cast().as_mut() })
+    }
+
+    /// Overwrites the first `words` words, so that a stale pointer into them is noticed.
+    pub fn poison(&self, words: usize) {
+        // SAFETY: the range is inside the block.
+        unsafe { self.start().write_bytes(0xdb, words.min(self.words())) }
+    }
+}
+
+impl Drop for Block {
+    fn drop(&mut self) {
+        // SAFETY: it was allocated with this layout.
+        unsafe { alloc::dealloc(self.start().cast(), Block::layout(self.words(), self.is_page)) };
+    }
+}
+
+/// The cells of one actor that have survived a collection.
+#[derive(Default)]
+pub(crate) struct OldSpace {
+    blocks: Vec<Block>,
+    /// The free part of the last block, as addresses.
+    top: usize,
+    limit: usize,
+    pub(super) large: Vec<Block>,
+    /// The cells that own something outside the heap.
+    pub(super) owners: Vec<Owner>,
+    /// The size of the blocks, the large cells and what the owners weigh.
+    pub(crate) words: usize,
+    /// What `words` was after the last full collection.
+    pub(super) live: usize,
+    /// What is known about long chains of parents, if the actor has any.
+    pub(crate) ancestry: Option<Box<crate::object::slots::Ancestry>>,
+    /// The last identity hash.
+    pub(super) hashes: u32,
+    /// Zero or [`MARKED`]: what that flag is in the cells that the last full collection reached,
+    /// and in all newer ones.
+    pub(super) mark: u8,
+    /// The flags of a cell in the last block.
+    flags: u8,
+}
+
+impl OldSpace {
+    /// Room for a cell, and the flags that it must have.
+    #[inline]
+    pub(super) fn allocate(&mut self, words: usize) -> (Cell, u8) {
+        if self.limit - self.top < words * 8 {
+            self.grow(words);
+        }
+        let address = std::ptr::with_exposed_provenance_mut(self.top);
+        self.top += words * 8;
+        // SAFETY: the address is inside the last block.
+        (Cell(unsafe { NonNull::new_unchecked(address) }), self.flags)
+    }
+
+    #[cold]
+    fn grow(&mut self, words: usize) {
+        let is_page = self.words >= 2 * PAGE;
+        let block = Block::allocate(
+            if is_page { PAGE } else { (self.words / 2).max(MIN_BLOCK).max(words) },
+            is_page,
+        );
+        (self.top, self.limit) = (block.start().expose_provenance(), block.end().addr());
+        self.flags = OLD | WATCHED | self.mark;
+        if is_page {
+            // SAFETY: the block is new, and aligned for anything.
+            unsafe {
+                block
+                    .start()
+                    .cast::<PageHeader>()
+                    .write(PageHeader { live_words: 0, is_leaving: false })
+            };
+            self.top += size_of::<PageHeader>();
+            self.flags |= IN_PAGE;
+        }
+        self.words += block.words();
+        self.blocks.push(block);
+    }
+
+    pub(super) fn allocate_large(&mut self, words: usize) -> Cell {
+        let block = Block::new(words);
+        let cell = block.first();
+        self.words += words;
+        self.large.push(block);
+        cell
+    }
+
+    /// Starts a full collection. Answers all the blocks, to be given to [`OldSpace::keep_marked`].
+    pub(super) fn flip(&mut self, move_all: bool) -> Vec<Block> {
+        let mut blocks = std::mem::take(&mut self.blocks);
+        (self.top, self.limit, self.words) = (0, 0, 0);
+        self.mark ^= MARKED;
+        for page in blocks.iter_mut().filter_map(Block::header) {
+            *page = PageHeader { live_words: 0, is_leaving: page.is_leaving || move_all };
+        }
+        blocks
+    }
+
+    /// Ends a full collection. Takes back the pages with marked cells, and frees the dead large
+    /// cells. Answers how many words of those pages are dead.
+    pub(super) fn keep_marked(&mut self, blocks: &mut Vec<Block>) -> usize {
+        let mut dead = 0;
+        let kept = blocks.extract_if(.., |block| {
+            block.header().filter(|page| page.live_words > 0).is_some_and(|page| {
+                page.is_leaving = page.live_words < SPARSE;
+                dead += PAGE - page.live_words as usize;
+                true
+            })
+        });
+        let before = self.blocks.len();
+        self.blocks.extend(kept);
+        self.words += (self.blocks.len() - before) * PAGE;
+        self.large.retain(|block| block.first().flags() & MARKED == self.mark);
+        self.words += self.large.iter().map(Block::words).sum::<usize>();
+        dead
+    }
+
+    /// The cells that own something outside the heap. Some may be dead.
+    pub fn owners(&self) -> impl Iterator<Item = Cell> {
+        self.owners.iter().map(|owner| owner.cell)
+    }
+}
+
+impl Drop for OldSpace {
+    fn drop(&mut self) {
+        self.owners.drain(..).for_each(Owner::release);
+    }
+}
