@@ -1,7 +1,7 @@
 // The twin of access_logs.at. It takes a line apart with groups, which AmbientTalk's patterns lack.
 "use strict";
 
-const DEFAULT_SIZE = 100;
+const DEFAULT_SIZE = 35;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 const LINES_IN_A_FILE = 2000;

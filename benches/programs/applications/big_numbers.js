@@ -1,7 +1,7 @@
 // The twin of big_numbers.at.
 "use strict";
 
-const DEFAULT_SIZE = 40;
+const DEFAULT_SIZE = 50;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 const SMALL_PRIMES = [3n, 5n, 7n, 11n, 13n, 17n, 19n, 23n, 29n, 31n, 37n, 41n, 43n, 47n];

@@ -1,7 +1,7 @@
 // The twin of bookings.at.
 "use strict";
 
-const DEFAULT_SIZE = 500;
+const DEFAULT_SIZE = 600;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 class Busy extends Error {}

@@ -1,7 +1,7 @@
 // The twin of compiler.at.
 "use strict";
 
-const DEFAULT_SIZE = 600;
+const DEFAULT_SIZE = 450;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 const MODULUS = 10007;

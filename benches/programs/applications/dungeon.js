@@ -1,7 +1,7 @@
 // The twin of dungeon.at. Traits are mixins, and a tag is a class or, across classes, a getter.
 "use strict";
 
-const DEFAULT_SIZE = 300;
+const DEFAULT_SIZE = 60;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 const [ROOMS, TURNS, POPULATION] = [40, 60, 240];
@@ -178,8 +178,7 @@ function play() {
   let things = [];
   for (let turn = 0; turn < TURNS; turn++) {
     while (things.length < POPULATION) things.push(spawn());
-    /** @type {any[][]} */
-    const rooms = Array.from({ length: ROOMS }, () => []);
+    const rooms = Array.from({ length: ROOMS }, () => /** @type {any[]} */ ([]));
     for (const thing of things) rooms[thing.room].push(thing);
     for (const neighbours of rooms) {
       for (const thing of neighbours) if (!thing.isGone) thing.act(neighbours);

@@ -1,7 +1,7 @@
 // The twin of newsroom.at. Its texts are all in the basic plane, where a code unit is a character.
 "use strict";
 
-const DEFAULT_SIZE = 60;
+const DEFAULT_SIZE = 30;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 const [ARTICLES, SENTENCES, WIDTH] = [50, 30, 60];

@@ -1,7 +1,7 @@
 // The twin of queries.at.
 "use strict";
 
-const DEFAULT_SIZE = 60;
+const DEFAULT_SIZE = 25;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 const REGIONS = ["north", "east", "south", "west", "centre"];
@@ -61,7 +61,7 @@ class Relation {
   indexBy(column) {
     /** @type {Map<string, Row[]>} */
     const index = new Map();
-    for (const row of this.rows) getOrMake(index, row.get(column), () => []).push(row);
+    for (const row of this.rows) getOrMake(index, row.get(column), () => /** @type {Row[]} */ ([])).push(row);
     return index;
   }
 

@@ -1,7 +1,7 @@
 // The twin of race_results.at.
 "use strict";
 
-const DEFAULT_SIZE = 20;
+const DEFAULT_SIZE = 8;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 const [RUNNERS, CLUBS, MODULUS] = [10000, 300, 1000000007];

@@ -1,7 +1,7 @@
 // The twin of revisions.at.
 "use strict";
 
-const DEFAULT_SIZE = 30;
+const DEFAULT_SIZE = 8;
 const size = Number(process.argv[2] ?? DEFAULT_SIZE);
 
 const [PATHS, COMMITS, EDITS_IN_A_COMMIT, PACK_LINES] = [3000, 300, 30, 2000];
