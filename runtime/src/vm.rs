@@ -88,7 +88,7 @@ pub(crate) struct Anchor {
     vm: std::mem::MaybeUninit<Vm>,
 }
 
-/// See the module's description.
+/// The context of the running actor. Each fiber has one, so it is not a whole VM.
 #[repr(C)]
 pub struct Vm {
     /// The heap of the running actor.

@@ -45,8 +45,8 @@ impl From<Throw> for Failure {
 /// The result of a step of a crossing.
 pub type Attempt<T> = Result<T, Failure>;
 
-/// See the module's description. Whatever makes a wrapper or calls Java may run AmbientTalk code,
-/// after which values that were read earlier are stale.
+/// The running actor and the JVM, together. Whatever makes a wrapper or calls Java may run
+/// AmbientTalk code, after which values that were read earlier are stale.
 pub struct Crossing<'vm, 'env> {
     pub vm: &'vm mut Vm,
     /// A free window, for calls.

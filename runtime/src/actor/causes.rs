@@ -53,7 +53,7 @@ impl Recent {
     }
 }
 
-/// See the module's description.
+/// The most recent sends of a VM, each with its place and what led to it.
 pub(crate) struct Causes {
     recent: Mutex<Recent>,
     pub timeline: Option<Timeline>,

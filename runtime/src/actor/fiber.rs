@@ -107,7 +107,7 @@ impl Drop for Stacks {
     }
 }
 
-/// See the module's description.
+/// A native stack and a value stack, and the [`Vm`] that runs on them.
 pub(crate) struct Fiber {
     coroutine: Coroutine<Order, Option<Pause>, (), Stacks>,
     /// It has its own [`Vm`], whose address compiled code keeps in registers.

@@ -99,7 +99,7 @@ pub(super) enum Posted {
     Refused,
 }
 
-/// See the module's description.
+/// An actor, as other threads see it.
 pub struct Actor {
     /// A number that no other actor of its VM has had.
     pub id: u64,

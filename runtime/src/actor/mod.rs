@@ -11,6 +11,7 @@ mod directory;
 mod exports;
 mod fiber;
 mod latency;
+mod letters;
 mod mailbox;
 mod monitor;
 mod outbox;

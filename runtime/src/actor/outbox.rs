@@ -48,7 +48,8 @@ fn address(reference: &Reference) -> usize {
     std::ptr::from_ref(reference).addr()
 }
 
-/// See the module's description. `T` is what keeps a letter's target alive, if anything must.
+/// Waiting letters, in the order of sending. `T` is what keeps a letter's target alive, if anything
+/// must.
 pub(crate) struct Outbox<T = ()> {
     letters: BTreeMap<Key, (T, Held)>,
     /// The keys of the letters that have a future, after its address.

@@ -40,7 +40,7 @@ pub(super) enum Home {
     Remote(Box<Proxy>),
 }
 
-/// See the module's description.
+/// The way to an object of another actor, which all far references to it share.
 pub struct Reference {
     pub(super) home: Home,
     /// The object's own type tags.

@@ -145,7 +145,7 @@ impl Pool {
     }
 }
 
-/// See the module's description.
+/// The workers of one VM, and the work that waits for them.
 #[derive(Default)]
 pub(crate) struct Scheduler {
     system: Weak<ActorSystem>,

@@ -48,7 +48,7 @@ pub(crate) struct Setup {
     pub randomness: Arc<dyn Randomness>,
 }
 
-/// See the module's description. Each actor keeps it alive, and so do its threads.
+/// All that the actors of one VM share. Each actor keeps it alive, and so do its threads.
 pub(crate) struct ActorSystem {
     pub scheduler: Scheduler,
     pub timers: Timers,

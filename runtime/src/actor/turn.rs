@@ -1,72 +1,93 @@
 //! Running an actor: moving it onto a worker, taking its turns, and moving it off again.
 
 use std::collections::VecDeque;
-use std::mem::swap;
+use std::mem::{replace, swap, take};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use frontend::{Symbol, sym};
+use frontend::sym;
 
 use super::fiber::Pause;
 use super::scheduler::Runnable;
-use super::{Actor, Attention, Letter, Reference, Reply, Task};
+use super::{Actor, ActorState, Attention, Task};
 use crate::execute::Window;
 use crate::execute::exception::Outcome;
 use crate::kernel;
-use crate::object::future;
-use crate::object::shape::ShapeId;
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::Vm;
 
 /// How many turns an actor takes before it looks at its mailbox again, and lets an actor that it has
 /// woken run. More spread the cost of switching; fewer keep the messages between them in the cache.
 const BATCH: u64 = 256;
 /// The most tasks that an idle mailbox keeps room for.
 const IDLE_MAILBOX: usize = 4;
+/// After this many turns, an actor that has none left in hand looks for more before it leaves. One
+/// that has had fewer is probably waiting for a reply, and would only pay for the lock.
+const STREAK: u64 = 3;
 
 impl Vm {
     /// Takes the turns of `actor` until it has none or has had its share.
     pub(super) fn run_actor(&mut self, actor: Arc<Actor>) {
-        let mut mailbox = actor.mailbox.lock();
-        let is_waiting = mailbox.is_waiting();
-        if mailbox.standing.drops_entry(is_waiting) {
-            return;
-        }
-        let Some(mut vacant) = mailbox.state.take() else { return };
-        (mailbox.started, mailbox.is_running) = (coarsetime::Instant::now(), true);
-        swap(&mut self.actor, &mut vacant);
-        self.exchange_state(&mut vacant.tasks);
-        self.actor.fetch(&mut mailbox);
-        let has_releases = !mailbox.released.is_empty();
-        drop(mailbox);
-        self.actor.running = Some(actor);
-        if has_releases {
-            self.release_exports();
-        }
+        let Some(vacant) = self.take_on(actor) else { return };
         // SAFETY: between turns nothing is on the stack.
         unsafe { self.help_reclaim(self.stack) };
         let is_only_cleaning = self.actor.tasks.is_empty();
         let pause = self.take_turns();
         self.evacuate(is_only_cleaning);
+        self.hand_back(vacant, pause);
+    }
+
+    /// Moves the state of `actor` onto this worker, and answers the empty state that it replaces.
+    /// Answers nothing if the actor is running or has run through another entry of the queues.
+    #[inline(always)]
+    fn take_on(&mut self, actor: Arc<Actor>) -> Option<Box<ActorState>> {
+        let mut mailbox = actor.mailbox.lock();
+        let is_waiting = mailbox.is_waiting();
+        if mailbox.standing.drops_entry(is_waiting) {
+            return None;
+        }
+        let state = mailbox.state.take()?;
+        mailbox.started = coarsetime::Instant::now();
+        mailbox.is_running = true;
+        let mut vacant = replace(&mut self.actor, state);
+        self.exchange_state(&mut vacant.tasks);
+        self.actor.fetch(&mut mailbox);
+        let has_releases = !mailbox.released.is_empty();
+        drop(mailbox);
+
+        self.actor.running = Some(actor);
+        if has_releases {
+            self.release_exports();
+        }
+        Some(vacant)
+    }
+
+    /// Puts the running actor's state back in its mailbox, and queues the actor if it has turns left.
+    #[inline(always)]
+    fn hand_back(&mut self, mut vacant: Box<ActorState>, pause: Option<Pause>) {
         let Some(actor) = self.actor.running.take() else { return };
         actor.take_interrupt();
         let heap_words = self.heap.size();
         self.exchange_state(&mut vacant.tasks);
-        swap(&mut self.actor, &mut vacant);
+        let mut state = replace(&mut self.actor, vacant);
+
         let mut mailbox = actor.mailbox.lock();
-        let time = mailbox.time + (coarsetime::Instant::now() - mailbox.started);
-        (mailbox.time, mailbox.heap_words, mailbox.is_running) = (time, heap_words, false);
-        let is_relieved = mailbox.load.serve(std::mem::take(&mut vacant.served));
-        mailbox.taken = vacant.tasks.len();
+        let elapsed = coarsetime::Instant::now() - mailbox.started;
+        mailbox.time += elapsed;
+        mailbox.heap_words = heap_words;
+        mailbox.is_running = false;
+        let is_relieved = mailbox.load.serve(take(&mut state.served));
+        mailbox.taken = state.tasks.len();
         let has_turns = mailbox.backlog() > 0;
         mailbox.scheduled = has_turns;
         let earned = self.worker.earned_lane(has_turns);
         let is_urgent = mailbox.standing.end_run(earned, self.worker.is_urgent(), has_turns);
-        mailbox.state = Some(vacant);
+        mailbox.state = Some(state);
         if !has_turns && mailbox.tasks.capacity() > IDLE_MAILBOX {
             mailbox.tasks = VecDeque::new();
         }
         drop(mailbox);
+
         if is_relieved {
             self.system().scheduler.release_senders(actor.id);
         }
@@ -90,11 +111,11 @@ impl Vm {
         }
     }
 
-    fn fetch_mail(&mut self) {
+    pub(super) fn fetch_mail(&mut self) {
         let Some(actor) = self.actor.running.take() else { return };
         let mut mailbox = actor.mailbox.lock();
         self.actor.fetch(&mut mailbox);
-        let is_relieved = mailbox.load.serve(std::mem::take(&mut self.actor.served));
+        let is_relieved = mailbox.load.serve(take(&mut self.actor.served));
         drop(mailbox);
         if is_relieved {
             self.system().scheduler.release_senders(actor.id);
@@ -104,7 +125,8 @@ impl Vm {
 
     /// Answers why it has stopped, if that is not for want of turns or to let its receiver run.
     fn take_turns(&mut self) -> Option<Pause> {
-        let (mut turns, mut pause) = (0, None);
+        let mut turns = 0;
+        let mut pause = None;
         self.attention = Attention::at_start_of_run(self.worker.take_fresh_slice());
         if self.actor.may_be_held {
             pause = self.pause_between_turns();
@@ -113,17 +135,7 @@ impl Vm {
             && !self.system().scheduler.is_halted()
             && let Some(task) = self.actor.tasks.pop_front()
         {
-            self.actor.served += task.weight();
-            let window = self.bottom();
-            self.sent_at = Value::NIL;
-            let causes = self.system().causes.as_ref();
-            causes.inspect(|causes| self.begin_turn(causes, &task));
-            if self.take_turn(task, window).is_err() {
-                self.report_turn(window);
-            }
-            if let Some(timeline) = causes.and_then(|causes| causes.timeline.as_ref()) {
-                timeline.end(self.current_actor().id);
-            }
+            self.run_task(task);
             turns += 1;
             self.attention.end_turn();
             if self.heap.wants_collection {
@@ -137,12 +149,30 @@ impl Vm {
                 // SAFETY: between turns nothing is on the stack.
                 unsafe { self.help_reclaim(self.stack) };
                 self.fetch_mail();
-            } else if self.actor.tasks.is_empty() && turns > 3 {
+            } else if self.actor.tasks.is_empty() && turns > STREAK {
                 self.fetch_mail();
             }
         }
         self.worker.count_turns(turns);
         pause
+    }
+
+    /// Takes one turn, records it if causes are recorded, and reports it if it fails.
+    #[inline(always)]
+    fn run_task(&mut self, task: Task) {
+        self.actor.served += task.weight();
+        self.sent_at = Value::NIL;
+        let causes = self.system().causes.as_ref();
+        if let Some(causes) = causes {
+            self.begin_turn(causes, &task);
+        }
+        let window = self.bottom();
+        if self.take_turn(task, window).is_err() {
+            self.report_turn(window);
+        }
+        if let Some(timeline) = causes.and_then(|causes| causes.timeline.as_ref()) {
+            timeline.end(self.current_actor().id);
+        }
     }
 
     #[cold]
@@ -181,133 +211,5 @@ impl Vm {
             }
             Task::Serve => window.call(self, kernel!("__serve"), []),
         }
-    }
-
-    #[inline]
-    fn open_letter(
-        &mut self,
-        window: Window,
-        target: Arc<Reference>,
-        mut letter: Letter,
-    ) -> Outcome {
-        let Some(receiver) = self.designated(&target) else {
-            tracing::warn!(target: "at.eventloops.remoterefs", "a message arrived for an object that is offline");
-            return Ok(Value::NIL);
-        };
-        self.drop_reference(target);
-        let is_reply = matches!(letter.reply, Reply::Is);
-        let is_plain = is_reply
-            || (self.globals[global::MIRROR] == Value::NIL && !receiver.intercepts_messages());
-        match letter.selector {
-            Some(selector) if is_plain && !letter.packet.has_mirages() => {
-                let window = self.unpack_arguments(window, &mut letter.packet)?;
-                match letter.reply {
-                    Reply::Wanted(future) => self.answer(window, receiver, selector, future),
-                    _ => self.send(window, receiver, selector),
-                }
-            }
-            _ => {
-                let parts = self.letter_parts(receiver, letter);
-                window.call(
-                    self,
-                    if is_reply { kernel!("__replyArrives") } else { kernel!("__arrive") },
-                    [parts],
-                )
-            }
-        }
-    }
-
-    /// Runs a message from another actor, and settles that actor's `future` with the outcome.
-    fn answer(
-        &mut self,
-        window: Window,
-        receiver: Value,
-        selector: Symbol,
-        future: Arc<Reference>,
-    ) -> Outcome {
-        let Ok(value) = self.send(window, receiver, selector) else {
-            return self.reply_with_failure(window, future);
-        };
-        let packet = self.pack(&[future::RESOLVED, value], Value::NIL, false).ok();
-        let Some(packet) = packet.filter(|_| self.globals[global::MIRROR] == Value::NIL) else {
-            let future = self.heap.far_reference(future);
-            return window.call(self, kernel!("__resolve"), [future, value]);
-        };
-        // Only another VM can refuse a reply for what is in it.
-        let fallback = future.proxy().is_some().then(|| future.clone());
-        let selector = Some(future::settle_selector());
-        let letter = Letter { selector, packet, place: Value::NIL, reply: Reply::Is };
-        match (self.transmit(future, letter, None), fallback) {
-            (Err(_), Some(future)) => self.reply_with_failure(window, future),
-            (outcome, _) => outcome.map(|()| Value::NIL),
-        }
-    }
-
-    /// Ruins another actor's `future` with the exception that is being raised.
-    fn reply_with_failure(&mut self, window: Window, future: Arc<Reference>) -> Outcome {
-        let operands = [self.heap.far_reference(future), self.thrown, self.token];
-        window.call(self, kernel!("__replyToFailure"), operands)
-    }
-
-    /// Unpacks a letter for the kernel, as `[receiver, selector, contents, mirages, place, reply]`.
-    /// The reply is a future, `false` for a one-way message, or `nil`.
-    pub(crate) fn letter_parts(&mut self, receiver: Value, letter: Letter) -> Value {
-        let (contents, mirages) = self.unpack(letter.packet);
-        let reply = match letter.reply {
-            Reply::Wanted(future) => {
-                self.designated(&future).unwrap_or_else(|| self.heap.far_reference(future))
-            }
-            Reply::Refused => Value::FALSE,
-            Reply::None | Reply::Is => Value::NIL,
-        };
-        let selector = letter.selector.map_or(Value::NIL, Value::from);
-        self.heap.table(&[receiver, selector, contents, mirages, letter.place, reply])
-    }
-
-    /// Takes the waiting messages out, in the form of [`Vm::letter_parts`], and leaves a request
-    /// to serve in the place of each.
-    pub(crate) fn take_letters(&mut self) -> Vec<Value> {
-        self.fetch_mail();
-        let mut letters = Vec::new();
-        for index in 0..self.actor.tasks.len() {
-            match std::mem::replace(&mut self.actor.tasks[index], Task::Serve) {
-                Task::Near { receiver, selector, payload, place, future } => {
-                    let contents =
-                        if selector.is_some() { payload } else { self.heap.table(&[payload]) };
-                    let selector = selector.map_or(Value::NIL, Value::from);
-                    letters.push(self.heap.table(&[
-                        receiver,
-                        selector,
-                        contents,
-                        Value::NIL,
-                        place,
-                        future,
-                    ]));
-                }
-                // A letter for a mirage or a future has yet to go through its mirror's `receive`.
-                Task::Letter(target, letter)
-                    if !matches!(letter.reply, Reply::Is)
-                        && !self
-                            .designated(&target)
-                            .is_some_and(|own| own.intercepts_messages()) =>
-                {
-                    self.actor.served += letter.weight();
-                    letters.extend(
-                        self.designated(&target)
-                            .map(|receiver| self.letter_parts(receiver, letter)),
-                    );
-                }
-                other => self.actor.tasks[index] = other,
-            }
-        }
-        letters
-    }
-}
-
-impl Value {
-    /// Whether it must be shown a message as an object, as a mirage or a future must.
-    #[inline]
-    pub(crate) fn intercepts_messages(self) -> bool {
-        self.shape_id() == ShapeId::FUTURE || self.shape().traits.mirage
     }
 }

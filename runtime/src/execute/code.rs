@@ -32,7 +32,7 @@ pub(crate) static WIDEST_FRAME: AtomicUsize = AtomicUsize::new(16);
 
 static ALL: Roll<&'static Code> = Roll::new();
 
-/// See the module's description. All actors share it.
+/// A function that can be called. All actors share it.
 #[repr(C)]
 pub struct Code {
     /// An [`Entry`]: the interpreter, or machine code.

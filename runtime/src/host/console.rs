@@ -16,7 +16,7 @@ const BROKEN_PIPE: i32 = 141;
 
 type Printer = Box<dyn FnMut(String) + Send>;
 
-/// See the module's description.
+/// The standard streams of one VM.
 pub struct Console {
     output: Mutex<Output>,
     is_terminal: bool,

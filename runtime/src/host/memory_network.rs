@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 use crate::actor::VmId;
 use crate::remote::{Network, Transport};
 
-/// See the module's description. It keeps a [`Transport`]'s promise, that each VM's messages reach
+/// The messages between some VMs. It keeps a [`Transport`]'s promise, that each VM's messages reach
 /// another exactly once and in order, and leaves every other order open.
 #[derive(Clone, Default)]
 pub struct MemoryNetwork(Arc<Mutex<State>>);

@@ -39,7 +39,7 @@ pub(super) struct Findings {
     pub words: usize,
 }
 
-/// See the module's description.
+/// The roots of one heap, and what has been found from them so far.
 #[derive(Default)]
 pub(super) struct Survey {
     findings: Findings,

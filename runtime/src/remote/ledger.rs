@@ -32,7 +32,7 @@ struct Exports {
     by_holder: FxHashMap<VmId, FxHashSet<ObjectId>>,
 }
 
-/// See the module's description. No reference dies while one of its locks is held.
+/// A VM's exports and imports, with their counts. No reference dies while one of its locks is held.
 #[derive(Default)]
 pub(super) struct Ledger {
     exports: Mutex<Exports>,

@@ -74,7 +74,7 @@ struct Peer {
     held: Outbox<Arc<Reference>>,
 }
 
-/// See the module's description.
+/// A VM's dealings with all other VMs.
 ///
 /// Locks are taken in the order: a reference's link or the directory, the peers, the ledger.
 pub struct Network {

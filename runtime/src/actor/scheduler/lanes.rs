@@ -47,7 +47,7 @@ pub(crate) enum Runnable {
     Thread(Arc<WorkerHandle>),
 }
 
-/// See the module's description.
+/// Which queue a piece of work waits in, and so how soon it runs.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub(in crate::actor) enum Lane {
     Prompt,

@@ -6,8 +6,9 @@
 //!
 //! **Allocation never collects.** When the nursery is full it is extended, and a collection is
 //! requested for the next *poll*: the entry of a function or the start of an iteration. There,
-//! every live value is on the value stack or in the actor's roots. Natives never reach a poll, so
-//! they use values freely and need no rooting. What must outlive a native goes in a [`Handle`].
+//! every live value is on the value stack or in the actor's roots. A leaf native never reaches a
+//! poll, so it uses values freely. One that calls AmbientTalk code keeps what it needs afterwards in
+//! a [`Handle`].
 
 pub mod cell;
 mod collect;
@@ -51,7 +52,7 @@ pub const MAX_TEXT: usize = 1 << 31;
 
 type Payload = Box<dyn Any + Send>;
 
-/// See the module's description.
+/// A worker's nursery, and the old space of the actor that it runs.
 #[repr(C)]
 pub struct Heap {
     /// The next free word of the nursery. Compiled code bumps it.
