@@ -1,9 +1,17 @@
 //! The process's allocator.
 
+#[cfg(any(test, feature = "poison"))]
+mod poisoning;
+
 use std::ffi::c_long;
 
+#[cfg(not(feature = "poison"))]
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+#[cfg(feature = "poison")]
+#[global_allocator]
+static ALLOCATOR: poisoning::Poisoning = poisoning::Poisoning::new(poisoning::abort);
 
 /// `mi_option_purge_delay` in `mimalloc.h`, which the bindings do not name.
 const PURGE_DELAY: libmimalloc_sys::mi_option_t = 15;

@@ -179,6 +179,11 @@ impl Layout {
         }
     }
 
+    /// How many references rely on scopes with this layout not gaining or losing their name.
+    pub fn watched_references(&self) -> usize {
+        self.watch.lock().references.len()
+    }
+
     /// The position and declaration of `name`.
     pub fn find(&self, name: Symbol) -> Option<(u32, &Declaration)> {
         self.positions.get(&name).map(|&at| (at, &self.declarations[at as usize]))

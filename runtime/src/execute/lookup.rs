@@ -49,7 +49,7 @@ impl StepCache {
     }
 
     #[inline(always)]
-    fn known(&self, search: Search, shape: ShapeId, name: Symbol) -> Option<&Step> {
+    pub(crate) fn known(&self, search: Search, shape: ShapeId, name: Symbol) -> Option<&Step> {
         let at = |place: usize| {
             let cached = self.places.get(place)?.as_ref()?;
             (cached.shape == shape && cached.name == name && cached.search == search)

@@ -20,6 +20,8 @@
 mod errand;
 mod marker;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod thread;
 
 use std::sync::atomic::{AtomicBool, Ordering};
