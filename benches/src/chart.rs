@@ -5,13 +5,13 @@ use crate::comparison::Comparison;
 use crate::contender::Contender;
 use crate::report::{MEMORY, Quantity, TIME};
 
-const LABEL_WIDTH: f64 = 170.0;
+const LABEL_WIDTH: f64 = 190.0;
 const PANEL_WIDTH: f64 = 360.0;
 const PANEL_GAP: f64 = 50.0;
 const HEADER_HEIGHT: f64 = 70.0;
 const ROW_HEIGHT: f64 = 20.0;
 const AXIS_HEIGHT: f64 = 30.0;
-const LEGEND_SPACING: f64 = 110.0;
+const LEGEND_SPACING: f64 = 100.0;
 
 pub fn svg(comparisons: &[Comparison]) -> String {
     let width = LABEL_WIDTH + 2.0 * (PANEL_WIDTH + PANEL_GAP);
@@ -85,6 +85,8 @@ fn marker(who: Contender, x: f64, y: f64) -> String {
         Contender::Iat => (DISC, "#d55e00", "#d55e00"),
         Contender::Interpreter => (DISC, "#d55e00", "none"),
         Contender::Node => ("m-4-4h8v8h-8z", "#009e73", "#009e73"),
+        Contender::Bun => ("m-4-4h8v8h-8z", "#009e73", "none"),
+        Contender::Rust => ("m-5 0h10m-5-5v10", "#000", "none"),
         Contender::LuaJit => ("m0-5l5 9h-10z", "#0072b2", "#0072b2"),
         Contender::Erlang => ("m0-5l5 5l-5 5l-5-5z", "#cc79a7", "#cc79a7"),
         Contender::Original => ("m-4-4l8 8m0-8l-8 8", "#555", "none"),

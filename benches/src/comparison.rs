@@ -40,6 +40,12 @@ impl Comparison {
     pub fn measurement(&self, who: Contender) -> Option<&Measurement> {
         self.outcome(who)?.measurement()
     }
+
+    /// The JavaScript engine that took the least time, if any finished.
+    pub fn faster_engine(&self) -> Option<Contender> {
+        let times = Contender::ENGINES.map(|who| Some((who, self.measurement(who)?.seconds)));
+        times.into_iter().flatten().min_by(|a, b| a.1.total_cmp(&b.1)).map(|(who, _)| who)
+    }
 }
 
 impl Session {
@@ -70,7 +76,7 @@ impl Session {
     pub fn compare(&mut self, program: &Program) -> Result<Comparison> {
         let size = self.scaled(program.default_size);
         let mut contenders = self.field.contenders.clone();
-        contenders.retain(|who| who.runs(program.suite));
+        contenders.retain(|who| who.runs(program));
         let entrants = contenders.iter().map(|&who| self.entrant(who, &[], program, size));
         let outcomes = self.race(&program.name, entrants.collect::<Result<_>>()?, self.runs)?;
         let outcomes = contenders.into_iter().zip(outcomes).collect();
@@ -153,4 +159,30 @@ fn summarize(history: &[Outcome]) -> Outcome {
         peak_bytes: median(|run| run.peak_bytes),
         result: result.clone(),
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::contender::Contender::{Bun, LuaJit, Node};
+    use crate::program::Suite;
+
+    fn faster_engine(outcomes: Vec<(Contender, Outcome)>) -> Option<&'static str> {
+        let program = Program::load(Suite::Sequential, "towers").unwrap();
+        Comparison { program, size: 1, outcomes }.faster_engine().map(Contender::name)
+    }
+
+    fn finished(seconds: f64, peak_bytes: f64) -> Outcome {
+        Outcome::Finished(Measurement { seconds, peak_bytes, result: String::new() })
+    }
+
+    #[test]
+    fn the_faster_engine_is_chosen_by_time_among_the_engines_that_finished() {
+        let all = [(Node, 2.0, 9.0), (Bun, 3.0, 1.0), (LuaJit, 1.0, 1.0)];
+        let all = all.map(|(who, seconds, bytes)| (who, finished(seconds, bytes)));
+        assert_eq!(faster_engine(all.into()), Some("Node.js"));
+        let one = vec![(Node, Outcome::TimedOut), (Bun, finished(3.0, 1.0))];
+        assert_eq!(faster_engine(one), Some("Bun"));
+        assert_eq!(faster_engine(vec![(LuaJit, finished(1.0, 1.0))]), None);
+    }
 }

@@ -1,4 +1,4 @@
-//! Compares `iat` with Node.js, LuaJIT and Erlang, and writes a table and a chart.
+//! Compares `iat` with Node.js, Bun, LuaJIT, Rust and Erlang, and writes a table and a chart.
 //!
 //! Every program prints one line, `size N: RESULT`, on which its twins must agree. Size 1 is always
 //! valid, and the work grows in proportion to the size.
@@ -25,7 +25,7 @@ use crate::comparison::{Comparison, Session};
 use crate::probes::PROBES;
 use crate::program::{Program, Suite};
 
-/// Compares iat with Node.js, LuaJIT and Erlang.
+/// Compares iat with Node.js, Bun, LuaJIT, Rust and Erlang.
 #[derive(Parser)]
 struct Options {
     /// Run only the programs whose `suite/name` contains one of these, and the measures named:
@@ -34,6 +34,10 @@ struct Options {
     /// Measure this binary instead of building iat in release mode
     #[arg(long, value_name = "PATH")]
     iat: Option<PathBuf>,
+    /// Take Node.js and Bun from the npm packages installed here, and otherwise from the path
+    #[arg(long, value_name = "FOLDER")]
+    #[arg(default_value = concat!(env!("CARGO_MANIFEST_DIR"), "/engines"))]
+    engines: PathBuf,
     /// Include the Java implementation, started by this launcher (try it with --scale 0.01)
     #[arg(long, value_name = "PATH")]
     original: Option<PathBuf>,
@@ -58,8 +62,10 @@ struct Options {
 fn main() -> Result<ExitCode> {
     let options = Options::parse();
     ensure!(options.scale > 0.0 && options.scale.is_finite(), "--scale must be above zero");
-    let mut programs = Program::all_in(Suite::Sequential)?;
-    programs.extend(Program::all_in(Suite::Actors)?);
+    let mut programs = Vec::new();
+    for suite in Suite::COMPARED {
+        programs.extend(Program::all_in(suite)?);
+    }
     let is_probe = |name: &str| PROBES.iter().any(|probe| probe.name == name);
     let (probe_names, filters): (Vec<_>, Vec<_>) =
         options.names.iter().map(String::as_str).partition(|name| is_probe(name));

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use crate::comparison::{Entrant, Session};
-use crate::contender::Contender::{self, Erlang, Iat, Node};
+use crate::contender::Contender::{self, Bun, Erlang, Iat, Node};
 use crate::process::{Job, Measurement};
 use crate::program::{Program, Suite};
 use crate::report::{megabytes, seconds};
@@ -60,18 +60,22 @@ fn memory_readings(first: &Measurement, second: &Measurement) -> String {
 }
 
 fn startup(session: &mut Session, _: &[Program]) -> Result<Vec<Figure>> {
-    if !session.field.contenders.contains(&Node) {
-        return Ok(Vec::new());
+    let mut figures = Vec::new();
+    for engine in [Bun, Node] {
+        if !session.field.contenders.contains(&engine) {
+            continue;
+        }
+        let entrant = |who: Contender, flags: &[&str]| {
+            let mut command = session.field.command(who);
+            command.args(flags).arg("6 * 7");
+            Entrant { who, job: Job { command, result_prefix: "42", farewell: None } }
+        };
+        let entrants = [entrant(Iat, &["-p", "-e"]), entrant(engine, &["-p"])];
+        let runs = session.runs.saturating_mul(STARTUP_REPEATS);
+        let subject = format!("start-up time, iat against {}", engine.name());
+        figures.push(contrast(session, subject, entrants, runs, time_ratio)?);
     }
-    let entrant = |who: Contender, flags: &[&str]| {
-        let mut command = session.field.command(who);
-        command.args(flags).arg("6 * 7");
-        Entrant { who, job: Job { command, result_prefix: "42", farewell: None } }
-    };
-    let entrants = [entrant(Iat, &["-p", "-e"]), entrant(Node, &["-p"])];
-    let runs = session.runs.saturating_mul(STARTUP_REPEATS);
-    let subject = "start-up time, iat against Node.js".into();
-    Ok(vec![contrast(session, subject, entrants, runs, time_ratio)?])
+    Ok(figures)
 }
 
 /// The growth in peak memory from a hundred actors to many, for each actor added.

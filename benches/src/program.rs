@@ -8,16 +8,23 @@ use anyhow::{Context, Result};
 /// A folder of programs that share their peers.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Suite {
+    /// Small kernels, which hardly use the library.
     Sequential,
+    /// Longer programs that lean on the library.
+    Applications,
     Actors,
     /// Programs that are run for their memory alone.
     Memory,
 }
 
 impl Suite {
+    /// Those whose programs race their twins, in the order of the report.
+    pub const COMPARED: [Suite; 3] = [Suite::Sequential, Suite::Applications, Suite::Actors];
+
     pub fn name(self) -> &'static str {
         match self {
             Suite::Sequential => "sequential",
+            Suite::Applications => "applications",
             Suite::Actors => "actors",
             Suite::Memory => "memory",
         }

@@ -31,16 +31,17 @@ pub fn megabytes(bytes: f64) -> String {
 pub fn markdown(session: &Session, comparisons: &[Comparison], figures: &[Figure]) -> String {
     let mut sections = vec![format!(
         "# Benchmark results\n\n{}. {}.\nRuns for each median: {}. A ratio below 1 is in the first \
-         contender's favour.\n",
+         contender's favour. The faster engine is the one that took less time, in the tables of \
+         memory too.\n",
         hardware(),
         session.field.notes.join(", "),
         session.runs,
     )];
-    for suite in [Suite::Sequential, Suite::Actors] {
+    for suite in Suite::COMPARED {
         let rows: Vec<_> = comparisons.iter().filter(|row| row.program.suite == suite).collect();
         if !rows.is_empty() {
             for quantity in [TIME, MEMORY] {
-                let table = suite_table(session, suite, &rows, &quantity);
+                let table = suite_table(session, &rows, &quantity);
                 sections.push(format!("## {}: {}\n\n{table}", suite.name(), quantity.title));
             }
         }
@@ -59,38 +60,57 @@ pub fn markdown(session: &Session, comparisons: &[Comparison], figures: &[Figure
     sections.join("\n")
 }
 
-fn suite_table(session: &Session, suite: Suite, rows: &[&Comparison], what: &Quantity) -> String {
-    let contenders: Vec<_> =
-        session.field.contenders.iter().copied().filter(|who| who.runs(suite)).collect();
-    let mut heading = vec!["program".to_owned(), "size".to_owned()];
-    heading.extend(contenders.iter().map(|who| who.name().to_owned()));
-    let mut body: Vec<Vec<String>> = Vec::new();
-    for row in rows {
-        let cells = contenders.iter().map(|&who| match row.outcome(who) {
+fn suite_table(session: &Session, rows: &[&Comparison], what: &Quantity) -> String {
+    let mut contenders = session.field.contenders.clone();
+    contenders.retain(|&who| rows.iter().any(|row| row.outcome(who).is_some()));
+    let column = |title: &str, cell: &dyn Fn(&Comparison) -> String| Column {
+        title: title.into(),
+        cells: rows.iter().map(|row| cell(row)).collect(),
+    };
+    let ratios = |title: String, ratio: &dyn Fn(&Comparison) -> Option<f64>| Column {
+        title,
+        cells: ratio_column(&rows.iter().map(|row| ratio(row)).collect::<Vec<_>>()),
+    };
+    let ratio = |row: &Comparison, first, second| {
+        Some((what.of)(row.measurement(first)?) / (what.of)(row.measurement(second)?))
+    };
+
+    let mut names = column("program", &|row| row.program.name.clone());
+    names.cells.extend(["**geometric mean**".into(), "**worst**".into()]);
+    let mut columns = vec![names, column("size", &|row| row.size.to_string())];
+    for &who in &contenders {
+        columns.push(column(who.name(), &|row| match row.outcome(who) {
             Some(Outcome::Finished(run)) => (what.show)((what.of)(run)),
             Some(Outcome::TimedOut) => format!("over {} s", session.time_limit.as_secs()),
-            _ => "failed".into(),
-        });
-        body.push(
-            [row.program.name.clone(), row.size.to_string()].into_iter().chain(cells).collect(),
-        );
+            Some(Outcome::Failed(_)) => "failed".into(),
+            None => "-".into(),
+        }));
     }
-    for label in ["**geometric mean**", "**worst**"] {
-        let mut cells = vec![String::new(); heading.len()];
-        cells[0] = label.into();
-        body.push(cells);
+    if Contender::ENGINES.iter().all(|engine| contenders.contains(engine)) {
+        columns.push(column("faster engine", &|row| {
+            row.faster_engine().map_or("-", Contender::name).into()
+        }));
+        columns.push(ratios("iat / faster engine".into(), &|row| {
+            ratio(row, Contender::Iat, row.faster_engine()?)
+        }));
     }
     for &other in contenders.iter().filter(|&&who| who != Contender::Iat) {
         let (first, second) =
             if other.is_slow() { (other, Contender::Iat) } else { (Contender::Iat, other) };
-        let ratio = |row: &&Comparison| {
-            Some((what.of)(row.measurement(first)?) / (what.of)(row.measurement(second)?))
-        };
-        heading.push(format!("{} / {}", first.name(), second.name()));
-        let column = ratio_column(&rows.iter().map(ratio).collect::<Vec<_>>());
-        body.iter_mut().zip(column).for_each(|(cells, cell)| cells.push(cell));
+        let title = format!("{} / {}", first.name(), second.name());
+        columns.push(ratios(title, &|row| ratio(row, first, second)));
     }
-    table(heading, body)
+
+    let line =
+        |index| columns.iter().map(move |it| it.cells.get(index).cloned().unwrap_or_default());
+    let body = (0..columns[0].cells.len()).map(|index| line(index).collect()).collect();
+    table(columns.iter().map(|column| column.title.clone()).collect(), body)
+}
+
+struct Column {
+    title: String,
+    /// One for each program, and then the summaries if the column has any.
+    cells: Vec<String>,
 }
 
 /// The ratios, their geometric mean and the largest. A summary says so if it lacks a program.

@@ -17,11 +17,12 @@ fn measure(name: &str, scripts: &[(&str, &str)], arguments: &[&str]) -> (bool, S
     let folder = tempfile::tempdir().unwrap();
     for (name, script) in scripts {
         let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
         fs::write(&path, format!("#!/bin/sh\n{script}\n")).unwrap();
         fs::set_permissions(&path, fs::Permissions::from_mode(0o755)).unwrap();
     }
     let output = Command::new(env!("CARGO_BIN_EXE_benches"))
-        .args([name, "--iat", "iat", "--output", "."])
+        .args([name, "--iat", "iat", "--engines", ".", "--output", "."])
         .args(arguments)
         .env("PATH", folder.path())
         .current_dir(&folder)
@@ -40,6 +41,21 @@ fn a_missing_peer_is_skipped_with_a_word() {
         passed && table.contains("LuaJIT skipped") && table.contains("iat / Node.js"),
         "{table}"
     );
+}
+
+#[test]
+fn an_installed_engine_is_preferred_and_its_version_is_told() {
+    let engine = |version| format!("[ \"$1\" = --version ] && echo {version} || {ANSWER}");
+    let (installed, on_the_path) = (engine("9.1"), engine("8.2"));
+    let scripts = [
+        ("iat", ANSWER),
+        ("node_modules/@oven/bun-linux-x64/bin/bun", &installed),
+        ("bun", &on_the_path),
+        ("node", &on_the_path),
+    ];
+    let (passed, table) = measure("invoices", &scripts, &["--runs", "1"]);
+    assert!(passed && table.contains("Node.js 8.2, Bun 9.1"), "{table}");
+    assert!(table.contains("## applications: peak") && table.contains("iat / faster"), "{table}");
 }
 
 #[test]
