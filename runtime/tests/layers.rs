@@ -18,6 +18,9 @@ struct File {
 
 impl File {
     fn new(path: &str, text: &str) -> Option<File> {
+        if path.ends_with("/tests.rs") {
+            return None;
+        }
         let layer = LAYERS.iter().position(|layer| path.starts_with(&format!("{layer}/")))?;
         let lines = text.lines().take_while(|line| *line != "mod tests {");
         let code =
