@@ -22,6 +22,19 @@ type Parsed<T = Node> = Result<T, SyntaxError>;
 
 /// Reads a program. The result is a [`Form::Begin`](crate::Form::Begin).
 pub fn parse(source: Source) -> Result<Node, SyntaxError> {
+    read(source, false)
+}
+
+/// Like [`parse`], but a transient source gives transient symbols.
+///
+/// # Safety
+///
+/// As for [`Symbol::transient`], for each symbol of the tree.
+pub unsafe fn parse_transient(source: Source) -> Result<Node, SyntaxError> {
+    read(source, source.is_transient())
+}
+
+fn read(source: Source, has_transient_symbols: bool) -> Result<Node, SyntaxError> {
     let text = source.text();
     if u32::try_from(text.len()).is_err() {
         return Err(SyntaxError::new("a program must be smaller than 4 GB", Span::NONE));
@@ -29,6 +42,7 @@ pub fn parse(source: Source) -> Result<Node, SyntaxError> {
     let (lexemes, lexical_error) = tokenize(source, &text);
     let mut parser = Parser {
         text: &text,
+        has_transient_symbols,
         lexemes,
         lexical_error,
         position: 0,
@@ -41,6 +55,7 @@ pub fn parse(source: Source) -> Result<Node, SyntaxError> {
 
 struct Parser<'a> {
     text: &'a str,
+    has_transient_symbols: bool,
     lexemes: Vec<Lexeme>,
     /// Reported on reaching [`Token::Invalid`], so that the first error in the text wins.
     lexical_error: Option<SyntaxError>,
@@ -112,7 +127,7 @@ impl<'a> Parser<'a> {
         let first = self.span();
         self.position += count;
         let span = first.to(self.previous().span);
-        Node::symbol(Symbol::intern(self.spelling(span), span.source.is_transient()), span)
+        Node::symbol(Symbol::intern(self.spelling(span), self.has_transient_symbols), span)
     }
 
     /// Parses from the opening bracket at the cursor to its `closer`, and gives the span of both.

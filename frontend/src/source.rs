@@ -77,8 +77,7 @@ impl Source {
         Source::register(name, text, false)
     }
 
-    /// Registers a text until [`Source::sweep`] finds it unused. Parsing it gives
-    /// [transient symbols](crate::Symbol::transient).
+    /// Registers a text until [`Source::sweep`] finds it unused.
     pub fn transient(name: &str, text: &str) -> Source {
         Source::register(name, text, true)
     }

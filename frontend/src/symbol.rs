@@ -40,8 +40,17 @@ impl Symbol {
     }
 
     /// The one symbol with this spelling, for a name that a running program has made or received.
-    pub fn transient(text: &str) -> Symbol {
+    ///
+    /// # Safety
+    ///
+    /// Neither it nor its spelling may be used after a [sweep](Symbol::sweep) that was not told of it.
+    pub unsafe fn transient(text: &str) -> Symbol {
         Symbol::intern(text, true)
+    }
+
+    /// The same symbol, which is permanent from now on.
+    pub fn made_permanent(self) -> Symbol {
+        if self.is_transient() { Symbol::new(self.as_str()) } else { self }
     }
 
     pub(crate) fn intern(text: &str, is_transient: bool) -> Symbol {
@@ -136,7 +145,11 @@ impl Symbol {
     }
 
     /// Eight bits that later stages use to record facts about every use of the name.
-    pub fn marks(self) -> &'static AtomicU8 {
+    ///
+    /// # Safety
+    ///
+    /// Machine code relies on those facts, so only their owner may change the bits.
+    pub unsafe fn marks(self) -> &'static AtomicU8 {
         &self.0.marks
     }
 

@@ -11,7 +11,11 @@ pub const REMOVAL_BATCH: usize = 256;
 static EPOCH: AtomicU32 = AtomicU32::new(0);
 
 /// Makes every [`Stamp`] stale, at the start of a reclamation.
-pub fn begin_epoch() {
+///
+/// # Safety
+///
+/// No reclamation may be under way, since that relies on the stamps.
+pub unsafe fn begin_epoch() {
     EPOCH.fetch_add(1, Ordering::SeqCst);
 }
 

@@ -51,7 +51,8 @@ impl Assumption {
 
     /// That no scope but the lexical root defines `name`.
     pub fn never_defined(name: frontend::Symbol) -> Assumption {
-        Assumption(name.marks())
+        // SAFETY: this is the one user of the bits.
+        Assumption(unsafe { name.marks() })
     }
 
     /// Whether it still holds.

@@ -23,8 +23,8 @@ use runtime::compiler::Compiled;
 use runtime::execute::{Resumption, resume};
 use runtime::heap::cell::Cell;
 use runtime::shape::ShapeId;
-use runtime::value::Value;
-use runtime::vm::Vm;
+use runtime::value::raw::Value;
+use runtime::vm::raw::Vm;
 
 /// How to make one value of the interpreter's.
 #[derive(Clone, Copy)]
@@ -125,7 +125,9 @@ pub unsafe extern "C" fn deoptimize(
     };
     for (cell, (_, fields)) in cells.iter().zip(&exit.cells) {
         for (word, recipe) in (1..).zip(fields) {
-            cell.initialize(word, value(vm, *recipe));
+            let value = value(vm, *recipe);
+            // SAFETY: the cell is new, and the builder has noted one value for each of its words.
+            unsafe { cell.fill(word, value) };
         }
     }
     for frame in &exit.frames {

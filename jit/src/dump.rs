@@ -5,8 +5,8 @@ use std::mem::offset_of;
 use ir::scope::ScopeKind;
 use ir::ssa::{Id, Legend};
 use runtime::shape::{Kind, ShapeId};
-use runtime::value::Value;
-use runtime::vm::Vm;
+use runtime::value::raw::Value;
+use runtime::vm::raw::Vm;
 use rustc_hash::FxHashMap;
 
 use crate::build::Unit;
@@ -41,12 +41,12 @@ impl Legend for Labels {
             _ if let Some(x) = value.as_fraction() => format!("{x:?}"),
             _ if let Some(name) = value.as_symbol() => format!("`{name}"),
             _ if let Some(tag) = value.as_tag() => format!("<tag {}>", tag.name()),
-            _ => format!("<{}>", self.shape(value.shape_id().0)),
+            _ => format!("<{}>", self.shape(value.shape_id().number())),
         }
     }
 
     fn shape(&self, number: u32) -> String {
-        let shape = ShapeId(number).shape();
+        let shape = crate::shape_numbered(number).shape();
         let name = match (shape.id, shape.kind) {
             (ShapeId::INTEGER, _) => "integer",
             (ShapeId::ROPE, _) => "rope",

@@ -17,6 +17,7 @@ use std::sync::{LazyLock, OnceLock, mpsc};
 
 use parking_lot::Mutex;
 use runtime::compiler::{Compiled, Compiler, Deferred, MachineCode, Request};
+use runtime::shape::ShapeId;
 
 use failure::Failure;
 use machine::Machine;
@@ -59,7 +60,8 @@ struct Jit {
     queue: OnceLock<Option<mpsc::Sender<Deferred>>>,
 }
 
-impl Compiler for Jit {
+// SAFETY: a request is used only in `compile`, or in its deferred run.
+unsafe impl Compiler for Jit {
     fn thresholds(&self) -> (u32, u32) {
         if self.options.eager { EAGER_THRESHOLDS } else { THRESHOLDS }
     }
@@ -75,6 +77,12 @@ impl Compiler for Jit {
             compile(request, options);
         }
     }
+}
+
+/// The shape whose number is in a graph, in machine code or in feedback.
+fn shape_numbered(number: u32) -> ShapeId {
+    // SAFETY: nothing is freed during a compilation, and machine code keeps the shapes that it uses.
+    unsafe { ShapeId::from_number(number) }
 }
 
 /// Starts the compiler's thread, and answers its queue unless the system refuses.

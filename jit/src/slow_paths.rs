@@ -9,11 +9,11 @@ use ir::bytecode::{ARGUMENTS, Access, Delivery, Pc, Place, SPREAD};
 use runtime::builtins::{Callee, Native, NativeBody};
 use runtime::code::{Body, Code, Site};
 use runtime::contract::Answer;
-use runtime::exception::Outcome;
+use runtime::exception::raw::Outcome;
 use runtime::execute::Window;
 use runtime::shape::ShapeId;
-use runtime::value::Value;
-use runtime::vm::Vm;
+use runtime::value::raw::Value;
+use runtime::vm::raw::Vm;
 
 /// An instruction to run without speculation.
 pub struct Generic {
@@ -119,6 +119,21 @@ pub unsafe extern "C" fn leaf(
     answer(body(vm, unsafe { std::slice::from_raw_parts(values, count) }))
 }
 
+/// Like [`leaf`], for a function of the host.
+#[expect(
+    improper_ctypes_definitions,
+    reason = "compiled code passes the pointer on without calling it"
+)]
+pub unsafe extern "C" fn hosts_leaf(
+    vm: &mut Vm,
+    values: *const Value,
+    count: usize,
+    body: runtime::vm::Function,
+) -> Value {
+    // SAFETY: the module's contract.
+    answer(vm.call_checked(body, unsafe { std::slice::from_raw_parts(values, count) }))
+}
+
 /// Like [`leaf`], for debug builds: it stops the process if the native breaks its contract.
 pub unsafe extern "C" fn checked_leaf(
     vm: &mut Vm,
@@ -126,12 +141,12 @@ pub unsafe extern "C" fn checked_leaf(
     count: usize,
     &(native, declared): &(&'static Native, Answer),
 ) -> Value {
-    let NativeBody::Leaf(body) = native.body else { unreachable!("only leaves are called so") };
+    let NativeBody::Leaf(body) = native.body() else { unreachable!("only leaves are called so") };
     // SAFETY: the module's contract.
     let result = unsafe { leaf(vm, values, count, body) };
     let is_as_declared =
         result == Value::THROWN || declared.shape().is_none_or(|shape| shape == result.shape_id());
-    assert!(is_as_declared, "`{}` has answered something other than {declared:?}", native.name);
+    assert!(is_as_declared, "`{}` has answered something other than {declared:?}", native.name());
     result
 }
 
@@ -168,7 +183,7 @@ pub unsafe extern "C" fn scope_operation(
             vm.initialize(scope(), index, values[1]).map(|()| Value::NIL)
         }
         ScopeOperation::New => {
-            let shape = ShapeId(values[2].as_count() as u32).shape();
+            let shape = crate::shape_numbered(values[2].as_count() as u32).shape();
             Ok(vm.heap.scope(shape.id, shape.words, values[0], values[1]).into())
         }
     })

@@ -50,7 +50,8 @@ struct Listener;
 
 static REQUESTS: Mutex<Vec<Request>> = Mutex::new(Vec::new());
 
-impl Compiler for Listener {
+// SAFETY: the cases are permanent code, so their requests stay good.
+unsafe impl Compiler for Listener {
     fn thresholds(&self) -> (u32, u32) {
         (1, 1)
     }
@@ -92,7 +93,8 @@ fn check_graph(program: &Path) -> Result<(), Failed> {
 fn provoke_fault(eager: bool) {
     Runtime::start(Options::default()).expect("the runtime starts");
     let compiler = jit::compiler(jit::Options { eager, ..jit::Options::default() });
-    let code = builtins::get().kernel(Symbol::new("loop:"));
+    // SAFETY: only the compiler gets it.
+    let code = unsafe { builtins::kernel_code(Symbol::new("loop:")) };
     compiler.expect("there is a compiler").compile(Request { code, at_loop: None });
     while !jit::statistics().contains("to the interpreter") {
         std::thread::yield_now();

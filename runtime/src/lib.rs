@@ -1,12 +1,23 @@
 //! The AmbientTalk runtime: values, heaps, shapes, the interpreter, actors and the embedded library.
 //!
-//! It names no code generator and no network stack. Those plug in through [`compiler::Compiler`]
+//! It names no code generator and no network stack. Those plug in through [`Options::compiler`]
 //! and [`remote::Transport`]. To run programs, start a [`Runtime`].
 //!
 //! Each folder is a layer, which uses only those before it: `object`, `execute`, `actor`, `remote`,
 //! `reclaim`, `natives` and `host`. Only `vm` knows them all. `tests/layers.rs` checks that.
+//!
+//! # Safety
+//!
+//! Nothing that safe code can do with the documented interface breaks memory.
+//!
+//! The compiler and the Java extension also use a *raw* interface, which is hidden from these pages:
+//! bare value words, cells, shapes and code, as the runtime's own natives have them. Its callers must
+//! follow the rules of the collector and of reclamation, which `docs/architecture.md` gives. Every
+//! way to get hold of such a thing is `unsafe`, and that is where a caller promises to.
+#![cfg_attr(doctest, doc = include_str!("../tests/sealed.md"))]
 
 pub mod actor;
+#[doc(hidden)]
 pub mod execute;
 mod host;
 mod natives;
@@ -19,7 +30,7 @@ mod test_runtime;
 pub mod vm;
 
 pub use actor::{ActorSummary, Clock, Randomness, Statistics, Waited};
-pub use execute::{builtins, compiler, exception};
+pub(crate) use execute::builtins::kernel;
 pub use frontend::{Source, Symbol};
 pub use host::console::Console;
 pub use host::inspection::{Inventory, Receiver};
@@ -27,12 +38,34 @@ pub use host::memory_network::MemoryNetwork;
 pub use host::options::{Connector, Options};
 pub use host::report::Report;
 pub use host::runtime::Runtime;
-pub use object::{heap, tag, value};
+pub use object::tag;
 
-// What only the compiler and the extensions of this workspace use.
+/// Adding functions to the root.
+pub mod builtins {
+    #[doc(hidden)]
+    pub use crate::execute::builtins::{Callee, NativeBody, control, kernel_code};
+    pub use crate::execute::builtins::{Extension, Native, leaf};
+}
+
+/// How a host's function ends.
+pub mod exception {
+    #[doc(hidden)]
+    pub use crate::execute::exception as raw;
+    pub use crate::execute::exception::Throw;
+    pub use crate::vm::raw::Outcome;
+}
+
+/// AmbientTalk values, as a host has them.
+pub mod value {
+    #[doc(hidden)]
+    pub use crate::object::value as raw;
+    pub use crate::vm::raw::Value;
+}
+
+// The rest of the raw interface.
 #[doc(hidden)]
 pub use {
-    execute::code,
+    execute::{code, compiler},
     natives::contract,
-    object::{future, shape},
+    object::{future, heap, shape},
 };

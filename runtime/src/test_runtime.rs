@@ -6,7 +6,7 @@ use crate::host::options::Options;
 use crate::host::runtime::Runtime;
 use crate::object::shape::Traits;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// What `work` answers in a turn. It reaches no poll, so its values stay where they are.
 pub fn in_turn<T: Send + 'static>(work: impl FnOnce(&mut Vm) -> T + Send + 'static) -> T {

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-/// From the bottom. `vm.rs` is in none, and any may use it.
+/// From the bottom. `vm` is in none, and any may use it.
 const LAYERS: [&str; 7] = ["object", "execute", "actor", "remote", "reclaim", "natives", "host"];
 
 struct File {
@@ -100,7 +100,7 @@ fn read_folder(root: &Path, folder: &Path, files: &mut Vec<File>) {
         match File::new(&name, &fs::read_to_string(&path).unwrap()) {
             Some(file) => files.push(file),
             None => assert!(
-                ["lib.rs", "vm.rs", "test_runtime.rs"].contains(&&*name),
+                name.starts_with("vm/") || ["lib.rs", "test_runtime.rs"].contains(&&*name),
                 "{name} is in no layer"
             ),
         }

@@ -3,21 +3,20 @@
 use std::sync::atomic::Ordering;
 use std::sync::mpsc;
 
-use runtime::value::Value;
-use runtime::{Inventory, Options, Runtime, Source};
+use runtime::{Inventory, Options, Runtime, Source, Symbol};
 
 #[test]
 fn actors_go_on_while_one_keeps_a_reclamation_waiting() {
     let runtime = Runtime::start(Options { workers: Some(2), ..Options::default() }).unwrap();
     let evaluate = |text: &str| runtime.evaluate(Source::new("test", text), true).unwrap();
-    let other = runtime.reference(Source::new("test", "actor: { }")).unwrap();
+    let other = runtime.reference(Source::new("test", "actor: { def go() { } }")).unwrap();
 
     // This turn reaches no poll, as one does not while its heap is being collected or surveyed.
     let ((started, has_started), (unblock, unblocked)) = (mpsc::channel(), mpsc::channel());
-    other.owner().unwrap().run(move |_, _| {
+    other.deliver(Symbol::new("go"), move |_| {
         started.send(()).unwrap();
         unblocked.recv().unwrap();
-        Ok(Value::NIL)
+        []
     });
     has_started.recv().unwrap();
 

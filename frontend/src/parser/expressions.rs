@@ -36,7 +36,7 @@ impl Parser<'_> {
             items.push(item(self)?);
         }
         Ok((
-            Node::symbol(Symbol::intern(&selector, span.source.is_transient()), span),
+            Node::symbol(Symbol::intern(&selector, self.has_transient_symbols), span),
             Node::table(items, span),
         ))
     }

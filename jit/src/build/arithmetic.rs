@@ -7,7 +7,7 @@ use ir::ssa::{
 use runtime::code::seen;
 use runtime::heap::cell::ELEMENTS;
 use runtime::shape::ShapeId;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::calls::Arguments;
 use super::cells::Class;

@@ -9,7 +9,7 @@ use runtime::code::{Code, seen};
 use runtime::contract::{Contract, Effect};
 use runtime::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF};
 use runtime::shape::{Kind, ShapeId};
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::cells::Class;
 use super::exits::Moment;
@@ -86,7 +86,7 @@ impl Builder<'_> {
         };
         let code = Code::of(function);
         self.depend(shape);
-        self.check(Condition::Shape(callee, shape.0), true, why)?;
+        self.check(Condition::Shape(callee, shape.number()), true, why)?;
         self.commit();
         let scope = self.load(callee, CLOSURE_SCOPE, Class::Fixed);
         let receiver = self.load(callee, CLOSURE_SELF, Class::Fixed);
@@ -116,7 +116,7 @@ impl Builder<'_> {
         arguments: &Arguments,
     ) -> Flow<Done> {
         let root = self.constant(Value::ROOT);
-        let takes = |native: &Native, given: &[Id]| given.len() == native.arity as usize;
+        let takes = |native: &Native, given: &[Id]| given.len() == native.arity() as usize;
         let coverage = match (callee, arguments.list()) {
             (Callee::Code(code), Some(given)) => self.invoke(code, root, receiver, given)?.into(),
             (Callee::Constant(value), Some([])) => self.finish_with(value).into(),
@@ -138,25 +138,33 @@ impl Builder<'_> {
     /// Tries a native's intrinsic, and then a direct call. A native that needs a window gets none.
     fn native(&mut self, native: &'static Native, operands: &[Id]) -> Flow<Coverage> {
         let call = NativeCall { native, contract: Contract::of(native), operands };
-        Ok(match (self.expand(call)?, native.body) {
+        Ok(match (self.expand(call)?, native.body()) {
             (Expansion::Answer(result), _) => self.finish(result).into(),
             (Expansion::Built, _) => Coverage::Complete,
             (Expansion::Declined, NativeBody::Leaf(body)) => self.call_leaf(body, call)?.into(),
+            (Expansion::Declined, NativeBody::Checked(body)) => {
+                self.call_directly(slow_paths::hosts_leaf as *const (), body as usize, call)?.into()
+            }
             (Expansion::Declined, NativeBody::Control(_)) => Coverage::Partial,
         })
     }
 
     /// Calls `body`, which is that of the native of `call`, and trusts its contract.
     pub(super) fn call_leaf(&mut self, body: Leaf, call: NativeCall) -> Flow<Done> {
-        self.commit();
-        let arguments = self.all_boxed(call.operands);
         let (function, data) = if cfg!(debug_assertions) {
             (slow_paths::checked_leaf as *const (), self.keep((call.native, call.contract.answer)))
         } else {
             (slow_paths::leaf as *const (), body as usize)
         };
+        self.call_directly(function, data, call)
+    }
+
+    /// Calls the native of `call` through the slow path `function`, which gets `data`.
+    fn call_directly(&mut self, function: *const (), data: usize, call: NativeCall) -> Flow<Done> {
+        self.commit();
+        let arguments = self.all_boxed(call.operands);
         let instruction = Instruction::CallLeaf { address: function as usize, data, arguments };
-        let result = self.emit_call(call.native.name, instruction, Type::Value);
+        let result = self.emit_call(call.native.name(), instruction, Type::Value);
         match call.contract.effect {
             Effect::Pure => self.check_thrown(result, None)?,
             Effect::Unseen => {

@@ -8,7 +8,7 @@ use ir::ssa::{Id, Instruction, Storage, Type};
 use runtime::heap::cell::{ELEMENTS, LENGTH};
 use runtime::heap::{MAX_TABLE, empty_table};
 use runtime::shape::{FIELDS, Kind, LEXICAL_PARENT, Location, SUPER, Shape, ShapeId};
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::facts::{Range, is_changeable, is_immediate};
 use super::{Builder, Key, State};
@@ -198,7 +198,7 @@ impl Builder<'_> {
         let space = self.emit(Instruction::Reserve(total as u32), Type::Raw);
         for ((id, cell), &offset) in cells.iter().zip(&offsets) {
             let real =
-                self.emit(Instruction::Cell { space, offset, shape: cell.shape.0 }, Type::Value);
+                self.emit(Instruction::Cell { space, offset, shape: cell.shape.number() }, Type::Value);
             self.state.allocations.insert(*id, Allocation::Real(real));
             self.facts_mut(real).shape = Some(cell.shape);
         }

@@ -94,12 +94,12 @@ impl Builder<'_> {
 
     pub(super) fn check_shape(&mut self, id: Id, shape: ShapeId) -> Flow {
         let (condition, why) = match shape {
-            ShapeId::INTEGER => (Condition::Shape(id, shape.0), "a value is not a small integer"),
+            ShapeId::INTEGER => (Condition::Shape(id, shape.number()), "a value is not a small integer"),
             // Fractions in cells are rare, and allowing for them costs a branch.
             ShapeId::FRACTION if !self.has_failed() => {
                 (Condition::CompactFraction(id), "a value is not a fraction")
             }
-            _ => (Condition::Shape(id, shape.0), "a value has a new shape"),
+            _ => (Condition::Shape(id, shape.number()), "a value has a new shape"),
         };
         self.check(condition, true, why)
     }

@@ -9,10 +9,10 @@ use ir::scope::{Binding, Link, ScopeKind};
 use ir::ssa::{Condition, Id, Storage, Type};
 use runtime::builtins::Callee;
 use runtime::code::{Code, Site, seen};
-use runtime::execute::{Route, Search, Step, Target, step};
+use runtime::execute::{Route, Search, Step, Target};
 use runtime::shape::{FIELDS, Kind, LEXICAL_PARENT, Shape};
-use runtime::value::Value;
-use runtime::vm::{Vm, global};
+use runtime::value::raw::Value;
+use runtime::vm::raw::{Vm, global};
 
 use super::calls::Arguments;
 use super::cells::Class;
@@ -76,7 +76,7 @@ impl Builder<'_> {
         let mut holder = start;
         loop {
             let shape = self.shape_of(holder)?.shape();
-            match step(search, shape, name) {
+            match self.compiled.request.step(search, shape, name) {
                 Step::Found(target) => return Some((holder, target)),
                 Step::Next => holder = self.onward(search, holder, shape),
             }

@@ -2,7 +2,7 @@
 
 use ir::ssa::{Comparison, Condition, FractionOp, Id, Instruction, IntegerOp, Type, UnaryOp};
 use runtime::shape::{Kind, ShapeId};
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::Builder;
 use super::cells::Allocation;
@@ -264,7 +264,7 @@ impl Builder<'_> {
     pub(super) fn resolved(&self, condition: Condition) -> Condition {
         match condition {
             Condition::Shape(id, shape)
-                if is_cell(ShapeId(shape)) && self.decide(Condition::Pointer(id)) == Some(true) =>
+                if is_cell(crate::shape_numbered(shape)) && self.decide(Condition::Pointer(id)) == Some(true) =>
             {
                 Condition::CellShape(self.resolve(id), shape)
             }
@@ -341,7 +341,7 @@ impl Builder<'_> {
     fn remember(&mut self, condition: Condition, truth: bool) {
         match condition {
             Condition::Shape(id, shape) | Condition::CellShape(id, shape) if truth => {
-                self.facts_mut(id).shape = Some(ShapeId(shape));
+                self.facts_mut(id).shape = Some(crate::shape_numbered(shape));
             }
             Condition::CompactFraction(id) if truth => {
                 let shape = Some(ShapeId::FRACTION);
@@ -349,7 +349,7 @@ impl Builder<'_> {
             }
             // An object may yet get a shape that it lacks, and a declaration may yet run.
             Condition::Shape(_, shape) | Condition::CellShape(_, shape)
-                if is_changeable(ShapeId(shape)) => {}
+                if is_changeable(crate::shape_numbered(shape)) => {}
             Condition::Declared(..) if !truth => {}
             Condition::Flag(_) | Condition::Overflowed(_) => {}
             _ => {

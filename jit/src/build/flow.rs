@@ -12,8 +12,8 @@ use ir::ssa::{Id, Instruction, Storage, Terminator, Type};
 use ir::{Liveness, Origin};
 use runtime::code::{Body, Code};
 use runtime::compiler::Request;
-use runtime::value::Value;
-use runtime::vm::Vm;
+use runtime::value::raw::Value;
+use runtime::vm::raw::Vm;
 
 use super::{Activation, Builder, Done, Key};
 use crate::slow_paths;

@@ -17,7 +17,7 @@ use ir::bytecode::{ARGUMENTS, Op};
 use ir::ssa::Id;
 use ir::{Origin, Role};
 use runtime::code::{Body, Code};
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::{Builder, Done, Key};
 

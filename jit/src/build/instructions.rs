@@ -7,7 +7,7 @@ use ir::scope::Layout;
 use ir::ssa::{Condition, Id};
 use runtime::code::{Code, seen};
 use runtime::shape::{FIELDS, Location, Shape, ShapeId, SlotKind};
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::calls::Arguments;
 use super::cells::{MAX_VIRTUAL, field_class, word_class};
@@ -121,9 +121,9 @@ impl Builder<'_> {
 
     fn passes(&mut self, value: Id, test: Test) -> Condition {
         match test {
-            Test::SmallInteger => Condition::Shape(value, ShapeId::INTEGER.0),
-            Test::Table => Condition::Shape(value, ShapeId::TABLE.0),
-            Test::Boolean => Condition::Shape(value, ShapeId::BOOLEAN.0),
+            Test::SmallInteger => Condition::Shape(value, ShapeId::INTEGER.number()),
+            Test::Table => Condition::Shape(value, ShapeId::TABLE.number()),
+            Test::Boolean => Condition::Shape(value, ShapeId::BOOLEAN.number()),
             Test::Hole => self.is(value, Value::HOLE),
         }
     }
@@ -166,7 +166,7 @@ impl Builder<'_> {
     }
 
     fn branch(&mut self, value: Id, otherwise: Pc, neither: Pc) -> Flow<Done> {
-        let is_boolean = Condition::Shape(value, ShapeId::BOOLEAN.0);
+        let is_boolean = Condition::Shape(value, ShapeId::BOOLEAN.number());
         let expects_boolean = !self.has_seen(seen::ODD) && !self.is_distrusted();
         if self.decide(is_boolean).is_none() && expects_boolean {
             // With only one way, a single comparison checks both the kind and the truth.
@@ -195,7 +195,7 @@ impl Builder<'_> {
 
     fn new_scope(&mut self, shape: &'static Shape, lexical: Id, parent: Id) -> Flow<Done> {
         if shape.words > MAX_VIRTUAL {
-            let number = self.constant(Value::count(shape.id.0 as usize));
+            let number = self.constant(Value::count(shape.id.number() as usize));
             let scope = self.scope_operation(ScopeOperation::New, &[lexical, parent, number])?;
             self.facts_mut(scope).shape = Some(shape.id);
             return Ok(self.finish(scope));
@@ -208,12 +208,12 @@ impl Builder<'_> {
     fn new_object(&mut self, lexical: Id, parent: Id, number: Id) -> Flow<Done> {
         let open = self.has_seen(seen::MANY_CALLEES) || self.is_distrusted();
         let shapes = match self.value_of(number) {
-            Some(known) => vec![ShapeId(known.as_count() as u32)],
+            Some(known) => vec![crate::shape_numbered(known.as_count() as u32)],
             None => self.site().callees().collect(),
         };
         let coverage = self.choose(shapes, open, |this, shape| {
             this.depend(shape);
-            let condition = this.is(number, Value::count(shape.0 as usize));
+            let condition = this.is(number, Value::count(shape.number() as usize));
             this.check(condition, true, "an object has other tags or another parent")?;
             this.commit();
             this.new_scope(shape.shape(), lexical, parent)
@@ -253,8 +253,8 @@ impl Builder<'_> {
     fn shape_before_declaration(&self) -> Option<ShapeId> {
         let site = self.site();
         let is_steady = site.seen() == seen::RUN && !self.is_distrusted();
-        let number = site.word.load(Ordering::Acquire) as u32;
-        (is_steady && number != 0).then_some(ShapeId(number))
+        let number = site.word() as u32;
+        (is_steady && number != 0).then_some(crate::shape_numbered(number))
     }
 
     fn declare(&mut self, declaration: u32, value: Id) -> Flow<Done> {

@@ -66,7 +66,7 @@ impl Builder<'_> {
             Some(Intrinsic::Tag(intrinsic)) => Ok(self.tag_intrinsic(intrinsic, operands)),
             Some(Intrinsic::Text(intrinsic)) => self.text_intrinsic(intrinsic, call),
             Some(Intrinsic::HasShape(shape)) => {
-                Ok(Expansion::Answer(self.truth(Condition::Shape(operands[0], shape.0), true)))
+                Ok(Expansion::Answer(self.truth(Condition::Shape(operands[0], shape.number()), true)))
             }
         }
     }

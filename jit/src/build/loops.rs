@@ -23,7 +23,7 @@ use std::mem::{replace, take};
 use ir::bytecode::Pc;
 use ir::ssa::{Id, Instruction, Terminator, Type};
 use runtime::shape::ShapeId;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cells::{Allocation, Class};

@@ -43,7 +43,7 @@ use ir::ssa::{BlockId, Condition, ExitId, Graph, Id, Instruction, Storage, Type}
 use runtime::code::{Body, Code, Site};
 use runtime::compiler::{Compiled, Request};
 use runtime::reclaim::Shared;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::deopt::{Exit, Owner};

@@ -4,8 +4,8 @@ use std::mem::offset_of;
 
 use cranelift::prelude::{Block, FloatCC, InstBuilder, IntCC, Value, types};
 use ir::ssa::{Comparison, Condition};
-use runtime::shape::{SHAPES, Shape, ShapeId};
-use runtime::value::{IMMEDIATE_TAG, POINTER_TAG};
+use runtime::shape::{Shape, ShapeId};
+use runtime::value::raw::{IMMEDIATE_TAG, POINTER_TAG};
 
 use super::{Emitter, WORD, trusted};
 
@@ -31,7 +31,7 @@ impl Emitter<'_, '_> {
 
     pub(super) fn shape_address(&mut self, cell: Value) -> Value {
         let number = self.shape_of(cell);
-        let table = self.word(SHAPES.as_ptr().expose_provenance());
+        let table = self.word(ShapeId::table_address());
         let three = self.word(3);
         let number = self.builder.ins().uextend(WORD, number);
         let offset = self.builder.ins().ishl(number, three);
@@ -82,12 +82,12 @@ impl Emitter<'_, '_> {
                 let mismatch = self.is_not_compact_fraction(value);
                 self.compare(IntCC::Equal, mismatch, 0)
             }
-            Condition::Shape(id, shape) if shape == ShapeId::INTEGER.0 => {
+            Condition::Shape(id, shape) if shape == ShapeId::INTEGER.number() => {
                 let value = self.get(id);
                 let mismatch = self.tag_mismatch(value, 0, 1);
                 self.compare(IntCC::Equal, mismatch, 0)
             }
-            Condition::Shape(id, shape) if shape < ShapeId::INTEGER.0 => {
+            Condition::Shape(id, shape) if shape < ShapeId::INTEGER.number() => {
                 let value = self.get(id);
                 let low = self.builder.ins().ireduce(types::I8, value);
                 self.compare(IntCC::Equal, low, u64::from(shape) << 3 | IMMEDIATE_TAG)
@@ -121,7 +121,7 @@ impl Emitter<'_, '_> {
         let truth = self.straight(condition).or_else(|| {
             let Condition::Shape(id, shape) = condition else { return None };
             let value = self.get(id);
-            if shape == ShapeId::FRACTION.0 {
+            if shape == ShapeId::FRACTION.number() {
                 let compact = self.straight(Condition::CompactFraction(id))?;
                 self.leave_if(compact, yes);
             }

@@ -5,8 +5,8 @@ use std::mem::offset_of;
 use cranelift::prelude::{InstBuilder, IntCC, Value, types};
 use ir::ssa::{Id, Storage};
 use runtime::heap::cell::{ELEMENTS, FLAGS_OFFSET, OLD, WATCHED};
-use runtime::value::POINTER_TAG;
-use runtime::vm::Vm;
+use runtime::value::raw::POINTER_TAG;
+use runtime::vm::raw::Vm;
 
 use super::{Emitter, WORD, trusted};
 

@@ -19,7 +19,7 @@ use cranelift::prelude::{
 };
 use ir::bytecode::ARGUMENTS;
 use ir::ssa::{BlockId, CallTarget, ExitId, Graph, Id, Instruction, Roots, Terminator, Type};
-use runtime::vm::Vm;
+use runtime::vm::raw::Vm;
 use rustc_hash::FxHashMap;
 
 use crate::build::Unit;
@@ -27,7 +27,7 @@ use crate::machine::{ColdCalls, signature};
 use crate::{deopt, slow_paths};
 
 const WORD: types::Type = types::I64;
-const THROWN: u64 = runtime::value::Value::THROWN.bits();
+const THROWN: u64 = runtime::value::raw::Value::THROWN.bits();
 
 fn trusted() -> MemFlagsData {
     MemFlagsData::trusted()

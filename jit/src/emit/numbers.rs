@@ -2,7 +2,7 @@
 
 use cranelift::prelude::{AbiParam, InstBuilder, MemFlagsData, Signature, Value, types};
 use ir::ssa::{FractionOp, Id, IntegerOp, UnaryOp};
-use runtime::value::{FRACTION_BIAS, FRACTION_ROTATION, POINTER_TAG, TRUTH_BIT};
+use runtime::value::raw::{FRACTION_BIAS, FRACTION_ROTATION, POINTER_TAG, TRUTH_BIT};
 
 use super::{Emitter, WORD, trusted};
 
@@ -97,7 +97,7 @@ impl Emitter<'_, '_> {
                 let truth = self.builder.ins().uextend(WORD, value);
                 let shift = self.word(TRUTH_BIT);
                 let bit = self.builder.ins().ishl(truth, shift);
-                self.offset(bit, runtime::value::Value::FALSE.bits() as i64)
+                self.offset(bit, runtime::value::raw::Value::FALSE.bits() as i64)
             }
             UnaryOp::FunctionOf => {
                 let shape = self.shape_address(value);

@@ -5,7 +5,7 @@ use jni::signature::Primitive;
 use runtime::heap::MAX_TABLE;
 use runtime::heap::cell::ELEMENTS;
 use runtime::tag::Builtin;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use crate::class::{Class, Sort};
 use crate::crossing::{Attempt, Crossing};

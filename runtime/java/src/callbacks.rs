@@ -12,8 +12,9 @@ use jni::errors::Result;
 use jni::objects::{GlobalRef, JObject, JObjectArray, JThrowable, JValue};
 use jni::signature::Primitive;
 use parking_lot::RwLock;
-use runtime::exception::Throw;
-use runtime::value::Value;
+use runtime::actor::Actor;
+use runtime::exception::raw::Throw;
+use runtime::value::raw::Value;
 use rustc_hash::FxHashMap;
 
 use crate::class::{Class, Sort};
@@ -137,6 +138,12 @@ fn dispatch<'env>(
     }
 }
 
+/// Makes `turn` a turn of `actor`.
+fn run(actor: &Arc<Actor>, turn: impl FnOnce(&mut Crossing) -> Attempt<Value> + Send + 'static) {
+    // SAFETY: a crossing keeps its values in handles while Java or AmbientTalk code runs.
+    unsafe { actor.run_raw(move |vm, window| cross(vm, window, turn)) }
+}
+
 /// Makes `call` a turn of its actor.
 fn post<'env>(env: &mut JNIEnv<'env>, call: Call<JObject>) -> Result<Answer<JObject<'env>>> {
     let Call { export, callback, operands } = call;
@@ -144,19 +151,17 @@ fn post<'env>(env: &mut JNIEnv<'env>, call: Call<JObject>) -> Result<Answer<JObj
     let (owner, operands) = (export.owner.clone(), [proxy?, method?, arguments?]);
     let call = Call { export, callback, operands };
     if callback.is_event {
-        owner.run(move |vm, window| cross(vm, window, move |crossing| crossing.perform(&call)));
+        run(&owner, move |crossing| crossing.perform(&call));
         return Ok(Ok(JObject::null()));
     }
     let (answer, answered) = mpsc::channel();
     let caller = Caller { answer, result: callback.result };
-    owner.run(move |vm, window| {
-        cross(vm, window, move |crossing| match crossing.perform(&call) {
+    run(&owner, move |crossing| match crossing.perform(&call) {
             Ok(result) if caller.result.sort != Sort::Primitive(Primitive::Void) => {
                 let caller = crossing.vm.heap.foreign(caller);
                 Ok(crossing.ask(sym!("reply"), &[result, caller])?)
             }
             result => crossing.reply(&caller, result),
-        })
     });
     match answered.recv() {
         Ok(Ok(result)) => env.new_local_ref(&result).map(Ok),

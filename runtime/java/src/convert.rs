@@ -6,7 +6,7 @@
 use jni::objects::{JObject, JValueGen, JValueOwned};
 use jni::signature::Primitive;
 use runtime::tag::Builtin;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use crate::class::{Class, Sort};
 use crate::crossing::{Attempt, Crossing};

@@ -10,12 +10,11 @@ use jni::JNIEnv;
 use jni::objects::{GlobalRef, JClass, JObject, JStaticMethodID};
 use jni::signature::{Primitive, ReturnType};
 use runtime::actor::Absence;
-use runtime::exception::{Outcome, Throw};
+use runtime::exception::raw::{Outcome, Throw};
 use runtime::execute::Window;
-use runtime::kernel;
 use runtime::tag::Builtin;
-use runtime::value::Value;
-use runtime::vm::Vm;
+use runtime::value::raw::Value;
+use runtime::vm::raw::Vm;
 
 use crate::class::Class;
 use crate::class_file::{Definition, STATIC};
@@ -169,7 +168,9 @@ impl<'env> Crossing<'_, 'env> {
     /// Calls a function of `wrappers.at`.
     pub fn ask(&mut self, selector: Symbol, arguments: &[Value]) -> Outcome {
         let arguments = self.vm.heap.table(arguments);
-        self.window.call(self.vm, kernel!("__askJava"), [selector.into(), arguments])
+        // SAFETY: the code is permanent, and is only run.
+        let code = unsafe { runtime::builtins::kernel_code(frontend::sym!("__askJava")) };
+        self.window.call(self.vm, code, [selector.into(), arguments])
     }
 
     /// Raises a built-in exception.

@@ -6,7 +6,7 @@ use jni::objects::{JFieldID, JStaticFieldID, JStaticMethodID, JValueOwned};
 use jni::signature::{JavaType, Primitive};
 use jni::sys::jvalue;
 use runtime::tag::Builtin;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use crate::class::{Class, Sort};
 use crate::crossing::{Attempt, Crossing};

@@ -11,7 +11,7 @@ use jni::errors::Result;
 use jni::objects::JObject;
 use parking_lot::{Condvar, Mutex};
 use runtime::actor::Hold;
-use runtime::vm::Vm;
+use runtime::vm::raw::Vm;
 
 use crate::jvm::{self, Jvm};
 

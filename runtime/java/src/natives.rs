@@ -5,13 +5,13 @@
 use std::sync::OnceLock;
 
 use frontend::{Symbol, sym};
-use runtime::builtins::{Native, control};
+use runtime::builtins::{self, Native};
 use runtime::code::Code;
-use runtime::exception::{Outcome, Throw};
+use runtime::exception::raw::{Outcome, Throw};
 use runtime::execute::Window;
 use runtime::tag::Builtin;
-use runtime::value::Value;
-use runtime::vm::Vm;
+use runtime::value::raw::Value;
+use runtime::vm::raw::Vm;
 
 use crate::callbacks::Caller;
 use crate::class::{CLASS, Class, Sort};
@@ -20,11 +20,17 @@ use crate::jvm::{self, PRIMITIVES};
 use crate::members::{Member, Side};
 use crate::wrappers::Object;
 
+const fn control(name: &'static str, arity: u32, body: fn(&mut Vm, Window) -> Outcome) -> Native {
+    // SAFETY: these natives check their arguments, and keep values in handles while Java runs.
+    unsafe { builtins::control(name, arity, body) }
+}
+
 pub static FUNCTIONS: &[Native] = &[
     control("__javaLoad", 0, |vm, window| {
         static CODE: OnceLock<&'static Code> = OnceLock::new();
         let text = include_str!("../kernel/wrappers.at");
-        let code = CODE.get_or_init(|| vm.runtime.kernel_module("java/wrappers.at", text));
+        // SAFETY: the code is permanent, and is only run.
+        let code = CODE.get_or_init(|| unsafe { vm.runtime.kernel_module("java/wrappers.at", text) });
         vm.run_module(window, code, Value::NIL)
     }),
     control("__javaClass", 1, |vm, window| {

@@ -9,7 +9,7 @@ use num_traits::ToPrimitive;
 use parking_lot::RwLock;
 use runtime::shape::Kind;
 use runtime::tag::Builtin;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 use rustc_hash::FxHashMap;
 
 use crate::class::{Class, Sort};

@@ -12,8 +12,8 @@ use jni::objects::{GlobalRef, JFieldID, JObject, WeakRef};
 use jni::signature::{Primitive, ReturnType};
 use parking_lot::Mutex;
 use runtime::actor::{Actor, Reference};
-use runtime::value::Value;
-use runtime::vm::Vm;
+use runtime::value::raw::Value;
+use runtime::vm::raw::Vm;
 use rustc_hash::FxHashMap;
 
 use crate::class::{CLASS, Class};

@@ -7,7 +7,7 @@ use jni::JNIEnv;
 use jni::errors::Result;
 use jni::objects::{GlobalRef, JByteArray, JObject, JValue};
 use runtime::tag::Builtin;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use crate::class::{Class, Sort};
 use crate::class_file::{Definition, PUBLIC};

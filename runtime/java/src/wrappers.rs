@@ -10,7 +10,7 @@ use frontend::sym;
 use jni::objects::{GlobalRef, JObject};
 use parking_lot::Mutex;
 use runtime::shape::SlotKind;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use crate::class::{Class, Sort};
 use crate::crossing::{Attempt, Crossing};

@@ -45,7 +45,7 @@ pub static FUNCTIONS: &[Native] = &[
         Ok(Value::NIL)
     }),
     leaf("__stopProcess", 1, |vm, a| {
-        Ok(stop(vm.runtime.clone(), vm.small(a[0])?.clamp(0, 255) as i32).into())
+        Ok(stop(vm.runtime().clone(), vm.small(a[0])?.clamp(0, 255) as i32).into())
     }),
 ];
 

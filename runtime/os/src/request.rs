@@ -29,7 +29,7 @@ impl Data {
             Data::Number(number) => return vm.heap.integer(number),
             Data::Boolean(boolean) => return boolean.into(),
             Data::Native(make) => return make(vm),
-            Data::Bytes(bytes) => bytes.into_iter().map(|byte| i32::from(byte).into()).collect(),
+            Data::Bytes(bytes) => return vm.heap.byte_table(&bytes),
             Data::Table(table) => table.into_iter().map(|data| data.into_value(vm)).collect(),
         };
         vm.heap.table(&elements)
@@ -41,12 +41,10 @@ pub fn bytes_of(vm: &mut Vm, value: Value) -> Result<Vec<u8>, Throw> {
     if let Some(text) = vm.heap.read_text(&value) {
         return Ok(text.into());
     }
-    let table = value.as_table().ok_or_else(|| vm.mismatch("a text or a table of bytes", value))?;
-    let byte = |element: &Value| {
-        let byte = element.as_small().and_then(|number| u8::try_from(number).ok());
-        byte.ok_or_else(|| vm.mismatch("a number from 0 to 255", *element))
-    };
-    table.iter().map(byte).collect()
+    if !value.is_table() {
+        return Err(vm.mismatch("a text or a table of bytes", value));
+    }
+    vm.byte_table(&value)
 }
 
 /// A number of bytes, which must be positive.

@@ -156,7 +156,7 @@ fn connect(vm: &mut Vm, a: &[Value]) -> Outcome {
 fn opened(stream: TcpStream, peer: SocketAddr) -> Data {
     let mut connection = Connection::start(stream);
     let native = Data::Native(Box::new(move |vm| {
-        connection.runtime = std::sync::Arc::downgrade(&vm.runtime);
+        connection.runtime = std::sync::Arc::downgrade(vm.runtime());
         vm.heap.count_foreign(Connection::WORDS);
         vm.heap.foreign(connection)
     }));

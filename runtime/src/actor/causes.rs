@@ -14,7 +14,7 @@ use super::Task;
 use super::timeline::Timeline;
 use crate::object::shared::{Roots, Shared};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// How many causes are remembered. A chain that reaches further back ends there.
 const REMEMBERED: usize = 1 << 20;

@@ -22,7 +22,7 @@ use super::reference::Home;
 use super::{Actor, ActorState};
 use crate::object::heap::Handle;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// How many actors, or handles of one actor, there are before the first search.
 const FIRST_SEARCH: usize = 16 * 1024;

@@ -9,7 +9,7 @@ use super::{ActorState, Event, Reference};
 use crate::object::heap::Handle;
 use crate::object::heap::cell::{Cell, EXPORTED};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 struct Export {
     hash: u32,

@@ -23,7 +23,7 @@ use corosensei::stack::{DefaultStack, Stack, StackPointer};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
 use super::{Actor, Host, Worker};
-use crate::vm::{Anchor, NATIVE_STACK, Poll, VALUE_STACK_BYTES, Vm, native_stack_pointer};
+use crate::vm::raw::{Anchor, NATIVE_STACK, Poll, VALUE_STACK_BYTES, Vm, native_stack_pointer};
 
 /// The most fibers in a process. Each takes two mappings, of the 65,530 that Linux allows by default.
 const MAX_FIBERS: usize = 28_000;

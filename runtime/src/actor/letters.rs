@@ -11,7 +11,7 @@ use crate::kernel;
 use crate::object::future;
 use crate::object::shape::ShapeId;
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 impl Vm {
     /// Takes the turn of `letter`. One that involves a mirror, a mirage or a future goes to the kernel.

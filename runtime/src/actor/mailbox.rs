@@ -19,7 +19,7 @@ use crate::object::embedded::Embedded;
 use crate::object::heap::{Handle, Handles, OldSpace, Tracer, WeakTable};
 use crate::object::shared::{Live, Roots};
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 /// How many exports may die before their idle owner is woken to free them.
 const RELEASE_BATCH: usize = 256;
@@ -280,11 +280,22 @@ impl Actor {
     }
 
     /// Makes `turn` a turn of this actor. Any thread may call this.
-    pub fn run(self: &Arc<Actor>, turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static) {
+    pub(crate) fn run(self: &Arc<Actor>, turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static) {
         self.clone().post(Task::Run(Box::new(turn)), None);
     }
 
+    /// The same for other crates.
+    ///
+    /// # Safety
+    ///
+    /// `turn` must follow the rules of [the raw interface](crate#safety).
+    #[doc(hidden)]
+    pub unsafe fn run_raw(self: &Arc<Actor>, turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static) {
+        self.run(turn);
+    }
+
     /// Ends one of this actor's handles, soon. Any thread may call this.
+    #[doc(hidden)]
     pub fn release(self: &Arc<Actor>, handle: Handle) {
         let mut mailbox = self.mailbox.lock();
         mailbox.released.push(handle);

@@ -2,7 +2,7 @@
 //!
 //! An actor is kept alive by far references to its objects, by its place in a run queue, and by
 //! its timers, publications and subscriptions, all of which are counted pointers. When the last
-//! goes, so does its heap. Cycles are found by [`cycles`].
+//! goes, so does its heap. Cycles are found by a search.
 
 mod brakes;
 mod causes;
@@ -34,11 +34,10 @@ pub(crate) use directory::Directory;
 pub(crate) use fiber::NativeStack;
 pub use fiber::on_thread_stack;
 pub use latency::prefer_latency;
-pub use mailbox::{Actor, ActorSummary, Letter, Reply};
-pub(crate) use mailbox::{ActorState, Task};
+pub use mailbox::{Actor, ActorSummary};
+pub(crate) use mailbox::{ActorState, Letter, Reply, Task};
 pub(crate) use outbox::{Held, Outbox, Sender, Wanted};
-pub use packet::Packet;
-pub(crate) use packet::Part;
+pub(crate) use packet::{Packet, Part};
 pub(crate) use pauses::Attention;
 pub(crate) use peers::{Incoming, Peers, Proxy};
 pub use peers::{ObjectId, VmId};

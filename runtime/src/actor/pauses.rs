@@ -7,7 +7,7 @@ use super::Actor;
 use super::brakes::GRACE;
 use super::fiber::Pause;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// How long a turn that is held back sleeps at a time, if it cannot be suspended.
 const NAP: Duration = Duration::from_millis(1);

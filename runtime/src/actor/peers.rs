@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32};
 use super::{Event, Held, Letter, Packet, Reference, Sender, Wanted};
 use crate::object::tag::Tag;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// A VM's identity, which no other has ever had.
 pub type VmId = u128;

@@ -12,7 +12,7 @@ use parking_lot::{Condvar, Mutex, MutexGuard, RwLock};
 use super::Actor;
 use crate::execute::Window;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// A turn whose worker is not present.
 #[derive(Clone, Copy)]

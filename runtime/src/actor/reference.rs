@@ -20,7 +20,7 @@ use crate::object::shape::{Shape, ShapeId};
 use crate::object::shared::Keep;
 use crate::object::tag::{Builtin, Tag};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// What can happen to a link.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Default, Debug, Serialize, Deserialize)]
@@ -44,7 +44,7 @@ pub(super) enum Home {
 pub struct Reference {
     pub(super) home: Home,
     /// The object's own type tags.
-    pub tags: Cow<'static, [Tag]>,
+    pub(crate) tags: Cow<'static, [Tag]>,
     _keeps_tags: Keep,
     /// Whether the object's owner has cut the link, so that a send must look at it.
     interrupted: AtomicBool,
@@ -161,7 +161,7 @@ impl Reference {
     }
 
     /// Sends a message from the runtime to a local object, whatever the state of the link.
-    pub fn call(self: Arc<Reference>, selector: Symbol, packet: Packet) {
+    pub(crate) fn call(self: Arc<Reference>, selector: Symbol, packet: Packet) {
         _ = self.forward(
             Sender::NOBODY,
             Letter { selector: Some(selector), packet, place: Value::NIL, reply: Reply::None },
@@ -174,12 +174,13 @@ impl Reference {
     pub fn deliver<const N: usize>(
         self: Arc<Reference>,
         selector: Symbol,
-        arguments: impl FnOnce(&mut Vm) -> [Value; N] + Send + 'static,
+        arguments: impl FnOnce(&mut crate::vm::Vm) -> [crate::vm::Value; N] + Send + 'static,
     ) {
         let Some(owner) = self.owner().cloned() else { return };
         owner.run(move |vm, window| match vm.designated(&self) {
             Some(receiver) => {
-                let window = window.with(arguments(vm));
+                let arguments = vm.make_checked(arguments)?;
+                let window = window.with_all(vm, &arguments)?;
                 vm.send(window, receiver, selector)
             }
             None => Ok(Value::NIL),

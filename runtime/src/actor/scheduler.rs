@@ -25,7 +25,7 @@ use parking_lot::{Condvar, Mutex, RwLock};
 use super::brakes::Brakes;
 use super::fiber::Stacks;
 use super::{Actor, ActorSystem};
-use crate::vm::{NATIVE_STACK, Poll};
+use crate::vm::raw::{NATIVE_STACK, Poll};
 
 pub(super) use lanes::Lane;
 use lanes::Lanes;

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::execute::Window;
 use crate::object::value::Value;
-use crate::vm::{Anchor, Vm};
+use crate::vm::raw::{Anchor, Vm};
 
 /// What the actors ask of the VM that they are in.
 pub(crate) trait Host: Send + Sync {

@@ -14,7 +14,7 @@ use crate::execute::Window;
 use crate::execute::exception::Outcome;
 use crate::kernel;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// How many turns an actor takes before it looks at its mailbox again, and lets an actor that it has
 /// woken run. More spread the cost of switching; fewer keep the messages between them in the cache.

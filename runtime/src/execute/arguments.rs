@@ -6,7 +6,7 @@ use super::code::Code;
 use super::exception::Throw;
 use crate::object::tag::{Builtin, Tag};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 impl Vm {
     /// An integer that fits the value word.

@@ -11,7 +11,7 @@ use crate::execute::exception::{Outcome, Throw};
 use crate::object::heap::Heap;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// The most bits that an integer may have. Printing one of this size takes seconds.
 const MAX_INTEGER_BITS: u64 = 1 << 26;

@@ -19,41 +19,40 @@ use crate::object::future;
 use crate::object::shape::Kind;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 /// A function or method in Rust. Compiled code expects that one from an [`Extension`] may do
 /// anything, and may answer any value.
 pub struct Native {
-    /// Its name.
-    pub name: &'static str,
-    /// How many arguments it takes, not counting a method's receiver.
-    pub arity: u32,
-    /// What it does.
-    pub body: NativeBody,
+    pub(crate) name: &'static str,
+    pub(crate) arity: u32,
+    pub(crate) body: NativeBody,
 }
 
-/// The two kinds of native.
+/// The kinds of native.
 #[derive(Clone, Copy)]
 pub enum NativeBody {
     /// It gets the arguments, after the receiver if it is a method. It has no [`Window`], so it
     /// cannot run AmbientTalk code, and no collection can move its values.
     Leaf(fn(&mut Vm, &[Value]) -> Outcome),
+    /// A leaf of the host's, whose use of values is checked.
+    Checked(crate::vm::Function),
     /// It gets the window of its call, and may call from there. A value that it read before such
     /// a call is stale after it, unless it is read again from the window or from a handle.
     Control(fn(&mut Vm, Window) -> Outcome),
 }
 
-/// A native that never runs AmbientTalk code.
-pub const fn leaf(
-    name: &'static str,
-    arity: u32,
-    body: fn(&mut Vm, &[Value]) -> Outcome,
-) -> Native {
-    Native { name, arity, body: NativeBody::Leaf(body) }
+/// A function that takes `arity` arguments, and never runs AmbientTalk code.
+pub const fn leaf(name: &'static str, arity: u32, body: crate::vm::Function) -> Native {
+    Native { name, arity, body: NativeBody::Checked(body) }
 }
 
 /// A native that runs AmbientTalk code.
-pub const fn control(
+///
+/// # Safety
+///
+/// `body` must follow the rules of [the raw interface](crate#safety), whatever its arguments are.
+pub const unsafe fn control(
     name: &'static str,
     arity: u32,
     body: fn(&mut Vm, Window) -> Outcome,
@@ -62,6 +61,22 @@ pub const fn control(
 }
 
 impl Native {
+    /// Its name.
+    pub fn name(&self) -> &'static str {
+        self.name
+    }
+
+    /// How many arguments it takes, not counting a method's receiver.
+    pub fn arity(&self) -> u32 {
+        self.arity
+    }
+
+    /// What it does.
+    #[doc(hidden)]
+    pub fn body(&self) -> NativeBody {
+        self.body
+    }
+
     pub(crate) fn full_arity(&self) -> Arity {
         Arity { required: self.arity, ..Arity::default() }
     }
@@ -139,7 +154,7 @@ fn types_named(name: &str) -> Vec<usize> {
 }
 
 /// What each built-in name and selector leads to. All actors share it.
-pub struct Builtins {
+pub(crate) struct Builtins {
     root: FxHashMap<Symbol, Callee>,
     /// The methods of each of [`TYPES`].
     methods: [FxHashMap<Symbol, Callee>; TYPES.len()],
@@ -152,7 +167,7 @@ static KERNEL: include_dir::Dir = include_dir::include_dir!("$CARGO_MANIFEST_DIR
 
 /// The built-ins, once a runtime has started.
 #[inline]
-pub fn get() -> &'static Builtins {
+pub(crate) fn get() -> &'static Builtins {
     BUILTINS.get().expect("the runtime has started")
 }
 
@@ -295,14 +310,23 @@ impl Builtins {
     }
 }
 
+/// The kernel function `name`, which must exist.
+///
+/// # Safety
+///
+/// Its use must follow the rules of [the raw interface](crate#safety).
+pub unsafe fn kernel_code(name: Symbol) -> &'static Code {
+    get().kernel(name)
+}
+
 /// The kernel function with this name, looked up once.
-#[macro_export]
-macro_rules! kernel {
+macro_rules! kernel_function {
     ($name:literal) => {{
         static CODE: std::sync::OnceLock<&'static $crate::code::Code> = std::sync::OnceLock::new();
-        *CODE.get_or_init(|| $crate::builtins::get().kernel($crate::Symbol::new($name)))
+        *CODE.get_or_init(|| $crate::execute::builtins::get().kernel($crate::Symbol::new($name)))
     }};
 }
+pub(crate) use kernel_function as kernel;
 
 impl ir::Globals for Builtins {
     fn is_builtin(&self, name: Symbol) -> bool {

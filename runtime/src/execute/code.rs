@@ -19,7 +19,7 @@ use crate::execute::{self, Route};
 use crate::object::heap::{Heap, share};
 use crate::object::shape::{Shape, ShapeId, Traits};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 pub(crate) use forget::{clear_sites, forget};
 
@@ -85,7 +85,7 @@ pub struct Site {
     pub heat: Heat,
     /// A word whose meaning depends on the instruction: two closure shapes for a call, a shape
     /// transition for a declaration, or the machine code of a loop.
-    pub word: AtomicU64,
+    pub(crate) word: AtomicU64,
     /// Zero, or the complement of the first value that a variable had here.
     value: AtomicU64,
     pub(crate) first: AtomicPtr<Route>,
@@ -123,6 +123,11 @@ pub mod seen {
 }
 
 impl Site {
+    /// The word whose meaning depends on the instruction.
+    pub fn word(&self) -> u64 {
+        self.word.load(Ordering::Acquire)
+    }
+
     /// The union of the [`seen`] bits that were noted.
     #[inline]
     pub fn seen(&self) -> u16 {

@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
+use frontend::Symbol;
 use frontend::transient::Stamp;
 use ir::assumption::{Assumption, Dependent};
 use ir::bytecode::Pc;
 use parking_lot::Mutex;
 
-use crate::execute;
+use crate::execute::{self, Search, Step};
+use crate::object::shape::Shape;
 use crate::execute::code::{Code, Entry, Heat};
 use crate::object::shared::{Garbage, Live, Shared};
 
@@ -26,7 +28,12 @@ pub struct Request {
 }
 
 /// Turns hot code into machine code.
-pub trait Compiler: Send + Sync {
+///
+/// # Safety
+///
+/// It must follow the rules of [the raw interface](crate#safety). Above all, it may use a request,
+/// and what that leads to, only during [`Compiler::compile`] or [`Deferred::run`].
+pub unsafe trait Compiler: Send + Sync {
     /// How many calls make a function hot, and how many iterations a loop.
     fn thresholds(&self) -> (u32, u32);
 
@@ -84,6 +91,12 @@ impl Request {
         let number = NEXT.fetch_add(1, Ordering::Relaxed);
         DEFERRED.lock().insert(number, self);
         Deferred(number)
+    }
+
+    /// One step of a search, at an object with this shape. It can lead to code, so only a
+    /// compiler may ask.
+    pub fn step(&self, search: Search, shape: &'static Shape, name: Symbol) -> Step {
+        execute::search::step(search, shape, name)
     }
 
     /// The counter that asked for it.

@@ -14,7 +14,7 @@ use crate::kernel;
 use crate::object::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF, Cell};
 use crate::object::shape::{FIELDS, Kind, LEXICAL_PARENT};
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 /// A use of something that a search found.
 #[derive(Clone, Copy)]
@@ -188,6 +188,7 @@ impl Vm {
                         body(self, window.with_receiver())
                     }
                     (NativeBody::Leaf(body), _) => body(self, window.arguments()),
+                    (NativeBody::Checked(body), _) => self.call_checked(body, window.arguments()),
                     (NativeBody::Control(body), _) => body(self, window),
                 }
             }

@@ -13,7 +13,7 @@ use crate::object::trace;
 #[doc(hidden)]
 pub use crate::object::trace::EMPTY_TRACE;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// Proof that unwinding has started: the [`Vm`] holds what was thrown.
 #[derive(Debug)]

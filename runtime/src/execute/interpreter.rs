@@ -11,7 +11,7 @@ use crate::execute::exception::{Outcome, Throw};
 use crate::object::heap::cell::Cell;
 use crate::object::shape::{FIELDS, Naming, ShapeId};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// The registers of a running function.
 #[derive(Clone, Copy)]

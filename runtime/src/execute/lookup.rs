@@ -13,7 +13,7 @@ use crate::execute::code::{Site, seen};
 use crate::object::shape::{LEXICAL_PARENT, ShapeId};
 use crate::object::slots::Question;
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 /// The most shapes in one route. Compiled code can check up to about this many before a loop and
 /// not in it. Beyond that, a walk with shortcuts is faster.

@@ -4,7 +4,6 @@
 mod arguments;
 mod arithmetic;
 pub mod builtins;
-#[doc(hidden)]
 pub mod code;
 pub mod compiler;
 mod dispatch;
@@ -25,5 +24,5 @@ pub use interpreter::{Resumption, resume};
 pub(crate) use lookup::StepCache;
 pub use route::Route;
 pub(crate) use route::{DeadRoutes, unlink_delegate_sites};
-pub use search::{Search, Step, Target, step};
+pub use search::{Search, Step, Target};
 pub use window::Window;

@@ -11,7 +11,7 @@ use crate::object::heap::MAX_TEXT;
 use crate::object::shape::{Kind, ShapeId, Slot, SlotKind};
 use crate::object::trace::{self, field};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// How many characters of a value an error message quotes.
 const BRIEF: usize = 80;

@@ -155,7 +155,7 @@ fn assigning(shape: &'static Shape, slot: Slot) -> Option<Target> {
 }
 
 /// One step of a search, at an object with this shape.
-pub fn step(search: Search, shape: &'static Shape, name: Symbol) -> Step {
+pub(crate) fn step(search: Search, shape: &'static Shape, name: Symbol) -> Step {
     if search == Search::Message && shape.traits.mirage {
         return Step::Found(Target::Mirror);
     }

@@ -9,7 +9,7 @@ use crate::object::shape::{FIELDS, Naming, Shape, SlotKind, Traits};
 use crate::object::slots::{MAX_SLOTS, Taken};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 impl Vm {
     /// Adds a slot to an object or frame, other than by its declaration.

@@ -18,7 +18,7 @@ use crate::object::shape::{self, PARTS, Shape};
 use crate::object::shared::Live;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// The most nodes in a tree that a program builds. Sharing lets a small value describe a huge tree.
 const MAX_NODES: usize = 10_000_000;

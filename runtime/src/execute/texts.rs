@@ -7,7 +7,7 @@ use crate::object::shape::ShapeId;
 use crate::object::tag::Builtin;
 use crate::object::text::{LEFT, MIN_ROPE, RIGHT};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 impl Vm {
     /// Refuses a text of `bytes` bytes if that is beyond the limit or the actor's memory.

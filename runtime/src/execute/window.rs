@@ -8,7 +8,7 @@ use crate::execute::code::{Code, Entry};
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// The registers of a call that is about to be made: a scope, `self` and the arguments.
 ///

@@ -8,9 +8,10 @@ use frontend::Symbol;
 use crate::actor::ActorSummary;
 use crate::execute::Search;
 use crate::host::runtime::Runtime;
+use crate::object::shared::transient;
 use crate::object::shape::SlotKind;
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 /// How many things exist of those that all actors share.
 pub struct Inventory {
@@ -97,7 +98,7 @@ impl Vm {
 
     /// The value of `name`, if the search for it ends at a plain field.
     fn field(&self, search: Search, start: Value, name: &str) -> Option<Value> {
-        let name = Symbol::transient(name);
+        let name = transient::symbol(name);
         let onward = |object: &Value| (*object != Value::NIL).then(|| self.onward(search, *object));
         let (slot, value) =
             std::iter::successors(Some(start), onward).find_map(|own| own.slot(name))?;

@@ -13,6 +13,7 @@ use rustc_hash::FxHashMap;
 use crate::execute::code::Code;
 use crate::host::runtime::Runtime;
 use crate::natives::{Entry, LoadError};
+use crate::object::shared::transient;
 use crate::object::shared::Keep;
 
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/atlib");
@@ -78,7 +79,7 @@ impl Runtime {
 
     /// Parses `source`, prints its warnings and makes its code.
     pub(crate) fn script(&self, source: Source, role: Role) -> Result<&'static Code, SyntaxError> {
-        let program = frontend::parse(source)?;
+        let program = transient::parse(source)?;
         for warning in ir::warnings(&program, self.options.old_ranges) {
             self.console.print_error(&warning.render(self.console.colour));
         }
@@ -95,7 +96,12 @@ impl Runtime {
     }
 
     /// The code of a module that an extension embeds. It has the rights of the kernel.
-    pub fn kernel_module(&self, name: &str, text: &str) -> &'static Code {
+    ///
+    /// # Safety
+    ///
+    /// Its use must follow the rules of [the raw interface](crate#safety).
+    #[doc(hidden)]
+    pub unsafe fn kernel_module(&self, name: &str, text: &str) -> &'static Code {
         let source = Source::new(&format!("{}{name}", Origin::KERNEL_PREFIX), text);
         self.script(source, Role::Module)
             .unwrap_or_else(|error| panic!("{}", frontend::Diagnostic::from(error).render(false)))

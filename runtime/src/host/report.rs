@@ -12,7 +12,7 @@ use crate::object::shared::{Keep, Shared};
 use crate::object::tag::Builtin;
 use crate::object::trace::{self, field};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// An error, with its place and the calls that led there.
 #[derive(Debug)]

@@ -26,7 +26,7 @@ use crate::natives;
 use crate::object::value::Value;
 use crate::reclaim;
 use crate::remote::{Network, Transport};
-use crate::vm::{Anchor, Vm, global};
+use crate::vm::raw::{Anchor, Vm, global};
 
 /// An actor's memory limit when none is given.
 const DEFAULT_MAX_HEAP: usize = 8 << 30;
@@ -174,7 +174,7 @@ impl Runtime {
     }
 
     /// Runs `turn` in the main actor and waits for it. `read` takes its result out of the heap.
-    pub fn in_main<T: Send + 'static>(
+    pub(crate) fn in_main<T: Send + 'static>(
         &self,
         turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static,
         read: impl FnOnce(&mut Vm, Value) -> T + Send + 'static,
@@ -299,8 +299,7 @@ impl Runtime {
     pub fn give_line(&self, line: Option<&str>) -> bool {
         let Some(reader) = self.console.readers.lock().pop_front() else { return false };
         let line = line.map(str::to_owned);
-        reader
-            .deliver(sym!("line"), move |vm| [line.map_or(Value::NIL, |line| vm.heap.text(&line))]);
+        reader.deliver(sym!("line"), move |vm| [line.map(|line| vm.heap.text(&line)).unwrap_or_default()]);
         true
     }
 

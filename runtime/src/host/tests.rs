@@ -65,7 +65,7 @@ impl Cluster {
 
     /// Frees the references that the program has dropped.
     fn collect(&self, vm: usize) {
-        let collect = |vm: &mut crate::vm::Vm, _| vm.evacuate(true);
+        let collect = |vm: &mut crate::vm::raw::Vm, _| vm.evacuate(true);
         self.vms[vm].in_main(|_, _| Ok(Value::NIL), collect).unwrap();
     }
 

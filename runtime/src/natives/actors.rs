@@ -19,7 +19,7 @@ use crate::object::heap::cell::{Cell, ELEMENTS, EXPORTED, SHARED};
 use crate::object::shape::{FIELDS, Kind, PARTS, SUPER, ShapeId};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 /// The longest delay of a timer in milliseconds: a century.
 const MAX_DELAY: f64 = 100.0 * 365.0 * 86_400_000.0;

@@ -10,11 +10,12 @@ use crate::execute::builtins;
 use crate::execute::code::Code;
 use crate::execute::exception::{Outcome, Throw};
 use crate::execute::syntax::{self, intern_code};
+use crate::object::shared::transient;
 use crate::object::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF};
 use crate::object::shape::{Kind, Shape};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// What a name in a folder stands for.
 pub(crate) enum Entry {
@@ -37,7 +38,7 @@ pub(super) static METHODS: &[Declaration] = &[pure("freeVariables", 0, |vm, a| {
 pub(super) static FUNCTIONS: &[Declaration] = &[
     leaf("read:", 1, |vm, a| {
         let source = Source::transient("<read:>", vm.text(&a[0])?);
-        frontend::parse(source)
+        transient::parse(source)
             .map_err(|error| vm.syntax_error(error))
             .and_then(|program| vm.tree(&program))
     }),

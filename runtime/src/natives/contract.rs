@@ -11,11 +11,11 @@
 //! no way to make a claim, and its functions may do anything.
 
 use crate::execute::Window;
-use crate::execute::builtins::{self, Native};
+use crate::execute::builtins::{Native, NativeBody};
 use crate::execute::exception::Outcome;
 use crate::object::shape::ShapeId;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 pub use super::actors::ActorIntrinsic;
 pub use super::numbers::NumberIntrinsic;
@@ -114,23 +114,24 @@ pub(crate) struct Declaration {
 
 type Leaf = fn(&mut Vm, &[Value]) -> Outcome;
 
-const fn declare(native: Native, effect: Effect) -> Declaration {
+const fn declare(name: &'static str, arity: u32, body: NativeBody, effect: Effect) -> Declaration {
+    let native = Native { name, arity, body };
     Declaration { native, contract: Contract { effect, ..Contract::UNKNOWN } }
 }
 
 /// A leaf that may do anything. This is always right.
 pub(super) const fn leaf(name: &'static str, arity: u32, body: Leaf) -> Declaration {
-    declare(builtins::leaf(name, arity, body), Effect::Anything)
+    declare(name, arity, NativeBody::Leaf(body), Effect::Anything)
 }
 
 /// A leaf whose effect is [`Effect::Pure`].
 pub(super) const fn pure(name: &'static str, arity: u32, body: Leaf) -> Declaration {
-    declare(builtins::leaf(name, arity, body), Effect::Pure)
+    declare(name, arity, NativeBody::Leaf(body), Effect::Pure)
 }
 
 /// A leaf whose effect is [`Effect::Unseen`].
 pub(super) const fn unseen(name: &'static str, arity: u32, body: Leaf) -> Declaration {
-    declare(builtins::leaf(name, arity, body), Effect::Unseen)
+    declare(name, arity, NativeBody::Leaf(body), Effect::Unseen)
 }
 
 /// A native that runs AmbientTalk code, and so may do anything.
@@ -139,7 +140,7 @@ pub(super) const fn control(
     arity: u32,
     body: fn(&mut Vm, Window) -> Outcome,
 ) -> Declaration {
-    declare(builtins::control(name, arity, body), Effect::Anything)
+    declare(name, arity, NativeBody::Control(body), Effect::Anything)
 }
 
 impl Declaration {

@@ -4,7 +4,7 @@ use super::contract::{Answer, Declaration, pure, unseen};
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::map::Map;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 pub(super) static FUNCTIONS: &[Declaration] = &[
     pure("__hash", 1, |vm, a| Ok(vm.heap.hash(a[0]))).answers(Answer::SmallInteger),

@@ -11,7 +11,7 @@ use crate::execute::compare;
 use crate::execute::exception::Outcome;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// What compiled code can do with numbers by itself. The usual operators need no entry here,
 /// since they have an instruction of their own.

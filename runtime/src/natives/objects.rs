@@ -20,7 +20,7 @@ use crate::object::shape::{Kind, Location, Naming, Shape, ShapeId, Slot, SlotKin
 use crate::object::slots::MIRROR;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// What compiled code can do with objects by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -13,7 +13,7 @@ use super::contract::{Answer, Declaration, pure};
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// How many steps back one match may take. Only look-around and back references take any.
 const MAX_BACKTRACKING: usize = 10_000_000;

@@ -4,7 +4,7 @@ use super::contract::Intrinsic::System;
 use super::contract::{Declaration, leaf, pure, unseen};
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 /// What compiled code can do with the state of the running actor by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -10,7 +10,7 @@ use crate::object::heap::cell::{CHARACTERS, Cell, ELEMENTS};
 use crate::object::shape::ShapeId;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// What compiled code can do with tables by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,7 +7,7 @@ use crate::object::shape::ShapeId;
 use crate::object::tag::{Builtin, Tag};
 use crate::object::trace::{self, EMPTY_TRACE, field};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// What compiled code can do with tags and exceptions by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +36,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         .intrinsic(HasShape(ShapeId::TAG)),
     pure("__isSubtype", 2, |vm, a| Ok(vm.tag(a[0])?.is_subtype_of(vm.symbol(a[1])?).into()))
         .answers(Answer::Boolean),
-    pure("__typeTag", 2, |vm, a| Ok(Tag::new(vm.symbol(a[0])?, &vm.tags(a[1])?).into())),
+    pure("__typeTag", 2, |vm, a| Ok(Tag::transient(vm.symbol(a[0])?, &vm.tags(a[1])?).into())),
     pure("__isTagged", 2, is_tagged).intrinsic(Intrinsic::Tag(TagIntrinsic::IsTagged)),
     pure("__ownTags", 1, |vm, a| {
         let mut tags = a[0].with_tags(<[Tag]>::to_vec);
@@ -60,7 +60,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     pure("__fail", 2, |vm, a| {
         let (name, message) = (vm.symbol(a[0])?, vm.text(&a[1])?);
         let known = Builtin::all().iter().copied().find(|tag| tag.name() == name);
-        let tag = known.unwrap_or_else(|| Tag::new(name, &[Builtin::Exception.tag()]));
+        let tag = known.unwrap_or_else(|| Tag::transient(name, &[Builtin::Exception.tag()]));
         Err(vm.raise_about(tag, message, Value::NIL, Value::NIL))
     }),
     pure("__mismatch", 2, |vm, a| {

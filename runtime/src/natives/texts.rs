@@ -1,6 +1,5 @@
 //! Texts and symbols.
 
-use frontend::Symbol;
 use num_bigint::BigInt;
 
 use super::contract::Intrinsic::Text;
@@ -8,11 +7,12 @@ use super::contract::{Answer, Declaration, leaf, pure};
 use super::numbers;
 use crate::execute::exception::Outcome;
 use crate::execute::print::Printer;
+use crate::object::shared::transient;
 use crate::object::heap::cell::CHARACTERS;
 use crate::object::shape::Kind;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// What compiled code can do with texts by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -90,7 +90,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         let text = vm.describe(a[0]);
         Ok(vm.heap.text(&text))
     }),
-    leaf("__symbol", 1, |vm, a| Ok(Symbol::transient(vm.text(&a[0])?).into())),
+    leaf("__symbol", 1, |vm, a| Ok(transient::symbol(vm.text(&a[0])?).into())),
     leaf("__mutator", 1, |vm, a| Ok(vm.symbol(a[0])?.mutator().into())),
     leaf("__assigned", 1, |vm, a| Ok(vm.symbol(a[0])?.assigned().map_or(Value::NIL, Value::from))),
     pure("__codePoint", 1, |vm, a| Ok(Value::count(only_character(vm, a[0])? as usize)))

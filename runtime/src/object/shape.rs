@@ -35,7 +35,6 @@ use crate::object::tag::{Builtin, Tag};
 
 pub use admission::Naming;
 pub use slot::{Location, Slot, SlotKind};
-pub use table::SHAPES;
 pub(crate) use table::{Lifetime, free, unlink};
 
 /// The word of a scope that holds its lexical parent.
@@ -49,7 +48,7 @@ pub const PARTS: u32 = 3;
 
 /// The number of a shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct ShapeId(pub u32);
+pub struct ShapeId(pub(crate) u32);
 
 /// The kinds of value.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -360,7 +359,7 @@ impl Shape {
     }
 
     /// The shape with one more slot, unless the name is taken or the slot must go to a dictionary.
-    pub fn with(
+    pub(crate) fn with(
         &'static self,
         name: Symbol,
         kind: SlotKind,

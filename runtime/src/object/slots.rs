@@ -37,7 +37,7 @@ impl Cell {
 
     /// The value of a slot of this cell's shape.
     #[inline]
-    pub fn read(self, location: Location) -> Value {
+    pub(crate) fn read(self, location: Location) -> Value {
         let (cell, index) = self.locate(location);
         cell.get(index)
     }

@@ -7,7 +7,7 @@ use frontend::transient::{Roll, Stamp};
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::object::shared::{Garbage, Live};
+use crate::object::shared::{Garbage, Keep, Live};
 
 /// The most names that a tag lists. Listing more would make a long line of subtypes quadratic.
 const MAX_NAMES: usize = 32;
@@ -29,25 +29,50 @@ type Interned = FxHashMap<(Symbol, Vec<Tag>), Tag>;
 
 static INTERNED: LazyLock<Mutex<Interned>> = LazyLock::new(Mutex::default);
 static TRANSIENT: Roll<Tag> = Roll::new();
+/// The transient tags that the host has got. It can keep them anywhere, so they stay.
+static HOSTS_TAGS: LazyLock<Mutex<FxHashMap<Tag, Keep>>> = LazyLock::new(Mutex::default);
+
+/// Who asks for a tag.
+#[derive(Clone, Copy, PartialEq)]
+enum User {
+    Host,
+    Program,
+}
 
 impl Tag {
-    /// The tag `name`, a subtype of `parents` or, without any, of `Type`.
+    /// The tag `name`, a subtype of `parents` or, without any, of `Type`. It is never freed.
     pub fn new(name: Symbol, parents: &[Tag]) -> Tag {
-        if parents.is_empty() && name != frontend::sym!("Type") {
-            return Tag::new(name, &[Builtin::Type.tag()]);
-        }
-        Tag::intern(name, parents, || {
-            name.is_transient()
-                || parents.iter().any(|parent| parent.is_transient())
-                || !crate::object::shared::take_allowance()
-        })
+        Tag::intern(name, Tag::supertypes(name, parents), User::Host)
     }
 
-    fn intern(name: Symbol, parents: &[Tag], is_transient: impl FnOnce() -> bool) -> Tag {
+    /// Like [`Tag::new`], for a tag that a running program has made or received.
+    pub(crate) fn transient(name: Symbol, parents: &[Tag]) -> Tag {
+        Tag::intern(name, Tag::supertypes(name, parents), User::Program)
+    }
+
+    fn supertypes(name: Symbol, parents: &[Tag]) -> &[Tag] {
+        let is_top = name == frontend::sym!("Type");
+        if parents.is_empty() && !is_top { std::slice::from_ref(&BUILTINS[0]) } else { parents }
+    }
+
+    /// The same tag, which is never freed from now on. Nor are its name and its supertypes.
+    pub(crate) fn made_permanent(self) -> Tag {
+        if !self.is_transient() {
+            return self;
+        }
+        for name in self.all_names() {
+            name.made_permanent();
+        }
+        Tag::intern(self.name(), self.parents(), User::Host)
+    }
+
+    fn intern(name: Symbol, parents: &[Tag], user: User) -> Tag {
         let mut interned = INTERNED.lock();
         let tag = *interned.entry((name, parents.to_vec())).or_insert_with(|| {
             let names = listed_names(name, parents).unwrap_or_default();
-            let is_transient = is_transient();
+            let is_transient = name.is_transient()
+                || parents.iter().any(|parent| parent.is_transient())
+                || (user == User::Program && !crate::object::shared::take_allowance());
             let tag = Tag(Box::leak(Box::new(TagEntry {
                 name,
                 parents: parents.into(),
@@ -62,6 +87,9 @@ impl Tag {
             tag
         });
         tag.0.stamp.touch();
+        if user == User::Host && tag.is_transient() {
+            HOSTS_TAGS.lock().entry(tag).or_insert_with(|| Keep::of([tag]));
+        }
         tag
     }
 
@@ -202,9 +230,9 @@ builtin_tags! {
 }
 
 static BUILTINS: LazyLock<Vec<Tag>> = LazyLock::new(|| {
-    let mut tags = vec![Tag::intern(Symbol::new("Type"), &[], || false)];
+    let mut tags = vec![Tag::intern(Symbol::new("Type"), &[], User::Host)];
     for (name, parent) in HIERARCHY {
-        tags.push(Tag::intern(Symbol::new(name), &[tags[*parent as usize]], || false));
+        tags.push(Tag::intern(Symbol::new(name), &[tags[*parent as usize]], User::Host));
     }
     tags
 });

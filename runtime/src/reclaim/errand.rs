@@ -15,7 +15,7 @@ use crate::actor::{Actor, ActorState, ActorSystem, presence};
 use crate::execute::compiler::Compiled;
 use crate::object::shared::{Live, Roots};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// The time between two looks at the actors that have a note. It doubles, up to the second.
 const FIRST_PAUSE: Duration = Duration::from_micros(50);

@@ -77,7 +77,8 @@ fn await_all_threads() {
 /// Reclaims once, and answers how much growth makes the next time worth it.
 fn run() -> Result<usize, Abandoned> {
     growth::reset();
-    frontend::transient::begin_epoch();
+    // SAFETY: this is the one thread that reclaims, and its last reclamation has ended.
+    unsafe { frontend::transient::begin_epoch() };
     await_all_threads();
     let mut marker = mark()?;
 

@@ -16,7 +16,7 @@ use crate::object::heap::cell::{Cell, REACHED, SHARED};
 use crate::object::shape::{Shape, ShapeId};
 use crate::object::shared::{Roots, Shared};
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// Something that must stay, with all that it leads to.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]

@@ -10,7 +10,7 @@ use crate::object::heap::cell::ELEMENTS;
 use crate::object::shape::ShapeId;
 use crate::object::value::Value;
 use crate::test_runtime::{child_of, in_turn};
-use crate::vm::native_stack_pointer;
+use crate::vm::raw::native_stack_pointer;
 use crate::{Options, Runtime};
 
 /// Returns once a reclamation has begun and ended.

@@ -10,6 +10,7 @@ use rustc_hash::FxHashMap;
 
 use super::wire::Method;
 use crate::execute::code::Code;
+use crate::object::shared::transient;
 use crate::object::shared::Live;
 
 const PLACEHOLDER: &str = "__embedded";
@@ -62,7 +63,7 @@ fn embed(node: &Node, embedded: &[u64]) -> Node {
 }
 
 fn parse_block(file: &str, text: &str) -> Result<Node, String> {
-    let program = frontend::parse(Source::transient(file, text)).map_err(|error| error.message)?;
+    let program = transient::parse(Source::transient(file, text)).map_err(|error| error.message)?;
     match program.statements() {
         [block] if block.parts_of(Form::Block).is_some() => Ok(block.clone()),
         _ => Err("it is not a block".into()),
@@ -72,7 +73,7 @@ fn parse_block(file: &str, text: &str) -> Result<Node, String> {
 /// The code of a method that has arrived, with these numbers for its embedded values. If its text
 /// does not parse, calling it raises an exception that says so.
 pub(super) fn code_of(method: &Method, embedded: Vec<u64>) -> &'static Code {
-    let (name, mut known) = (Symbol::transient(&method.name), KNOWN.lock());
+    let (name, mut known) = (transient::symbol(&method.name), KNOWN.lock());
     let mut versions = known.get(&method.text).into_iter().flatten();
     if let Some((.., code)) =
         versions.find(|(own, file, ids, _)| (*own, file, ids) == (name, &method.file, &embedded))

@@ -14,6 +14,7 @@ use super::Network;
 use super::wire::{Cell, Graph, Object, Slot, VmId, Word};
 use crate::actor::{Incoming, Reference};
 use crate::execute::code::Code;
+use crate::object::shared::transient;
 use crate::object::embedded;
 use crate::object::future;
 use crate::object::heap::cell::ELEMENTS;
@@ -25,7 +26,7 @@ use crate::object::slots::MIRROR;
 use crate::object::tag::{Builtin, Tag};
 use crate::object::trace::field;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// Values from another VM.
 pub(crate) struct Arrived {
@@ -50,7 +51,7 @@ impl Arrived {
     ) -> Arrived {
         let mut tags = Vec::new();
         for (name, parents) in &graph.tags {
-            tags.push(Tag::new(Symbol::transient(name), &pick(&tags, parents)));
+            tags.push(Tag::transient(transient::symbol(name), &pick(&tags, parents)));
         }
         let references = graph
             .references
@@ -168,7 +169,7 @@ impl Builder<'_> {
         let heap = &mut self.vm.heap;
         match cell {
             Cell::Text(text) => heap.text(text),
-            Cell::Symbol(name) => Symbol::transient(name).into(),
+            Cell::Symbol(name) => transient::symbol(name).into(),
             Cell::Integer(bytes) => heap.integer(BigInt::from_signed_bytes_le(bytes)),
             Cell::Table(elements) => heap.filled_table(elements.len(), Value::NIL),
             Cell::Syntax(form, parts) => heap.record(
@@ -203,12 +204,12 @@ impl Builder<'_> {
                 Slot::Field => SlotKind::Field,
                 Slot::Method(at) => SlotKind::Method(self.methods[*at as usize].function),
                 Slot::Annotated(at) => SlotKind::Annotated(self.methods[*at as usize].function),
-                Slot::Delegate(selector) => SlotKind::Delegate(Symbol::transient(selector)),
+                Slot::Delegate(selector) => SlotKind::Delegate(transient::symbol(selector)),
                 Slot::CustomField => SlotKind::CustomField,
                 Slot::CustomMethod => SlotKind::CustomMethod,
                 Slot::Hidden => SlotKind::Hidden,
             };
-            let name = Symbol::transient(name);
+            let name = transient::symbol(name);
             ir::scope::OPEN.disturb(name);
             // A name that is repeated makes one slot.
             _ = self.vm.heap.add_slot(cell, name, kind, Value::NIL, Naming::Computed);
@@ -238,7 +239,7 @@ impl Builder<'_> {
                 object.scope.inspect(|scope| fill(LEXICAL_PARENT, &[Word::Cell(*scope)]));
                 let shape = target.shape();
                 let stored = object.slots.iter().filter_map(|(name, _, word)| {
-                    Some((target.slot(Symbol::transient(name))?, *word))
+                    Some((target.slot(transient::symbol(name))?, *word))
                 });
                 let stored = stored
                     .filter(|(slot, _)| matches!(slot.location, Location::Overflow(1..)))

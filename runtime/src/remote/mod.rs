@@ -29,6 +29,7 @@ use crate::actor::{
     ActorSystem, Event, Held, Hold, Letter, Outbox, Packet, Peers, Proxy, Reference, Reply, Sender,
     Wanted, presence,
 };
+use crate::object::shared::transient;
 use crate::object::shared::Live;
 use crate::object::tag::Tag;
 use crate::object::value::Value;
@@ -324,7 +325,7 @@ impl Network {
             )),
             wire::Reply::Is => Reply::Is,
         };
-        let selector = selector.as_deref().map(Symbol::transient);
+        let selector = selector.as_deref().map(transient::symbol);
         let packet =
             Packet::arrived(Box::new(Arrived::new(self, vm, graph, Some(credit))), selector);
         let letter = Letter { selector, packet, place: Value::NIL, reply };

@@ -8,7 +8,7 @@ use runtime::code::Code;
 use runtime::contract::ObjectIntrinsic;
 use runtime::heap::cell::CLOSURE_SCOPE;
 use runtime::shape::{Kind, Location, SUPER, Shape};
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::{Builder, Done, Expansion, Flow};
 use crate::build::cells::{Class, MAX_VIRTUAL, word_class};
@@ -156,7 +156,7 @@ impl Builder<'_> {
         self.commit();
         let scope = self.load(blueprint.block, CLOSURE_SCOPE, Class::Fixed);
         let nil = self.constant(Value::NIL);
-        let number = self.constant(Value::count(shape.id.0 as usize));
+        let number = self.constant(Value::count(shape.id.number() as usize));
         self.invoke(body, scope, nil, &[blueprint.parent, number])
     }
 }

@@ -2,7 +2,7 @@
 
 use ir::ssa::Id;
 use runtime::contract::SystemIntrinsic;
-use runtime::vm::global;
+use runtime::vm::raw::global;
 
 use super::{Builder, Expansion};
 

@@ -3,7 +3,7 @@
 use ir::ssa::{Comparison, Condition, Id};
 use runtime::contract::TableIntrinsic;
 use runtime::shape::ShapeId;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::{Builder, Expansion, Flow};
 

@@ -3,10 +3,10 @@
 use frontend::Symbol;
 use ir::ssa::{Id, Instruction, Type};
 use runtime::contract::{self, TagIntrinsic};
-use runtime::exception::EMPTY_TRACE;
+use runtime::exception::raw::EMPTY_TRACE;
 use runtime::shape::{Kind, ShapeId};
 use runtime::tag::Builtin;
-use runtime::value::Value;
+use runtime::value::raw::Value;
 
 use super::{Builder, Expansion};
 use crate::slow_paths;

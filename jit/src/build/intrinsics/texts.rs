@@ -53,13 +53,13 @@ impl Builder<'_> {
         }
         self.branch_off(same, |this| Ok(this.finish_with(if_equal)))?;
 
-        let NativeBody::Leaf(body) = call.native.body else { return Ok(Expansion::Declined) };
+        let NativeBody::Leaf(body) = call.native.body() else { return Ok(Expansion::Declined) };
         let bytes = self.bytes_of(left);
         let is_one_byte = Condition::Integers(Comparison::Equal, bytes, self.constant(1));
         self.branch_off(is_one_byte, |this| Ok(this.finish_with(!if_equal)))?;
 
         let right = self.boxed(right);
-        self.branch_off(Condition::Shape(right, ShapeId::TEXT.0), |this| {
+        self.branch_off(Condition::Shape(right, ShapeId::TEXT.number()), |this| {
             let is_as_long = Condition::Integers(Comparison::Equal, bytes, this.bytes_of(right));
             this.branch_off(is_as_long, |this| {
                 this.call_leaf(body, NativeCall { operands: &[left, right], ..call })

@@ -13,7 +13,7 @@ use crate::object::shape::{Kind, ShapeId, SlotKind};
 use crate::object::shared::Shared;
 use crate::object::trace::field;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// The most values that the code in one packet can have embedded in it.
 const MAX_EMBEDDED: usize = u16::MAX as usize / 2;

@@ -7,7 +7,7 @@ use crate::execute::Window;
 use crate::execute::exception::Throw;
 use crate::object::shape::SUPER;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 impl Vm {
     /// Copies a packet without mirages into the heap, with its roots as the arguments of `window`.

@@ -12,7 +12,7 @@ use super::{Pool, Scheduler, WorkerHandle};
 use crate::actor::fiber::{Fiber, Pause, Stacks};
 use crate::actor::presence::Presence;
 use crate::actor::{Actor, ActorSystem};
-use crate::vm::native_stack_pointer;
+use crate::vm::raw::native_stack_pointer;
 
 /// How often a worker looks for work again before it sleeps. Waking it costs about as much.
 const SPINS: u32 = 200;

@@ -125,7 +125,7 @@ impl Cell {
 
     /// The value in a word.
     #[inline]
-    pub fn get(self, index: u32) -> Value {
+    pub(crate) fn get(self, index: u32) -> Value {
         debug_assert!((1..self.words()).contains(&(index as usize)));
         // SAFETY: see the module's invariant.
         unsafe { self.word(index as usize).read() }
@@ -134,8 +134,19 @@ impl Cell {
     /// Fills a word of a cell that was allocated since the last collection, or stores a value
     /// that is not a pointer. Any other store goes through [`Heap::store`](super::Heap::store).
     #[inline]
-    pub fn initialize(self, index: u32, value: Value) {
+    pub(crate) fn initialize(self, index: u32, value: Value) {
         self.set_raw(index as usize, value.bits());
+    }
+
+    /// Fills a word of a new cell, for other crates.
+    ///
+    /// # Safety
+    ///
+    /// The cell must have been allocated since the last collection, and must have such a word.
+    /// `value` must be of the kind that its shape has there.
+    #[inline]
+    pub unsafe fn fill(self, index: u32, value: Value) {
+        self.initialize(index, value);
     }
 
     /// The number of its shape.

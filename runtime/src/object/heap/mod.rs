@@ -32,7 +32,7 @@ pub(crate) use weak::WeakTable;
 
 use crate::object::shape::ShapeId;
 use crate::object::value::Value;
-use crate::vm::Poll;
+use crate::vm::raw::Poll;
 
 /// The nursery's first size in words. It fits a core's own cache, where short-lived cells are
 /// cheapest.

@@ -20,7 +20,7 @@ const MAX_SHAPES: usize = 1 << 22;
 const MAX_REFLECTIVE_SHAPES: usize = MAX_SHAPES - (1 << 19);
 
 /// The shapes by number. Compiled code reads this too.
-pub static SHAPES: [AtomicPtr<Shape>; MAX_SHAPES] =
+static SHAPES: [AtomicPtr<Shape>; MAX_SHAPES] =
     [const { AtomicPtr::new(ptr::null_mut()) }; MAX_SHAPES];
 
 struct Numbers {
@@ -74,6 +74,27 @@ impl Lifetime {
 }
 
 impl ShapeId {
+    /// The address of the table that has a pointer to each shape, by its number.
+    pub fn table_address() -> usize {
+        SHAPES.as_ptr().expose_provenance()
+    }
+
+    /// The number itself.
+    #[inline]
+    pub const fn number(self) -> u32 {
+        self.0
+    }
+
+    /// The inverse of [`ShapeId::number`].
+    ///
+    /// # Safety
+    ///
+    /// The shape must not be freed while the answer is used.
+    #[inline]
+    pub const unsafe fn from_number(number: u32) -> ShapeId {
+        ShapeId(number)
+    }
+
     /// The shape with this number.
     #[inline]
     pub fn shape(self) -> &'static Shape {
@@ -102,7 +123,7 @@ impl Shape {
     }
 
     /// The shape of a new scope, before any declaration has run.
-    pub fn empty(layout: &'static Layout, traits: Traits) -> &'static Shape {
+    pub(crate) fn empty(layout: &'static Layout, traits: Traits) -> &'static Shape {
         let key = (ptr::from_ref(layout).addr(), traits);
         let mut families = FAMILIES.lock();
         let shape = *families.entry(key).or_insert_with_key(|(_, traits)| {

@@ -5,6 +5,7 @@
 
 mod keep;
 mod live;
+pub(crate) mod transient;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
