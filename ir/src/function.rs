@@ -311,7 +311,7 @@ impl Function {
         })
     }
 
-    /// The run-time values that were unquoted into this code.
+    /// The numbers of the run-time values that were unquoted into this code, in ascending order.
     pub fn embedded(&self) -> &[u64] {
         self.embedded.get_or_init(|| {
             let mut found = Vec::new();
@@ -322,6 +322,7 @@ impl Function {
                     _ => pending.extend(node.children()),
                 }
             }
+            found.sort_unstable();
             found.into()
         })
     }

@@ -11,7 +11,6 @@ use runtime::code::{Body, Code, Site};
 use runtime::contract::Answer;
 use runtime::exception::raw::Outcome;
 use runtime::execute::Window;
-use runtime::shape::ShapeId;
 use runtime::value::raw::Value;
 use runtime::vm::raw::Vm;
 

@@ -52,14 +52,14 @@ pub mod exception {
     #[doc(hidden)]
     pub use crate::execute::exception as raw;
     pub use crate::execute::exception::Throw;
-    pub use crate::vm::raw::Outcome;
+    pub use crate::vm::Outcome;
 }
 
 /// AmbientTalk values, as a host has them.
 pub mod value {
     #[doc(hidden)]
     pub use crate::object::value as raw;
-    pub use crate::vm::raw::Value;
+    pub use crate::vm::Value;
 }
 
 // The rest of the raw interface.

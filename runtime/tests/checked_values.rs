@@ -1,6 +1,6 @@
 //! A host's function cannot break memory with what it keeps beyond its call.
 
-use std::sync::{LazyLock, Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 
 use runtime::actor::Reference;
 use runtime::builtins::{Extension, Native, leaf};
@@ -10,7 +10,8 @@ use runtime::value::Value;
 use runtime::vm::Vm;
 use runtime::{Inventory, Options, Runtime, Source, Symbol};
 
-const STALE: &str = "the host has used a value outside the call that it belongs to";
+const STALE: &str =
+    "IllegalOperation: the host has used a value outside the call that it belongs to";
 
 /// Each test has its own place here.
 static VALUES: Mutex<[Value; 4]> = Mutex::new([Value::NIL; 4]);
@@ -103,7 +104,10 @@ fn a_value_cannot_be_carried_to_another_actor() {
          (actor: { def go(back) { back<-note(try: { kept(2) } catch: { |e| e.message }) } })<-go(self)",
     );
     RUNTIME.finish();
-    assert_eq!(evaluate("outcome"), format!("\"{STALE}\""));
+    assert_eq!(
+        evaluate("outcome"),
+        format!("\"{}\"", STALE.trim_start_matches("IllegalOperation: "))
+    );
 }
 
 #[test]
@@ -124,7 +128,10 @@ fn another_thread_finds_nothing_in_a_value() {
 
 #[test]
 fn a_kept_exception_is_refused() {
-    assert_eq!(evaluate("keepThrow(); keptThrow()"), "the host has answered an exception of another call");
+    assert_eq!(
+        evaluate("keepThrow(); keptThrow()"),
+        "IllegalOperation: the host has answered an exception of another call"
+    );
 }
 
 #[test]
@@ -134,7 +141,7 @@ fn a_reference_gives_its_value_back_in_a_later_call() {
 
 #[test]
 fn a_value_that_is_too_big_raises() {
-    assert_eq!(evaluate("hugeTable()"), "a table cannot exceed 536870912 elements");
+    assert_eq!(evaluate("hugeTable()"), "OutOfMemory: a table cannot exceed 536870912 elements");
 }
 
 #[test]
@@ -149,5 +156,8 @@ fn a_symbol_and_a_tag_outlive_reclamations() {
     }
     let (symbol, tag) = NAMES.lock().unwrap().unwrap();
     assert!(!symbol.is_transient() && !tag.name().is_transient());
-    assert_eq!([symbol, tag.name(), tag.parents()[0].name()].map(Symbol::as_str), ["fleeting", "Passing", "Elder"]);
+    assert_eq!(
+        [symbol, tag.name(), tag.parents()[0].name()].map(Symbol::as_str),
+        ["fleeting", "Passing", "Elder"]
+    );
 }

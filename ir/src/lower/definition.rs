@@ -4,7 +4,7 @@ use frontend::{Form, Node, Symbol, sym};
 
 use super::scopes::{OpenScope, flatten, is_empty_table};
 use super::{Lowering, Operand};
-use crate::bytecode::{Access, Constant, Delivery, Op, Operator, Register, SELF};
+use crate::bytecode::{Access, Constant, Delivery, Op, Operator, Register, SELF, Test};
 use crate::scope::{Declared, Link};
 use crate::{Arity, Function, Role};
 
@@ -139,13 +139,29 @@ impl Lowering<'_> {
         for (index, parameter) in (1_u32..).zip(&parameters) {
             self.operand(element, Operand::integer(index));
             self.binary(element, Operator::At, values, element);
-            self.apply_default(parameter, element);
+            if let Some(default) = parameter.default {
+                self.unwrap_or(element, default);
+            }
             if defines {
                 self.define(parameter.name, element);
             } else {
                 self.assign(element, parameter.name, Operand::In(element));
             }
         }
+    }
+
+    /// Replaces a table in `value` by its one element, and anything else by `default`.
+    fn unwrap_or(&mut self, value: Register, default: &Node) {
+        let missing = self.emit(Op::JumpUnless { test: Test::Table, value, target: 0 });
+        self.nested(|this| {
+            let first = this.temporary();
+            this.operand(first, Operand::integer(1));
+            this.binary(value, Operator::At, value, first);
+        });
+        let done = self.emit(Op::Jump { target: 0 });
+        self.land(missing);
+        self.expression(value, default);
+        self.land(done);
     }
 
     pub(super) fn nested_function(

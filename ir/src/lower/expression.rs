@@ -36,11 +36,9 @@ impl Lowering<'_> {
             Kind::Table(elements) => this.table(to, elements),
             Kind::Embedded(id) => {
                 let scope = Operand::In(this.innermost().0);
-                this.primitive(
-                    to,
-                    "__evaluateEmbedded",
-                    [Operand::integer(*id as i64), scope, Operand::In(SELF)],
-                );
+                let code = Operand::Literal(Constant::Function(this.function));
+                let operands = [code, Operand::integer(*id as i64), scope, Operand::In(SELF)];
+                this.primitive(to, "__evaluateEmbedded", operands);
             }
             Kind::Compound(form, parts) => {
                 if this.compound(to, *form, parts).is_none() {

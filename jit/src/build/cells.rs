@@ -197,8 +197,8 @@ impl Builder<'_> {
         assert!(!offsets.is_empty(), "every virtual cell fits a reservation");
         let space = self.emit(Instruction::Reserve(total as u32), Type::Raw);
         for ((id, cell), &offset) in cells.iter().zip(&offsets) {
-            let real =
-                self.emit(Instruction::Cell { space, offset, shape: cell.shape.number() }, Type::Value);
+            let real = self
+                .emit(Instruction::Cell { space, offset, shape: cell.shape.number() }, Type::Value);
             self.state.allocations.insert(*id, Allocation::Real(real));
             self.facts_mut(real).shape = Some(cell.shape);
         }
@@ -302,7 +302,7 @@ impl Builder<'_> {
             cell.shape = after;
             return;
         }
-        self.emit(Instruction::SetShape(self.resolve(object), after.0), Type::Raw);
+        self.emit(Instruction::SetShape(self.resolve(object), after.number()), Type::Raw);
         // Any value that had the old shape may be this very object.
         for facts in self.state.facts.values_mut().filter(|facts| facts.shape == Some(before)) {
             facts.shape = None;

@@ -94,7 +94,9 @@ impl Builder<'_> {
 
     pub(super) fn check_shape(&mut self, id: Id, shape: ShapeId) -> Flow {
         let (condition, why) = match shape {
-            ShapeId::INTEGER => (Condition::Shape(id, shape.number()), "a value is not a small integer"),
+            ShapeId::INTEGER => {
+                (Condition::Shape(id, shape.number()), "a value is not a small integer")
+            }
             // Fractions in cells are rare, and allowing for them costs a branch.
             ShapeId::FRACTION if !self.has_failed() => {
                 (Condition::CompactFraction(id), "a value is not a fraction")

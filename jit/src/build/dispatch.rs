@@ -76,7 +76,8 @@ impl Builder<'_> {
         let mut holder = start;
         loop {
             let shape = self.shape_of(holder)?.shape();
-            match self.compiled.request.step(search, shape, name) {
+            // SAFETY: nothing is freed during a compilation.
+            match unsafe { runtime::compiler::step(search, shape, name) } {
                 Step::Found(target) => return Some((holder, target)),
                 Step::Next => holder = self.onward(search, holder, shape),
             }

@@ -264,7 +264,8 @@ impl Builder<'_> {
     pub(super) fn resolved(&self, condition: Condition) -> Condition {
         match condition {
             Condition::Shape(id, shape)
-                if is_cell(crate::shape_numbered(shape)) && self.decide(Condition::Pointer(id)) == Some(true) =>
+                if is_cell(crate::shape_numbered(shape))
+                    && self.decide(Condition::Pointer(id)) == Some(true) =>
             {
                 Condition::CellShape(self.resolve(id), shape)
             }
@@ -283,7 +284,7 @@ impl Builder<'_> {
             Condition::True(id) => self.graph.constant(id).map(|bits| bits != 0),
             Condition::Same(a, b) => self.decide_identity(a, b),
             Condition::Shape(id, shape) | Condition::CellShape(id, shape) => {
-                self.shape_of(id).map(|own| own.0 == shape)
+                self.shape_of(id).map(|own| own.number() == shape)
             }
             Condition::CompactFraction(id) => self.shape_of(id).map(|own| own == ShapeId::FRACTION),
             Condition::Declared(id, position) => {

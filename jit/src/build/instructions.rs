@@ -1,7 +1,5 @@
 //! What each instruction of the register code becomes.
 
-use std::sync::atomic::Ordering;
-
 use ir::bytecode::{ARGUMENTS, Delivery, Op, Pc, Register, SELF, SPREAD, Test};
 use ir::scope::Layout;
 use ir::ssa::{Condition, Id};
@@ -263,7 +261,11 @@ impl Builder<'_> {
             && let Some(after) = before.shape().declaring(declaration)
         {
             self.depend(after.id);
-            self.check(Condition::CellShape(object, before.0), true, "an object has a new shape")?;
+            self.check(
+                Condition::CellShape(object, before.number()),
+                true,
+                "an object has a new shape",
+            )?;
             if let Some(slot) = after.newest()
                 && slot.kind == SlotKind::Field
                 && let Location::Inline(word) = slot.location

@@ -65,9 +65,9 @@ impl Builder<'_> {
             Some(Intrinsic::Table(intrinsic)) => self.table_intrinsic(intrinsic, operands),
             Some(Intrinsic::Tag(intrinsic)) => Ok(self.tag_intrinsic(intrinsic, operands)),
             Some(Intrinsic::Text(intrinsic)) => self.text_intrinsic(intrinsic, call),
-            Some(Intrinsic::HasShape(shape)) => {
-                Ok(Expansion::Answer(self.truth(Condition::Shape(operands[0], shape.number()), true)))
-            }
+            Some(Intrinsic::HasShape(shape)) => Ok(Expansion::Answer(
+                self.truth(Condition::Shape(operands[0], shape.number()), true),
+            )),
         }
     }
 }

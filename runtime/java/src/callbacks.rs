@@ -157,11 +157,11 @@ fn post<'env>(env: &mut JNIEnv<'env>, call: Call<JObject>) -> Result<Answer<JObj
     let (answer, answered) = mpsc::channel();
     let caller = Caller { answer, result: callback.result };
     run(&owner, move |crossing| match crossing.perform(&call) {
-            Ok(result) if caller.result.sort != Sort::Primitive(Primitive::Void) => {
-                let caller = crossing.vm.heap.foreign(caller);
-                Ok(crossing.ask(sym!("reply"), &[result, caller])?)
-            }
-            result => crossing.reply(&caller, result),
+        Ok(result) if caller.result.sort != Sort::Primitive(Primitive::Void) => {
+            let caller = crossing.vm.heap.foreign(caller);
+            Ok(crossing.ask(sym!("reply"), &[result, caller])?)
+        }
+        result => crossing.reply(&caller, result),
     });
     match answered.recv() {
         Ok(Ok(result)) => env.new_local_ref(&result).map(Ok),

@@ -30,7 +30,8 @@ pub static FUNCTIONS: &[Native] = &[
         static CODE: OnceLock<&'static Code> = OnceLock::new();
         let text = include_str!("../kernel/wrappers.at");
         // SAFETY: the code is permanent, and is only run.
-        let code = CODE.get_or_init(|| unsafe { vm.runtime.kernel_module("java/wrappers.at", text) });
+        let code =
+            CODE.get_or_init(|| unsafe { vm.runtime.kernel_module("java/wrappers.at", text) });
         vm.run_module(window, code, Value::NIL)
     }),
     control("__javaClass", 1, |vm, window| {

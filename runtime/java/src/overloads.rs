@@ -213,6 +213,9 @@ impl Crossing<'_, '_> {
         if is_repeatable && let Some(choice) = overloads.chosen.read().get(&forms) {
             return Ok(*choice);
         }
+        if cast.is_some_and(|index| index >= overloads.signatures.len()) {
+            return self.fail(Builtin::SymbiosisFailure, "there is no such overload");
+        }
         let candidates = cast.map_or(0..overloads.signatures.len(), |index| index..index + 1);
         let mut fitting = Vec::new();
         for index in candidates.clone() {

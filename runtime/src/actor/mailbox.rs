@@ -280,7 +280,10 @@ impl Actor {
     }
 
     /// Makes `turn` a turn of this actor. Any thread may call this.
-    pub(crate) fn run(self: &Arc<Actor>, turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static) {
+    pub(crate) fn run(
+        self: &Arc<Actor>,
+        turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static,
+    ) {
         self.clone().post(Task::Run(Box::new(turn)), None);
     }
 
@@ -290,7 +293,10 @@ impl Actor {
     ///
     /// `turn` must follow the rules of [the raw interface](crate#safety).
     #[doc(hidden)]
-    pub unsafe fn run_raw(self: &Arc<Actor>, turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static) {
+    pub unsafe fn run_raw(
+        self: &Arc<Actor>,
+        turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static,
+    ) {
         self.run(turn);
     }
 

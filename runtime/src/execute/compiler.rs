@@ -10,9 +10,9 @@ use ir::assumption::{Assumption, Dependent};
 use ir::bytecode::Pc;
 use parking_lot::Mutex;
 
+use crate::execute::code::{Code, Entry, Heat};
 use crate::execute::{self, Search, Step};
 use crate::object::shape::Shape;
-use crate::execute::code::{Code, Entry, Heat};
 use crate::object::shared::{Garbage, Live, Shared};
 
 /// About how much memory machine code takes besides itself: the rest of its page, and its exits.
@@ -91,12 +91,6 @@ impl Request {
         let number = NEXT.fetch_add(1, Ordering::Relaxed);
         DEFERRED.lock().insert(number, self);
         Deferred(number)
-    }
-
-    /// One step of a search, at an object with this shape. It can lead to code, so only a
-    /// compiler may ask.
-    pub fn step(&self, search: Search, shape: &'static Shape, name: Symbol) -> Step {
-        execute::search::step(search, shape, name)
     }
 
     /// The counter that asked for it.
@@ -221,6 +215,15 @@ impl Dependent for Compiled {
     fn is_invalid(&self) -> bool {
         self.invalid.load(Ordering::Acquire)
     }
+}
+
+/// One step of a search, at an object with this shape.
+///
+/// # Safety
+///
+/// Using the code that it may lead to must follow the rules of [the raw interface](crate#safety).
+pub unsafe fn step(search: Search, shape: &'static Shape, name: Symbol) -> Step {
+    execute::search::step(search, shape, name)
 }
 
 /// All machine code, in the order of its addresses.

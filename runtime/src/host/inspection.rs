@@ -8,8 +8,8 @@ use frontend::Symbol;
 use crate::actor::ActorSummary;
 use crate::execute::Search;
 use crate::host::runtime::Runtime;
-use crate::object::shared::transient;
 use crate::object::shape::SlotKind;
+use crate::object::shared::transient;
 use crate::object::value::Value;
 use crate::vm::raw::{Vm, global};
 

@@ -13,8 +13,8 @@ use rustc_hash::FxHashMap;
 use crate::execute::code::Code;
 use crate::host::runtime::Runtime;
 use crate::natives::{Entry, LoadError};
-use crate::object::shared::transient;
 use crate::object::shared::Keep;
+use crate::object::shared::transient;
 
 static LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/atlib");
 

@@ -123,6 +123,8 @@ impl Vm {
                 return Some("the receiver is nil: has it been given a value?".into());
             }
             true => Search::Message,
+            // Only a scope has a lexical parent.
+            false if culprit.is_pointer() && culprit.as_scope().is_none() => return None,
             false if is(Builtin::UndefinedSlot) || is(Builtin::UnassignableField) => Search::Name,
             false => return None,
         };

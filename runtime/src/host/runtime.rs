@@ -299,7 +299,9 @@ impl Runtime {
     pub fn give_line(&self, line: Option<&str>) -> bool {
         let Some(reader) = self.console.readers.lock().pop_front() else { return false };
         let line = line.map(str::to_owned);
-        reader.deliver(sym!("line"), move |vm| [line.map(|line| vm.heap.text(&line)).unwrap_or_default()]);
+        reader.deliver(sym!("line"), move |vm| {
+            [line.map(|line| vm.heap.text(&line)).unwrap_or_default()]
+        });
         true
     }
 

@@ -15,8 +15,8 @@ use crate::execute::Window;
 use crate::execute::builtins;
 use crate::execute::exception::{Outcome, Throw};
 use crate::kernel;
-use crate::object::heap::cell::{Cell, ELEMENTS, EXPORTED, SHARED};
-use crate::object::shape::{FIELDS, Kind, PARTS, SUPER, ShapeId};
+use crate::object::heap::cell::{Cell, EXPORTED, SHARED};
+use crate::object::shape::ShapeId;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::{Vm, global};
@@ -62,9 +62,9 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     // `(reference, packet, place, future)`: sends the message in the packet. With a future, which it
     // is to settle, it can be withdrawn.
     leaf("__transmit", 4, |vm, a| {
-        let (target, packet) = (reference(vm, a[0])?, take_packet(vm, a[1])?);
+        let (target, packet) = (reference(vm, a[0])?, take_single(vm, a[1])?);
         let future = own_cell(a[3]).map(|future| vm.export(future));
-        let letter = Letter { selector: None, packet, place: a[2], reply: Reply::None };
+        let letter = Letter { selector: None, packet, place: place(a[2]), reply: Reply::None };
         vm.transmit(target, letter, future).map(|()| Value::NIL)
     }),
     // `(reference, future)`: drops the waiting message that is to settle the future, if there is one.
@@ -76,16 +76,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         let withdrawn = target.retract(Wanted::Settling(vm.current_actor().id, &future));
         Ok((!withdrawn.is_empty()).into())
     }),
-    // `(holder, position, value)`: puts what a mirage resolved to in its place.
-    leaf("__patch", 3, |vm, a| {
-        if let (Some(cell), Ok(word)) = (a[0].cell(), u32::try_from(a[1].as_count()))
-            && free_words(cell).contains(&word)
-        {
-            vm.heap.forget_ancestry(cell.get(word));
-            vm.heap.store(cell, word, a[2]);
-        }
-        Ok(Value::NIL)
-    }),
+    leaf("__patch", 3, patch),
     unseen("__enqueue", 3, |vm, a| {
         enqueue(
             vm,
@@ -93,7 +84,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
                 receiver: a[0],
                 selector: None,
                 payload: a[1],
-                place: vm.stamp(Step::Send, a[2]),
+                place: vm.stamp(Step::Send, place(a[2])),
                 future: Value::NIL,
             },
         )
@@ -137,7 +128,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         Ok(Value::count(reference(vm, a[0])?.observe(event(vm, a[1])?, vm.callback(a[2])) as usize))
     }),
     leaf("__stopObserving", 3, |vm, a| {
-        reference(vm, a[0])?.stop_observing(event(vm, a[1])?, a[2].as_count() as u64);
+        reference(vm, a[0])?.stop_observing(event(vm, a[1])?, vm.small(a[2])? as u64);
         Ok(Value::NIL)
     }),
     leaf("__retract", 1, |vm, a| {
@@ -147,7 +138,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         Ok(vm.heap.table(&letters))
     }),
     leaf("__publish", 2, |vm, a| {
-        let (topic, service) = (vm.tag(a[0])?, take_packet(vm, a[1])?);
+        let (topic, service) = (vm.tag(a[0])?, take_single(vm, a[1])?);
         Ok(Value::count(
             vm.system().directory.publish(vm.current_actor().clone(), topic, service) as usize
         ))
@@ -158,7 +149,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         Ok(Value::count(vm.system().directory.subscribe(topic, subscriber, is_permanent) as usize))
     }),
     leaf("__withdraw", 1, |vm, a| {
-        vm.system().directory.withdraw(a[0].as_count() as u64);
+        vm.system().directory.withdraw(vm.small(a[0])? as u64);
         Ok(Value::NIL)
     }),
     leaf("__online", 0, |vm, _| {
@@ -200,6 +191,15 @@ fn own_cell(value: Value) -> Option<Cell> {
     value.cell().filter(|cell| !cell.has(SHARED))
 }
 
+/// A packet with one value, such as a message or a service.
+fn take_single(vm: &mut Vm, value: Value) -> Result<Packet, Throw> {
+    let packet = take_packet(vm, value)?;
+    if packet.roots().len() != 1 {
+        return Err(vm.raise(Builtin::IllegalArgument, "this packet must hold one value"));
+    }
+    Ok(packet)
+}
+
 fn take_packet(vm: &mut Vm, value: Value) -> Result<Packet, Throw> {
     vm.foreign::<std::cell::Cell<Packet>>(&value).map(std::cell::Cell::take)
 }
@@ -220,18 +220,26 @@ fn exported(vm: &mut Vm, object: Value) -> Result<Cell, Throw> {
     })
 }
 
-/// The words of `cell` that may hold any value. Memory safety depends on the others.
-fn free_words(cell: Cell) -> std::ops::Range<u32> {
-    let (shape, end) = (cell.shape(), cell.words() as u32);
-    match shape.kind {
-        Kind::Table => ELEMENTS..end,
-        Kind::Scope(_) if shape.overflow > 0 => FIELDS..end,
-        Kind::Scope(_) => SUPER..end,
-        Kind::Syntax(_) => PARTS..end,
-        Kind::Exception => crate::object::trace::field::SUBJECT..end,
-        Kind::Future => crate::object::future::VALUE..crate::object::future::VALUE + 1,
-        _ => 0..0,
+/// `value` if it can be the place of a message. That is no root, and goes to other heaps as it is.
+#[inline]
+fn place(value: Value) -> Value {
+    if value.as_small().is_some() { value } else { Value::NIL }
+}
+
+/// `__patch(holder, position, value)`: puts what a mirage resolved to in its place.
+fn patch(vm: &mut Vm, a: &[Value]) -> Outcome {
+    if let (Some(holder), Ok(position)) = (own_cell(a[0]), u32::try_from(vm.small(a[1])?))
+        && let Some((cell, word)) = holder.replaceable_at(position)
+    {
+        if a[0].as_scope().is_some()
+            && holder.locate(holder.shape().parent_location()) == (cell, word)
+        {
+            vm.set_parent(holder, a[2])?;
+        } else {
+            vm.heap.store(cell, word, a[2]);
+        }
     }
+    Ok(Value::NIL)
 }
 
 fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
@@ -248,7 +256,7 @@ fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
 /// message object, and answers `nil` or a future. It answers `false` instead if a mirror or an
 /// annotation could tell the difference.
 fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
-    let &[selector, arguments, annotations, receiver, sender, place] = a else {
+    let &[selector, arguments, annotations, receiver, sender, sent_at] = a else {
         return Ok(Value::FALSE);
     };
     if vm.globals[global::MIRROR] != Value::NIL
@@ -271,7 +279,8 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
         }
         _ => return Ok(Value::FALSE),
     };
-    let (selector, roots) = (selector.as_symbol(), vm.table(&arguments)?);
+    let (selector, roots) = (Some(vm.symbol(selector)?), vm.table(&arguments)?);
+    let place = place(sent_at);
     let future = if wants_future { vm.heap.future() } else { Value::NIL };
     match receiver.as_far_reference() {
         Some(target) => {
@@ -313,6 +322,12 @@ fn run_behaviour(vm: &mut Vm, window: Window) -> Outcome {
     let [code, scope, own] = window.take();
     let (code, own) = (vm.code(code)?.variant(Variant::Actor), reference(vm, own)?);
     let scope = if scope == Value::NIL { Value::ROOT } else { vm.scope(scope)? };
+    if !scope.is_scope_for(code.function.outer) {
+        return Err(vm.mismatch("the variables that this actor copies", scope));
+    }
+    if vm.designated(&own) != Some(Value::NIL) {
+        return Err(vm.raise(Builtin::IllegalOperation, "this reference already has an object"));
+    }
     let behaviour = vm.heap.plain_object(code.function.object_layout(builtins::get()), scope);
     vm.register_export(behaviour, &own);
     vm.globals[global::BEHAVIOUR] = behaviour.into();

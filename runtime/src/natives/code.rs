@@ -10,9 +10,9 @@ use crate::execute::builtins;
 use crate::execute::code::Code;
 use crate::execute::exception::{Outcome, Throw};
 use crate::execute::syntax::{self, intern_code};
-use crate::object::shared::transient;
 use crate::object::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF};
 use crate::object::shape::{Kind, Shape};
+use crate::object::shared::transient;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
@@ -50,22 +50,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         Ok(vm.heap.record(Shape::syntax(Form::Quote).id, &[Value::NIL, Value::NIL, a[0]]))
     }),
     // Whether the code was written as an external method in a scope like `a[1]`.
-    leaf("__isExternal", 2, |vm, a| {
-        let Link::Scope { layout, .. } = vm.code(a[0])?.function.outer else {
-            return Ok(Value::FALSE);
-        };
-        let holds_only_super = layout.fields == 1 && layout.field(sym!("super")).is_some();
-        if layout.kind != ir::scope::ScopeKind::Frame || !holds_only_super {
-            return Ok(Value::FALSE);
-        }
-        Ok(match (layout.outer, a[1].shape().layout) {
-            (Link::Scope { layout: expected, .. }, actual) => {
-                actual.is_some_and(|actual| std::ptr::eq(actual, expected))
-            }
-            (_, actual) => actual.is_some(),
-        }
-        .into())
-    }),
+    leaf("__isExternal", 2, |vm, a| Ok(is_external(vm.code(a[0])?, a[1]).into())),
     // A node of the same form with other parts.
     leaf("__rebuild", 2, |vm, a| {
         let (shape, parts) = (a[0].shape(), vm.table(&a[1])?);
@@ -76,7 +61,12 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         }
         Ok(vm.heap.record(shape.id, &[&[Value::NIL, Value::NIL], parts].concat()))
     }),
-    leaf("__embedded", 1, |vm, a| Ok(vm.embedded(a[0].as_count() as u64))),
+    // `(code, number)`. Only the code that has the number keeps the value from being freed.
+    leaf("__embedded", 2, |vm, a| {
+        let (code, number) = (vm.code(a[0])?, vm.small(a[1])? as u64);
+        let is_own = code.function.embedded().binary_search(&number).is_ok();
+        Ok(if is_own { vm.embedded(number) } else { Value::NIL })
+    }),
     leaf("__compile", 1, |vm, a| {
         Ok(intern_code(
             sym!("evaluated code"),
@@ -163,6 +153,16 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     }),
     control("__load", 2, load),
 ];
+
+/// Whether `code` was written as an external method in a scope like `scope`.
+pub(super) fn is_external(code: &Code, scope: Value) -> bool {
+    let Link::Scope { layout, .. } = code.function.outer else { return false };
+    let holds_only_super = layout.fields == 1 && layout.field(sym!("super")).is_some();
+    layout.kind == ir::scope::ScopeKind::Frame
+        && holds_only_super
+        && scope.as_scope().is_some()
+        && scope.is_scope_for(layout.outer)
+}
 
 fn closure_code(vm: &mut Vm, closure: Value) -> Result<&'static Code, Throw> {
     match closure.shape().kind {

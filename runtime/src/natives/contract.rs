@@ -93,6 +93,11 @@ impl Contract {
     }
 }
 
+/// The runtime's own root functions and primitives.
+pub fn functions() -> impl Iterator<Item = &'static Native> {
+    super::FUNCTIONS.iter().copied().flatten().map(|declaration| &declaration.native)
+}
+
 impl Answer {
     /// The shape that all such values have.
     pub fn shape(self) -> Option<ShapeId> {

@@ -53,7 +53,7 @@ pub(crate) fn all() -> Natives {
         table.iter().map(move |declared| (owner, &declared.native))
     };
     Natives {
-        functions: FUNCTIONS.iter().copied().flatten().map(|declared| &declared.native).collect(),
+        functions: contract::functions().collect(),
         methods: METHODS.iter().flat_map(of_type).collect(),
     }
 }

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use frontend::{Symbol, sym};
 use ir::Variant;
 use ir::bytecode::Delivery;
+use ir::scope::ScopeKind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contract::Intrinsic::{HasShape, Object};
@@ -111,7 +112,8 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
                 .and_then(|layout| layout.field(slot.name))
                 .inspect(|(_, constant)| constant.break_now());
             match slot.kind {
-                SlotKind::Method(_) => {}
+                // These hold nothing, or what the runtime relies on.
+                SlotKind::Method(_) | SlotKind::External(_) | SlotKind::Dictionary => {}
                 _ if slot.name == sym!("super") && cell.shape().is_object() => {
                     vm.set_parent(cell, a[2])?
                 }
@@ -250,6 +252,10 @@ fn open_object(vm: &mut Vm, a: &[Value]) -> Outcome {
     let (scope, tags) =
         (if a[0] == Value::NIL { Value::ROOT } else { vm.scope(a[0])? }, vm.tags(a[3])?.into());
     let [extends, by_copy, mirage] = [a[2], a[4], a[5]].map(|flag| flag == Value::TRUE);
+    // Passing an isolate copies its scope, which must still be a scope afterwards.
+    if by_copy && scope != Value::ROOT && scope.shape().kind != Kind::Scope(ScopeKind::Captures) {
+        return Err(vm.mismatch("the variables that an isolate copies", scope));
+    }
     if !Shape::has_room() {
         return Err(vm.too_many_shapes());
     }
@@ -309,7 +315,10 @@ fn add_slot(vm: &mut Vm, a: &[Value]) -> Outcome {
                 vm.raise(Builtin::IllegalOperation, "an isolate cannot have external methods")
             );
         }
-        "external" => SlotKind::External(vm.code(a[3])?.function),
+        "external" => match vm.code(a[3])? {
+            code if super::code::is_external(code, a[4]) => SlotKind::External(code.function),
+            _ => return Err(vm.mismatch("the scope of this external method", a[4])),
+        },
         "delegate" => SlotKind::Delegate(vm.symbol(a[3])?),
         "customField" => SlotKind::CustomField,
         "customMethod" => SlotKind::CustomMethod,

@@ -3,6 +3,7 @@
 use super::contract::Intrinsic::System;
 use super::contract::{Declaration, leaf, pure, unseen};
 use crate::execute::exception::{Outcome, Throw};
+use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::{Vm, global};
 
@@ -62,13 +63,23 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         let folders: Vec<Value> = folders.map(|folder| vm.heap.text(&folder)).collect();
         Ok(vm.heap.table(&folders))
     }),
-    pure("__global", 1, |vm, a| Ok(vm.globals[a[0].as_count() % global::COUNT]))
+    pure("__global", 1, |vm, a| Ok(vm.globals[global_slot(vm, a[0])?]))
         .intrinsic(System(SystemIntrinsic::Global)),
     leaf("__setGlobal", 2, |vm, a| {
-        vm.globals[a[0].as_count() % global::COUNT] = a[1];
+        let slot = global_slot(vm, a[0])?;
+        // Code runs in these two, so only the runtime sets them.
+        if slot == global::ROOT || slot == global::BEHAVIOUR {
+            return Err(vm.raise(Builtin::IllegalOperation, "this global cannot be assigned"));
+        }
+        vm.globals[slot] = a[1];
         Ok(a[1])
     }),
 ];
+
+#[inline]
+fn global_slot(vm: &mut Vm, number: Value) -> Result<usize, Throw> {
+    global::slot(number).ok_or_else(|| vm.mismatch("the number of a global", number))
+}
 
 /// `__write(texts, end)`.
 fn write(vm: &mut Vm, a: &[Value]) -> Outcome {

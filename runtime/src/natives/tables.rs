@@ -12,6 +12,9 @@ use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
+/// More variables than one definition can have.
+const MAX_VARIABLES: i64 = 1 << 16;
+
 /// What compiled code can do with tables by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TableIntrinsic {
@@ -186,13 +189,14 @@ fn copy(vm: &mut Vm, a: &[Value]) -> Outcome {
 }
 
 /// `__destructure(table, required, optional, rest)`: a table with an element for each parameter.
+/// That of an optional one is a table of its value, or `nil`.
 fn destructure(vm: &mut Vm, a: &[Value]) -> Outcome {
     let elements = vm.table(&a[0])?;
-    let arity = Arity {
-        required: a[1].as_count() as u32,
-        optional: a[2].as_count() as u32,
-        rest: a[3] == Value::TRUE,
+    let mut count = |value: Value| {
+        let count = value.as_small().filter(|count| (0..=MAX_VARIABLES).contains(count));
+        count.map(|count| count as u32).ok_or_else(|| vm.mismatch("a number of variables", value))
     };
+    let arity = Arity { required: count(a[1])?, optional: count(a[2])?, rest: a[3] == Value::TRUE };
     if !arity.accepts(elements.len()) {
         let message = format!(
             "a table of {} cannot be bound to {} variables",
@@ -205,8 +209,10 @@ fn destructure(vm: &mut Vm, a: &[Value]) -> Outcome {
         return Ok(a[0]);
     }
     let named = (arity.required + arity.optional) as usize;
-    let mut values: Vec<Value> =
-        elements.iter().copied().chain(std::iter::repeat(Value::HOLE)).take(named).collect();
+    let mut values = elements[..arity.required as usize].to_vec();
+    for index in arity.required as usize..named {
+        values.push(elements.get(index..=index).map_or(Value::NIL, |given| vm.heap.table(given)));
+    }
     values.extend(arity.rest.then(|| vm.heap.table(elements.get(named..).unwrap_or_default())));
     Ok(vm.heap.table(&values))
 }

@@ -2,11 +2,12 @@
 
 mod ancestry;
 mod dictionary;
+mod mirages;
 mod reshape;
 mod shortcuts;
 
 use frontend::{Symbol, sym};
-use ir::scope::{Layout, ScopeKind};
+use ir::scope::{Layout, Link, ScopeKind};
 
 use crate::object::heap::Heap;
 use crate::object::heap::cell::{Cell, ELEMENTS};
@@ -68,6 +69,17 @@ impl Value {
     /// The cell, if this is an object or a frame.
     pub fn as_scope(self) -> Option<Cell> {
         self.cell().filter(|cell| matches!(cell.shape().kind, Kind::Scope(_)))
+    }
+
+    /// Whether code that was lowered for `link` can run in it. Such code finds its variables by
+    /// their positions, unchecked.
+    pub(crate) fn is_scope_for(self, link: Link) -> bool {
+        match link {
+            Link::Scope { layout, .. } => {
+                self.shape().layout.is_some_and(|own| std::ptr::eq(own, layout))
+            }
+            Link::Root | Link::Unknown => self == Value::ROOT || self.as_scope().is_some(),
+        }
     }
 
     /// The object that it delegates to.

@@ -8,6 +8,7 @@ use super::survey::{Need, Survey};
 use crate::execute::Search;
 use crate::object::heap::cell::ELEMENTS;
 use crate::object::shape::ShapeId;
+use crate::object::shared::transient;
 use crate::object::value::Value;
 use crate::test_runtime::{child_of, in_turn};
 use crate::vm::raw::native_stack_pointer;
@@ -25,7 +26,7 @@ fn reclaim(runtime: &Runtime) {
 #[test]
 fn a_survey_finds_what_only_the_remembered_set_leads_to() {
     let is_needed = in_turn(|vm| {
-        let name = Value::from(Symbol::transient("onlyInADeadTable"));
+        let name = Value::from(transient::symbol("onlyInADeadTable"));
         // A large table is remembered from the start, and nothing else refers to this one.
         let dead = vm.heap.filled_table(10_000, Value::NIL).cell().unwrap();
         let young = vm.heap.table(&[name]);
@@ -63,10 +64,10 @@ fn a_layout_stops_watching_for_code_that_is_freed() {
 fn a_worker_forgets_its_steps_and_imports() {
     let runtime = Runtime::new(Options { workers: Some(1), ..Options::default() }).unwrap();
     let name = Symbol::new("anUncommonSelector");
-    let cached = move |vm: &mut crate::vm::Vm, _| {
+    let cached = move |vm: &mut crate::vm::raw::Vm, _| {
         (vm.steps.known(Search::Message, ShapeId::TEXT, name).is_some(), !vm.imports.is_empty())
     };
-    let fill = move |vm: &mut crate::vm::Vm, value| {
+    let fill = move |vm: &mut crate::vm::raw::Vm, value| {
         let text = vm.heap.text("some text");
         vm.find_defined(None, Search::Message, text, name);
         let shape = child_of(vm, Value::NIL).shape_id();

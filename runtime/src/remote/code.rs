@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::wire::Method;
 use crate::execute::code::Code;
-use crate::object::shared::transient;
 use crate::object::shared::Live;
+use crate::object::shared::transient;
 
 const PLACEHOLDER: &str = "__embedded";
 

@@ -4,8 +4,8 @@
 use std::any::Any;
 use std::sync::{Arc, LazyLock};
 
+use frontend::Form;
 use frontend::transient::Stamp;
-use frontend::{Form, Symbol};
 use num_bigint::BigInt;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -14,7 +14,6 @@ use super::Network;
 use super::wire::{Cell, Graph, Object, Slot, VmId, Word};
 use crate::actor::{Incoming, Reference};
 use crate::execute::code::Code;
-use crate::object::shared::transient;
 use crate::object::embedded;
 use crate::object::future;
 use crate::object::heap::cell::ELEMENTS;
@@ -22,6 +21,7 @@ use crate::object::shape::{
     LEXICAL_PARENT, Location, Naming, PARTS, Shape, ShapeId, SlotKind, Traits,
 };
 use crate::object::shared::Live;
+use crate::object::shared::transient;
 use crate::object::slots::MIRROR;
 use crate::object::tag::{Builtin, Tag};
 use crate::object::trace::field;

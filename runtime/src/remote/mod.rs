@@ -16,7 +16,6 @@ use std::sync::atomic::Ordering;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use frontend::Symbol;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
@@ -29,8 +28,8 @@ use crate::actor::{
     ActorSystem, Event, Held, Hold, Letter, Outbox, Packet, Peers, Proxy, Reference, Reply, Sender,
     Wanted, presence,
 };
-use crate::object::shared::transient;
 use crate::object::shared::Live;
+use crate::object::shared::transient;
 use crate::object::tag::Tag;
 use crate::object::value::Value;
 

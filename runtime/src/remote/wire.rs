@@ -211,7 +211,9 @@ impl Graph {
             Cell::Exception { tag, subject, .. } => tags(&[*tag]) && word(subject),
             Cell::Future { value, .. } => word(value),
             Cell::Object(object) => {
-                object.scope.is_none_or(|scope| self.object(scope).is_some())
+                // A mirage could turn into anything when it is passed on.
+                let is_plain = |at| self.object(at).is_some_and(|scope| scope.mirror.is_none());
+                object.scope.is_none_or(is_plain)
                     && [&object.parent].into_iter().chain(&object.mirror).all(word)
                     && tags(&object.tags)
                     && object.slots.len() <= MAX_SLOTS

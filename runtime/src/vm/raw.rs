@@ -56,6 +56,12 @@ pub mod global {
     /// How many there are.
     pub const COUNT: usize = 7;
 
+    /// The index that `number` stands for.
+    #[inline]
+    pub fn slot(number: super::Value) -> Option<usize> {
+        usize::try_from(number.as_small()?).ok().filter(|slot| *slot < COUNT)
+    }
+
     /// The kernel's names for those that it passes to `__global` and `__setGlobal`.
     pub(crate) const NAMES: [(&str, usize); 6] = [
         ("__MIRROR", MIRROR),

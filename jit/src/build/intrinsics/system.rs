@@ -13,8 +13,8 @@ impl Builder<'_> {
         operands: &[Id],
     ) -> Expansion {
         match intrinsic {
-            SystemIntrinsic::Global => match self.value_of(operands[0]) {
-                Some(index) => Expansion::Answer(self.global(index.as_count() % global::COUNT)),
+            SystemIntrinsic::Global => match self.value_of(operands[0]).and_then(global::slot) {
+                Some(slot) => Expansion::Answer(self.global(slot)),
                 None => Expansion::Declined,
             },
         }

@@ -71,7 +71,9 @@ impl Builder<'_> {
     /// When every variable is required, a table of the right length is its own answer.
     fn destructure(&mut self, operands: &[Id]) -> Flow<Expansion> {
         let &[table, required, optional, rest] = operands else { return Ok(Expansion::Declined) };
-        if self.value_of(optional) != Some(0.into()) || self.value_of(rest) != Some(Value::FALSE) {
+        let is_fixed =
+            self.value_of(optional) == Some(0.into()) && self.value_of(rest) == Some(Value::FALSE);
+        if !is_fixed || self.value_of(required).and_then(Value::as_small).is_none() {
             return Ok(Expansion::Declined);
         }
         let coverage = self.attempt(self.has_failed(), |this| {

@@ -191,8 +191,8 @@ impl Packer<'_> {
 /// Resets all of a settled future's `copy` but its state and value. Passing it counts as observing it.
 fn leave_only_the_outcome(original: Cell, copy: &mut [u64]) {
     original.initialize(future::OBSERVED, Value::TRUE);
-    for word in future::VALUE as usize + 1..copy.len() {
-        copy[word] = future::FRESH[word - 1].bits();
+    for (word, fresh) in copy[1..].iter_mut().zip(future::FRESH).skip(future::VALUE as usize) {
+        *word = fresh.bits();
     }
     copy[future::OBSERVED as usize] = Value::TRUE.bits();
 }

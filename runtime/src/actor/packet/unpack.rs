@@ -1,11 +1,8 @@
 //! Copying a packet into a heap.
 
-use rustc_hash::FxHashMap;
-
 use super::{Packet, Word};
 use crate::execute::Window;
 use crate::execute::exception::Throw;
-use crate::object::shape::SUPER;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
@@ -22,7 +19,7 @@ impl Vm {
     }
 
     /// Copies `packet` into the heap. Answers a table of its roots, and `nil` or a table of the
-    /// mirages that must be resolved, each followed by a table of the cells and words that hold it.
+    /// mirages that must be resolved, each followed by a table of the places that hold it.
     pub(crate) fn unpack(&mut self, mut packet: Packet) -> (Value, Value) {
         let (roots, mirages) = self.unpack_cells(&mut packet);
         (self.heap.table(roots), mirages)
@@ -36,7 +33,7 @@ impl Vm {
                 let (roots, cells) = arrived.build(self);
                 packet.roots = roots.len() as u32;
                 packet.words = roots.iter().map(|root| root.bits()).collect();
-                if packet.has_mirages { self.list_mirages(&cells) } else { Value::NIL }
+                if packet.has_mirages { self.heap.list_mirages(&cells) } else { Value::NIL }
             }
             None if packet.words.len() > packet.roots as usize => self.copy_cells(packet),
             None => Value::NIL,
@@ -86,26 +83,7 @@ impl Vm {
             let value = self.unpacked(packet, packet.words[pair + 1]);
             self.actor.embedded.get_or_insert_default().insert(packet.words[pair], value);
         }
-        if packet.has_mirages { self.list_mirages(&cells) } else { Value::NIL }
-    }
-
-    /// The mirages among `cells`, the inner ones first, in the form of [`Vm::unpack`].
-    fn list_mirages(&mut self, cells: &[Value]) -> Value {
-        let mirages = cells.iter().rev().filter(|cell| cell.shape().traits.mirage);
-        let mut holders: FxHashMap<Value, Vec<Value>> =
-            mirages.clone().map(|mirage| (*mirage, Vec::new())).collect();
-        for cell in cells.iter().filter_map(|cell| cell.cell()) {
-            // A lexical parent stays what it is, since code relies on that being a scope.
-            let first = if cell.shape().layout.is_some() { SUPER } else { 1 };
-            for word in first..cell.value_words().end {
-                if let Some(places) = holders.get_mut(&cell.get(word)) {
-                    places.extend([cell.into(), Value::count(word as usize)]);
-                }
-            }
-        }
-        let list: Vec<Value> =
-            mirages.flat_map(|mirage| [*mirage, self.heap.table(&holders[mirage])]).collect();
-        self.heap.table(&list)
+        if packet.has_mirages { self.heap.list_mirages(&cells) } else { Value::NIL }
     }
 
     #[inline]
