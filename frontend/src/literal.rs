@@ -12,7 +12,7 @@ pub fn format_fraction(value: f64) -> String {
         return if value > 0.0 { "Infinity" } else { "-Infinity" }.into();
     }
     if value == 0.0 || (1e-3..1e7).contains(&value.abs()) {
-        return format!("{value:?}");
+        return zmij::Buffer::new().format_finite(value).into();
     }
     let shortest = format!("{value:E}");
     // Java writes at least two digits, and the closest two: 4.9E-324 rather than 5.0E-324.

@@ -3,6 +3,7 @@
 mod actors;
 mod code;
 pub mod contract;
+mod json;
 mod maps;
 mod numbers;
 mod objects;
@@ -15,12 +16,14 @@ mod texts;
 use crate::execute::builtins::Natives;
 pub(crate) use code::{Entry, LoadError};
 use contract::Declaration;
+pub(crate) use json::JsonCache;
 pub(crate) use objects::Imports;
 
 /// The root functions and primitives.
 pub(crate) static FUNCTIONS: &[&[Declaration]] = &[
     actors::FUNCTIONS,
     code::FUNCTIONS,
+    json::FUNCTIONS,
     maps::FUNCTIONS,
     numbers::FUNCTIONS,
     objects::FUNCTIONS,

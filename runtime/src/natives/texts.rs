@@ -61,7 +61,7 @@ pub(super) static METHODS: &[Declaration] = &[
         .answers(Answer::FlatText),
     pure("toLowerCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_lowercase())))
         .answers(Answer::FlatText),
-    pure("parseNumeric", 0, parse_numeric),
+    pure("parseNumeric", 0, |vm, a| vm.text(&a[0]).and_then(|text| parse_number(vm, text))),
     pure("toNumber", 0, |vm, a| {
         Ok(only_character(vm, a[0])?.to_digit(36).map_or(-1, |digit| digit as i32).into())
     })
@@ -127,14 +127,13 @@ fn printed(vm: &mut Vm, a: &[Value]) -> Outcome {
     Ok(if unknown.is_empty() { vm.heap.text(&text) } else { vm.heap.table(&unknown) })
 }
 
-fn parse_numeric(vm: &mut Vm, a: &[Value]) -> Outcome {
-    let text = vm.text(&a[0])?;
-    let unsigned = |text: &'_ str| text.strip_prefix(['+', '-']).unwrap_or(text).to_owned();
+/// The number or fraction that `text` spells.
+pub(super) fn parse_number(vm: &mut Vm, text: &str) -> Outcome {
     if let Ok(n) = text.parse::<i64>() {
         return Ok(vm.heap.integer(n));
     }
-    if let (true, Ok(n)) =
-        (unsigned(text).bytes().all(|byte| byte.is_ascii_digit()), text.parse::<BigInt>())
+    if unsigned(text).bytes().all(|byte| byte.is_ascii_digit())
+        && let Ok(n) = text.parse::<BigInt>()
     {
         return Ok(vm.heap.integer(n));
     }
@@ -143,12 +142,17 @@ fn parse_numeric(vm: &mut Vm, a: &[Value]) -> Outcome {
     let digits = trimmed.strip_suffix(['d', 'D', 'f', 'F']).unwrap_or(trimmed);
     let is_decimal = digits.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte));
     match digits.parse::<f64>() {
-        Ok(x) if is_decimal || matches!(unsigned(trimmed).as_str(), "NaN" | "Infinity") => {
+        Ok(x) if is_decimal || matches!(unsigned(trimmed), "NaN" | "Infinity") => {
             Ok(vm.heap.fraction(x))
         }
         _ => {
-            let message = format!("{} is not a number", vm.describe(a[0]));
+            let culprit = vm.heap.text(text);
+            let message = format!("{} is not a number", vm.describe(culprit));
             Err(vm.raise(Builtin::IllegalArgument, message))
         }
     }
+}
+
+fn unsigned(text: &str) -> &str {
+    text.strip_prefix(['+', '-']).unwrap_or(text)
 }

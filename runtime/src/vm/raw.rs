@@ -15,7 +15,7 @@ use crate::execute::compiler::Compiler;
 use crate::execute::exception::Throw;
 use crate::execute::{StepCache, Window};
 use crate::host::runtime::Runtime;
-use crate::natives::Imports;
+use crate::natives::{Imports, JsonCache};
 use crate::object::heap::{Handle, Heap};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
@@ -122,7 +122,8 @@ pub struct Vm {
     pub(crate) sent_at: Value,
     pub(crate) steps: StepCache,
     pub(crate) imports: Imports,
-    /// The reclaimer's round when those two caches were last emptied.
+    pub(crate) json: JsonCache,
+    /// The reclaimer's round when those three caches were last emptied.
     cache_round: u64,
     /// The transient code that the interpreter is in.
     pub(crate) transient_calls: Vec<&'static Code>,
@@ -172,6 +173,7 @@ impl Anchor {
             sent_at: Value::NIL,
             steps: StepCache::default(),
             imports: Imports::default(),
+            json: JsonCache::default(),
             cache_round: 0,
             transient_calls: Vec::new(),
             thresholds: runtime.compiler.as_ref().map(|compiler| compiler.thresholds()),
@@ -217,6 +219,7 @@ impl Vm {
         self.heap.take_nursery_of(&mut other.heap);
         std::mem::swap(&mut self.steps, &mut other.steps);
         std::mem::swap(&mut self.imports, &mut other.imports);
+        std::mem::swap(&mut self.json, &mut other.json);
         self.cache_round = other.cache_round;
     }
 
@@ -341,7 +344,7 @@ impl Vm {
     pub(crate) fn refresh_caches(&mut self) {
         let round = self.worker.presence.round();
         if round != self.cache_round {
-            (self.steps, self.imports) = Default::default();
+            (self.steps, self.imports, self.json) = Default::default();
             self.cache_round = round;
         }
     }
