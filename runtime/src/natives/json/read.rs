@@ -15,8 +15,9 @@ use crate::execute::exception::{Outcome, Throw};
 use crate::natives::texts::parse_number;
 use crate::object::heap::cell::Cell;
 use crate::object::shape::{SUPER, Shape, ShapeId, SlotKind};
+use crate::object::shared::transient;
 use crate::object::value::Value;
-use crate::vm::Vm;
+use crate::vm::raw::Vm;
 
 /// How many values are read between two checks of the actor's memory limit.
 const UNCHECKED_VALUES: usize = 4096;
@@ -241,7 +242,7 @@ impl<'a> Reader<'a> {
             _ if name == "super" || name.ends_with(":=") => {
                 return Err(Failure::Name(self.parser.current_index()));
             }
-            _ => self.names.push(Symbol::transient(name)),
+            _ => self.names.push(transient::symbol(name)),
         }
         Ok(Some(self.parser.peek()?))
     }

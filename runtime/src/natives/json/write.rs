@@ -19,7 +19,7 @@ use crate::object::heap::cell::{Cell, ELEMENTS};
 use crate::object::shape::{Kind, Location, ShapeId, SlotKind};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
-use crate::vm::{Vm, global};
+use crate::vm::raw::{Vm, global};
 
 /// What stands in a gap until the text is cut into pieces.
 const PLACEHOLDER: &str = "0";
