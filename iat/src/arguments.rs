@@ -114,6 +114,9 @@ pub struct Arguments {
     /// Print the compiler's and the collector's counters at exit
     #[arg(long, help_heading = "Diagnostics")]
     pub stats: bool,
+    /// Sample all actors; at exit, write a flame graph (SVG) and print the busiest functions
+    #[arg(long, value_name = "FILE", help_heading = "Diagnostics")]
+    pub profile: Option<PathBuf>,
     /// Collect garbage as often as possible
     #[arg(long, help_heading = "Diagnostics")]
     pub gc_stress: bool,

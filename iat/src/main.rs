@@ -12,6 +12,7 @@ mod logging;
 mod metrics;
 mod network;
 mod object_path;
+mod profile;
 mod setup;
 mod shell;
 mod signals;
@@ -59,7 +60,11 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         None => arguments.file().as_deref().map(Runtime::read_source).transpose()?,
     };
     let metrics = arguments.metrics.map(metrics::bind).transpose()?;
-    let runtime = match Runtime::start(setup::options(arguments)?) {
+    let options = setup::options(arguments)?;
+    if let Some(path) = &arguments.profile {
+        profile::start(path)?;
+    }
+    let runtime = match Runtime::start(options) {
         Ok(runtime) => runtime,
         Err(report) => {
             print_error(|colour| report.render(colour));

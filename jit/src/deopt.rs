@@ -146,7 +146,8 @@ pub unsafe extern "C" fn deoptimize(
         exit.result.map_or(Resumption::Before, |recipe| Resumption::After(value(vm, recipe)));
     drop(cells);
     let mut result = Value::NIL;
-    for frame in exit.frames.iter().rev() {
+    for (depth, frame) in exit.frames.iter().enumerate().rev() {
+        vm.profile_resumption(exit.frames[..=depth].iter().map(|frame| frame.code));
         // SAFETY: the frames inside this one have returned, and its registers are filled.
         result = unsafe { resume(vm, frame.code, base.add(frame.base), frame.pc, how) };
         how = Resumption::After(result);

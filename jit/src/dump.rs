@@ -18,6 +18,8 @@ pub struct Labels {
     pub callees: FxHashMap<Id, &'static str>,
     /// The text of each reason for leaving compiled code, by its address.
     pub reasons: FxHashMap<usize, &'static str>,
+    /// Where each instruction comes from, if there is a profile.
+    pub positions: FxHashMap<Id, runtime::profile::Position>,
 }
 
 /// Prints `unit`, which goes by `name`, to standard error.

@@ -31,6 +31,7 @@ pub mod vm;
 
 pub use actor::{ActorSummary, Clock, Randomness, Statistics, Waited};
 pub(crate) use execute::builtins::kernel;
+pub use execute::profile;
 pub use frontend::{Source, Symbol};
 pub use host::console::Console;
 pub use host::inspection::{Inventory, Receiver};

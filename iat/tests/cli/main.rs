@@ -7,6 +7,8 @@ mod load;
 mod piped;
 #[path = "../process/mod.rs"]
 mod process;
+#[cfg(unix)]
+mod profile;
 mod reclamation;
 mod saved_files;
 mod shapes;

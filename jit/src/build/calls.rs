@@ -165,6 +165,9 @@ impl Builder<'_> {
         let arguments = self.all_boxed(call.operands);
         let instruction = Instruction::CallLeaf { address: function as usize, data, arguments };
         let result = self.emit_call(call.native.name(), instruction, Type::Value);
+        if let Some(position) = self.labels.positions.get_mut(&result) {
+            *position = runtime::profile::Position::native(Some(*position), call.native.name());
+        }
         match call.contract.effect {
             Effect::Pure => self.check_thrown(result, None)?,
             Effect::Unseen => {

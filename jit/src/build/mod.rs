@@ -42,6 +42,7 @@ use ir::bytecode::{Op, Pc};
 use ir::ssa::{BlockId, Condition, ExitId, Graph, Id, Instruction, Storage, Type};
 use runtime::code::{Body, Code, Site};
 use runtime::compiler::{Compiled, Request};
+use runtime::profile::{self, Position, Tier};
 use runtime::reclaim::Shared;
 use runtime::value::raw::Value;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
@@ -294,6 +295,11 @@ impl<'a> Builder<'a> {
     fn emit(&mut self, instruction: Instruction, kind: Type) -> Id {
         let id = self.graph.define(instruction, kind);
         self.graph[self.state.block].instructions.push(id);
+        if profile::is_enabled() {
+            let calls = self.stack.iter().map(|activation| activation.code);
+            let position = Position::inside(calls, Tier::Compiled);
+            self.labels.positions.extend(position.map(|position| (id, position)));
+        }
         id
     }
 

@@ -8,6 +8,7 @@
 mod conditions;
 mod memory;
 mod numbers;
+mod profile;
 
 use std::mem::offset_of;
 
@@ -68,6 +69,7 @@ struct Emitter<'a, 'b> {
     unfilled: Vec<(Block, ExitId, Vec<Value>)>,
     /// Blocks that pass a reason to an exit's block.
     stubs: Vec<(Block, Block, usize)>,
+    profile: Option<profile::ProfileEntry>,
 }
 
 pub fn emit(
@@ -105,6 +107,7 @@ pub fn emit(
         stored: Vec::new(),
         unfilled: Vec::new(),
         stubs: Vec::new(),
+        profile: None,
         builder,
         unit,
         graph,
@@ -115,9 +118,11 @@ pub fn emit(
         deoptimizer,
     };
     emitter.declare_roots();
+    emitter.enter_profile();
     emitter.prologue(count, code);
     (0..graph.blocks.len() as u32).for_each(|block| emitter.block(BlockId(block)));
     emitter.fill_exits();
+    emitter.leave_profile();
 }
 
 impl Emitter<'_, '_> {
@@ -268,7 +273,9 @@ impl Emitter<'_, '_> {
         {
             self.define(*parameter, value);
         }
+        self.forget_position();
         for &id in &block.instructions {
+            self.note_position(id);
             if let Some(value) = self.instruction(id) {
                 self.define(id, value);
             }

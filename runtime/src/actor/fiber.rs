@@ -23,6 +23,7 @@ use corosensei::stack::{DefaultStack, Stack, StackPointer};
 use corosensei::{Coroutine, CoroutineResult, Yielder};
 
 use super::{Actor, Host, Worker};
+use crate::execute::profile::CallStack;
 use crate::vm::raw::{Anchor, NATIVE_STACK, Poll, VALUE_STACK_BYTES, Vm, native_stack_pointer};
 
 /// The most fibers in a process. Each takes two mappings, of the 65,530 that Linux allows by default.
@@ -166,10 +167,17 @@ impl Fiber {
 
     #[inline]
     fn obey(&mut self, order: Order) -> Option<Pause> {
+        if let Some(stack) = &self.vm().call_stack {
+            // SAFETY: it lasts as long as this fiber, and stops running below.
+            unsafe { stack.start_running() };
+        }
         let pause = match self.coroutine.resume(order) {
             CoroutineResult::Yield(pause) => pause,
             CoroutineResult::Return(()) => None,
         };
+        if self.vm().call_stack.is_some() {
+            CallStack::stop_running();
+        }
         self.is_in_turn = pause.is_some();
         pause
     }

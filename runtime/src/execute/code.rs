@@ -41,6 +41,8 @@ pub struct Code {
     pub function: &'static Function,
     /// When to compile it.
     pub heat: Heat,
+    /// The number of its position in a profile, or zero until one is needed.
+    pub(super) position: AtomicU32,
     body: OnceLock<Body>,
     closure_shape: OnceLock<ShapeId>,
     /// The empty shapes of the objects that this was the body of.
@@ -230,10 +232,17 @@ impl Code {
         static ATTACHING: Mutex<()> = Mutex::new(());
         let attaching = ATTACHING.lock();
         if function.attachment.load(Ordering::Acquire).is_null() {
-            let (heat, body, closure_shape, instances) = Default::default();
+            let (heat, position, body, closure_shape, instances) = Default::default();
             let entry = AtomicPtr::new(execute::interpreter_of(function) as *mut ());
-            let code =
-                function.arena.own(Code { entry, function, heat, body, closure_shape, instances });
+            let code = function.arena.own(Code {
+                entry,
+                function,
+                heat,
+                position,
+                body,
+                closure_shape,
+                instances,
+            });
             function.attachment.store(ptr::from_ref(code).cast_mut().cast(), Ordering::Release);
             ALL.add(code);
         }

@@ -8,6 +8,7 @@ use super::{Window, arithmetic};
 use crate::execute::code::{Body, Code, Entry, Site, seen};
 use crate::execute::compiler::Request;
 use crate::execute::exception::{Outcome, Throw};
+use crate::execute::profile::{self, Position};
 use crate::object::heap::cell::Cell;
 use crate::object::shape::{FIELDS, Naming, ShapeId};
 use crate::object::value::Value;
@@ -49,7 +50,27 @@ impl Frame {
 
 /// The entry of `function` while it has no machine code.
 pub(crate) fn interpreter_of(function: &ir::Function) -> Entry {
+    if profile::is_enabled() { interpret_profiled } else { unprofiled_interpreter_of(function) }
+}
+
+fn unprofiled_interpreter_of(function: &ir::Function) -> Entry {
     if function.arena.is_transient() { interpret_transient } else { interpret }
+}
+
+/// Shows `code` in a profile while it runs.
+///
+/// # Safety
+///
+/// As for [`interpret`].
+unsafe extern "C" fn interpret_profiled(
+    vm: *mut Vm,
+    base: *mut Value,
+    count: usize,
+    code: &'static Code,
+) -> Value {
+    let entry = unprofiled_interpreter_of(code.function);
+    // SAFETY: the caller's promise.
+    unsafe { (*vm).profiled(|| Position::interpreting(code), |vm| entry(vm, base, count, code)) }
 }
 
 /// Keeps `code` from being freed while it runs.

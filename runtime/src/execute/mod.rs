@@ -11,6 +11,7 @@ pub mod exception;
 mod interpreter;
 mod lookup;
 pub(crate) mod print;
+pub mod profile;
 mod route;
 mod search;
 mod slots;

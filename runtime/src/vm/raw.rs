@@ -13,6 +13,7 @@ use crate::actor::{ActorState, ActorSystem, Attention, Hold, NativeStack, Worker
 use crate::execute::code::{Code, WIDEST_FRAME};
 use crate::execute::compiler::Compiler;
 use crate::execute::exception::Throw;
+use crate::execute::profile::{CallStack, Position};
 use crate::execute::{StepCache, Window};
 use crate::host::runtime::Runtime;
 use crate::natives::{Imports, JsonCache};
@@ -127,6 +128,8 @@ pub struct Vm {
     cache_round: u64,
     /// The transient code that the interpreter is in.
     pub(crate) transient_calls: Vec<&'static Code>,
+    /// Where its turn is, if there is a profile.
+    pub(crate) call_stack: Option<Box<CallStack>>,
     /// How many calls and iterations make code hot, if there is a compiler.
     pub(crate) thresholds: Option<(u32, u32)>,
     poll: &'static Poll,
@@ -176,6 +179,7 @@ impl Anchor {
             json: JsonCache::default(),
             cache_round: 0,
             transient_calls: Vec::new(),
+            call_stack: CallStack::if_enabled(),
             thresholds: runtime.compiler.as_ref().map(|compiler| compiler.thresholds()),
             poll,
             stack,
@@ -378,7 +382,8 @@ impl Vm {
         let stack = unsafe {
             std::slice::from_raw_parts_mut(self.stack, top.offset_from_unsigned(self.stack))
         };
-        self.collect_with(stack, full);
+        let collecting = || Position::native(None, "(garbage collection)");
+        self.profiled(collecting, |vm| vm.collect_with(stack, full));
         // Embedded values go only with their code, so they must be able to bring a reclamation on.
         if full
             && self.actor.embedded.as_mut().is_some_and(|own| std::mem::take(&mut own.has_grown))
