@@ -1,11 +1,11 @@
-//! Joining texts, within the limits on their size.
+//! Joining and cutting texts, within the limits on their size.
 
 use super::exception::Throw;
 use crate::object::heap::MAX_TEXT;
 use crate::object::heap::cell::{CHARACTERS, Cell};
 use crate::object::shape::ShapeId;
 use crate::object::tag::Builtin;
-use crate::object::text::{LEFT, MIN_ROPE, RIGHT};
+use crate::object::text::{LEFT, MIN_ROPE, RIGHT, Whole, copy_piece};
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
@@ -21,6 +21,12 @@ impl Vm {
         self.check_room(bytes / 8)
     }
 
+    /// `value` as something to take parts from. It must be a text.
+    #[inline]
+    pub(crate) fn whole_text<'a>(&mut self, value: &'a Value) -> Result<Whole<'a>, Throw> {
+        self.heap.whole_text(value).ok_or_else(|| self.mismatch("a text", *value))
+    }
+
     /// The concatenation of two texts.
     pub(crate) fn concatenate(&mut self, left: Cell, right: Cell) -> Result<Value, Throw> {
         let (split, length) = (left.length(), left.length() + right.length());
@@ -34,8 +40,8 @@ impl Vm {
                 (left.bytes(ShapeId::TEXT), right.bytes(ShapeId::TEXT))
         {
             return Ok(self.heap.bytes_from(ShapeId::TEXT, length, characters, |bytes| {
-                bytes[..split].copy_from_slice(left);
-                bytes[split..].copy_from_slice(right);
+                copy_piece(&mut bytes[..split], left);
+                copy_piece(&mut bytes[split..], right);
             }));
         }
         self.check_text_size(length)?;

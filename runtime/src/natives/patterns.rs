@@ -1,28 +1,31 @@
 //! Regular expressions, in Java's dialect.
 
 mod cache;
+mod matcher;
 
 use std::cell::RefCell;
 use std::ops::Range;
 use std::rc::Rc;
 
-use fancy_regex::{Expr, Regex, RegexBuilder};
+use smallvec::SmallVec;
 
 use self::cache::Cache;
+use self::matcher::{Extent, Matcher};
 use super::contract::{Answer, Declaration, pure};
 use crate::execute::exception::{Outcome, Throw};
+use crate::object::heap::Heap;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
-/// How many steps back one match may take. Only look-around and back references take any.
-const MAX_BACKTRACKING: usize = 10_000_000;
+/// The pieces of a text. A line's words or fields need no allocation.
+type Pieces = SmallVec<[Value; 32]>;
 
 pub(super) static METHODS: &[Declaration] = &[
     pure("~=", 1, |vm, a| {
         let (text, pattern) = (vm.text(&a[0])?, vm.text(&a[1])?);
-        compile(vm, pattern, true)?
-            .is_match(text)
+        compile(vm, pattern, Extent::Whole)?
+            .matches_whole(text)
             .map(Value::from)
             .map_err(|error| refuse(vm, pattern, &error))
     })
@@ -30,8 +33,10 @@ pub(super) static METHODS: &[Declaration] = &[
     pure("split", 1, split).answers(Answer::Table),
 ];
 
-pub(super) static FUNCTIONS: &[Declaration] =
-    &[pure("__matches", 2, pieces).answers(Answer::Table)];
+pub(super) static FUNCTIONS: &[Declaration] = &[
+    pure("__matches", 2, matches).answers(Answer::Table),
+    pure("__pieces", 2, pieces).answers(Answer::Table),
+];
 
 /// Rewrites what Java's dialect spells or means differently.
 fn translate(pattern: &str) -> String {
@@ -78,64 +83,85 @@ fn refuse(vm: &mut Vm, pattern: &str, error: &fancy_regex::Error) -> Throw {
     )
 }
 
-fn compile(vm: &mut Vm, pattern: &str, whole: bool) -> Result<Rc<Regex>, Throw> {
+fn compile(vm: &mut Vm, pattern: &str, extent: Extent) -> Result<Rc<Matcher>, Throw> {
     thread_local! {
-        static FOR_PARTS: RefCell<Cache<Regex>> = RefCell::new(Cache::new());
-        static FOR_WHOLES: RefCell<Cache<Regex>> = RefCell::new(Cache::new());
+        static FOR_PARTS: RefCell<Cache<Matcher>> = RefCell::new(Cache::new());
+        static FOR_WHOLES: RefCell<Cache<Matcher>> = RefCell::new(Cache::new());
     }
-    let cache = if whole { &FOR_WHOLES } else { &FOR_PARTS };
-    let regex = cache.with_borrow_mut(|cache| cache.get(pattern, || build(pattern, whole)));
-    regex.map_err(|error| refuse(vm, pattern, &error))
+    let cache = if extent == Extent::Whole { &FOR_WHOLES } else { &FOR_PARTS };
+    let build = || Matcher::new(&translate(pattern), extent);
+    let matcher = cache.with_borrow_mut(|cache| cache.get(pattern, build));
+    matcher.map_err(|error| refuse(vm, pattern, &error))
 }
 
-fn build(pattern: &str, whole: bool) -> Result<Regex, fancy_regex::Error> {
-    let mut source = translate(pattern);
-    if whole {
-        // The bare pattern is checked first, since wrapping can balance a stray parenthesis.
-        Expr::parse_tree(&source)?;
-        source = format!(r"\A(?:{source})\z");
+/// Visits the matches of `pattern` from left to right.
+#[inline]
+fn each_match(
+    vm: &mut Vm,
+    text: &str,
+    pattern: &str,
+    mut visit: impl FnMut(&mut Heap, Range<usize>),
+) -> Result<(), Throw> {
+    let is_special = |byte: u8| {
+        matches!(byte, b'\\' | b'.' | b'$' | b'|' | b'^' | b'?' | b'*' | b'+')
+            || matches!(byte, b'(' | b')' | b'[' | b']' | b'{' | b'}')
+    };
+    let heap = &mut vm.heap;
+    // A pattern without special characters may come from data, so it takes no place in the cache.
+    match *pattern.as_bytes() {
+        [byte] if !is_special(byte) => {
+            memchr::memchr_iter(byte, text.as_bytes()).for_each(|at| visit(heap, at..at + 1));
+        }
+        [_, _, ..] if !pattern.bytes().any(is_special) => {
+            let starts = memchr::memmem::find_iter(text.as_bytes(), pattern);
+            starts.for_each(|start| visit(heap, start..start + pattern.len()));
+        }
+        _ => {
+            let matcher = compile(vm, pattern, Extent::Parts)?;
+            let outcome = matcher.each_match(text, |found| visit(&mut vm.heap, found));
+            outcome.map_err(|error| refuse(vm, pattern, &error))?;
+        }
     }
-    RegexBuilder::new(&source).backtrack_limit(MAX_BACKTRACKING).build()
-}
-
-fn matches(vm: &mut Vm, text: &str, pattern: &str) -> Result<Vec<Range<usize>>, Throw> {
-    if !pattern.is_empty() && !pattern.contains(|c| r"\.$|()[]{}^?*+".contains(c)) {
-        let range = |(start, found): (usize, &str)| start..start + found.len();
-        return Ok(match pattern.parse::<char>() {
-            Ok(character) => text.match_indices(character).map(range).collect(),
-            Err(_) => text.match_indices(pattern).map(range).collect(),
-        });
-    }
-    let regex = compile(vm, pattern, false)?;
-    let found: Result<_, _> =
-        regex.find_iter(text).map(|found| found.map(|found| found.range())).collect();
-    found.map_err(|error| refuse(vm, pattern, &error))
+    Ok(())
 }
 
 fn split(vm: &mut Vm, a: &[Value]) -> Outcome {
-    let (text, pattern) = (vm.text(&a[0])?, vm.text(&a[1])?);
-    let (mut parts, mut start) = (Vec::new(), 0);
-    for found in matches(vm, text, pattern)?.into_iter().filter(|found| found.end > 0) {
-        parts.push(&text[start..found.start]);
-        start = found.end;
-    }
-    parts.push(&text[start..]);
-    if parts.len() > 1 {
-        while parts.pop_if(|last| last.is_empty()).is_some() {}
-    }
-    let parts: Vec<Value> = parts.into_iter().map(|part| vm.heap.text(part)).collect();
-    Ok(vm.heap.table(&parts))
+    let (whole, pattern) = (vm.whole_text(&a[0])?, vm.text(&a[1])?);
+    let mut parts = Pieces::new();
+    let mut start = 0;
+    each_match(vm, whole.text, pattern, |heap, found| {
+        if found.end > 0 {
+            parts.push(heap.part_of(whole, start..found.start));
+            start = found.end;
+        }
+    })?;
+    parts.push(vm.heap.part_of(whole, start..whole.text.len()));
+    let is_kept = |part: &Value| parts.len() == 1 || !part.flat_bytes().is_empty();
+    let length = parts.iter().rposition(is_kept).map_or(0, |last| last + 1);
+    vm.table_size(length as u64)?;
+    Ok(vm.heap.table(&parts[..length]))
 }
 
-/// `__matches(text, pattern)`: the text in pieces, with the matches at the even indexes.
+/// `__matches(text, pattern)`: a table of the matches.
+fn matches(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let (whole, pattern) = (vm.whole_text(&a[0])?, vm.text(&a[1])?);
+    let mut matches = Pieces::new();
+    each_match(vm, whole.text, pattern, |heap, found| matches.push(heap.part_of(whole, found)))?;
+    vm.table_size(matches.len() as u64)?;
+    Ok(vm.heap.table(&matches))
+}
+
+/// `__pieces(text, pattern)`: the text in pieces, with the matches at the even indexes.
 fn pieces(vm: &mut Vm, a: &[Value]) -> Outcome {
-    let (text, pattern) = (vm.text(&a[0])?, vm.text(&a[1])?);
-    let (mut pieces, mut start) = (Vec::new(), 0);
-    for found in matches(vm, text, pattern)? {
-        pieces
-            .extend([vm.heap.text(&text[start..found.start]), vm.heap.text(&text[found.clone()])]);
+    let (whole, pattern) = (vm.whole_text(&a[0])?, vm.text(&a[1])?);
+    let mut pieces = Pieces::new();
+    let mut start = 0;
+    each_match(vm, whole.text, pattern, |heap, found| {
+        pieces.push(heap.part_of(whole, start..found.start));
         start = found.end;
-    }
-    pieces.push(vm.heap.text(&text[start..]));
+        pieces.push(heap.part_of(whole, found));
+    })?;
+    pieces.push(vm.heap.part_of(whole, start..whole.text.len()));
+    vm.table_size(pieces.len() as u64)?;
     Ok(vm.heap.table(&pieces))
 }

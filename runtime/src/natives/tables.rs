@@ -1,14 +1,17 @@
 //! Tables. The methods that take a block are in the kernel.
 
+use std::cmp::Ordering::Equal;
+
 use ir::Arity;
 
 use super::contract::Intrinsic::{HasShape, Table};
 use super::contract::{Answer, Declaration, leaf, pure};
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::heap::MAX_TABLE;
-use crate::object::heap::cell::{CHARACTERS, Cell, ELEMENTS};
+use crate::object::heap::cell::{CHARACTERS, Cell, ELEMENTS, WATCHED};
 use crate::object::shape::ShapeId;
 use crate::object::tag::Builtin;
+use crate::object::text::copy_piece;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
@@ -80,6 +83,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         .answers(Answer::Table)
         .intrinsic(Table(TableIntrinsic::Join)),
     leaf("__copy", 5, copy),
+    pure("__sortedNumbers", 1, sorted_numbers),
     pure("__destructure", 4, destructure)
         .answers(Answer::Table)
         .intrinsic(Table(TableIntrinsic::Destructure)),
@@ -156,10 +160,10 @@ fn implode(vm: &mut Vm, table: Value, separator: &str) -> Outcome {
     }
     vm.check_text_size(length)?;
     let fill = |mut free: &mut [u8]| {
-        let mut append = |piece: &[u8]| match (free.split_off_mut(..piece.len()), piece) {
-            (Some([own]), [byte]) => *own = *byte,
-            (Some(own), _) => own.copy_from_slice(piece),
-            _ => {}
+        let mut append = |piece: &[u8]| {
+            if let Some(own) = free.split_off_mut(..piece.len()) {
+                copy_piece(own, piece);
+            }
         };
         for (index, text) in texts.iter().enumerate() {
             if index > 0 && !separator.is_empty() {
@@ -179,6 +183,12 @@ fn copy(vm: &mut Vm, a: &[Value]) -> Outcome {
     if count != 0 {
         let (sources, targets) =
             (span(vm, from.length(), first, count)?, span(vm, to.length(), target, count)?);
+        if from != to && !to.has(WATCHED) {
+            for (target, element) in targets.zip(&vm.table(&a[0])?[sources]) {
+                to.initialize(ELEMENTS + target as u32, *element);
+            }
+            return Ok(Value::NIL);
+        }
         let pairs = sources.zip(targets);
         let mut copy = |(source, target): (usize, usize)| {
             vm.heap.store(to, ELEMENTS + target as u32, from.get(ELEMENTS + source as u32))
@@ -186,6 +196,26 @@ fn copy(vm: &mut Vm, a: &[Value]) -> Outcome {
         if first < target { pairs.rev().for_each(&mut copy) } else { pairs.for_each(&mut copy) }
     }
     Ok(Value::NIL)
+}
+
+/// `__sortedNumbers(table)`: a copy in stable ascending order, if the elements are all small integers,
+/// or all fractions other than NaN. Otherwise `nil`.
+fn sorted_numbers(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let elements = vm.table(&a[0])?;
+    let is_ordered_fraction = |x: &Value| x.as_fraction().is_some_and(|x| !x.is_nan());
+    let sort: fn(&mut [Value]) = if elements.iter().all(|n| n.as_small().is_some()) {
+        |integers| integers.sort_unstable_by_key(|n| n.bits() as i64)
+    } else if elements.iter().all(is_ordered_fraction) {
+        |fractions| {
+            fractions.sort_by(|a, b| a.as_fraction().partial_cmp(&b.as_fraction()).unwrap_or(Equal))
+        }
+    } else {
+        return Ok(Value::NIL);
+    };
+    Ok(vm.heap.table_from(elements.len(), |copy| {
+        copy.copy_from_slice(elements);
+        sort(copy);
+    }))
 }
 
 /// `__destructure(table, required, optional, rest)`: a table with an element for each parameter.

@@ -1,7 +1,13 @@
 //! Texts and symbols.
 
-use num_bigint::BigInt;
+mod case;
 
+use std::cmp::Ordering;
+
+use num_bigint::BigInt;
+use smallvec::SmallVec;
+
+use self::case::Case;
 use super::contract::Intrinsic::Text;
 use super::contract::{Answer, Declaration, leaf, pure};
 use super::numbers;
@@ -39,27 +45,12 @@ pub(super) static METHODS: &[Declaration] = &[
     pure("!=", 1, |vm, a| Ok((!vm.heap.texts_equal(a[0], a[1])).into()))
         .answers(Answer::Boolean)
         .intrinsic(Text(TextIntrinsic::NotEqual)),
-    pure("<=>", 1, |vm, a| Ok((vm.text(&a[0])?.cmp(vm.text(&a[1])?) as i32).into()))
+    pure("<=>", 1, |vm, a| Ok((compare(vm.text(&a[0])?, vm.text(&a[1])?) as i32).into()))
         .answers(Answer::SmallInteger),
-    pure("explode", 0, |vm, a| {
-        let text = vm.text(&a[0])?;
-        let length = vm.table_size(text.chars().count() as u64)?;
-        if length == text.len() {
-            let ascii = vm.heap.characters();
-            return Ok(vm.heap.table_from(length, |own| {
-                own.iter_mut()
-                    .zip(text.bytes())
-                    .for_each(|(own, byte)| *own = ascii[byte as usize & 127])
-            }));
-        }
-        let characters: Vec<Value> =
-            text.chars().map(|c| vm.heap.text(c.encode_utf8(&mut [0; 4]))).collect();
-        Ok(vm.heap.table(&characters))
-    })
-    .answers(Answer::Table),
-    pure("toUpperCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_uppercase())))
+    pure("explode", 0, explode).answers(Answer::Table),
+    pure("toUpperCase", 0, |vm, a| vm.text(&a[0]).and_then(|text| Case::Upper.of(vm, text)))
         .answers(Answer::FlatText),
-    pure("toLowerCase", 0, |vm, a| vm.text(&a[0]).map(|text| vm.heap.text(&text.to_lowercase())))
+    pure("toLowerCase", 0, |vm, a| vm.text(&a[0]).and_then(|text| Case::Lower.of(vm, text)))
         .answers(Answer::FlatText),
     pure("parseNumeric", 0, |vm, a| vm.text(&a[0]).and_then(|text| parse_number(vm, text))),
     pure("toNumber", 0, |vm, a| {
@@ -103,6 +94,34 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         }
     }),
 ];
+
+/// Texts mostly differ within a few bytes, which are compared without a call.
+#[inline]
+fn compare(left: &str, right: &str) -> Ordering {
+    const FEW: usize = 16;
+    match left.bytes().zip(right.bytes()).take(FEW).find(|(a, b)| a != b) {
+        Some((a, b)) => a.cmp(&b),
+        None if left.len().min(right.len()) <= FEW => left.len().cmp(&right.len()),
+        None => left.cmp(right),
+    }
+}
+
+fn explode(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let text = vm.text(&a[0])?;
+    let characters = vm.heap.measured(a[0]).map_or(0, |cell| cell.get(CHARACTERS).as_count());
+    let length = vm.table_size(characters as u64)?;
+    if length == text.len() {
+        let ascii = vm.heap.characters();
+        return Ok(vm.heap.table_from(length, |own| {
+            for (element, byte) in own.iter_mut().zip(text.bytes()) {
+                *element = ascii[byte as usize & 127];
+            }
+        }));
+    }
+    let piece = |(at, c): (usize, char)| vm.heap.counted_text(&text[at..at + c.len_utf8()], 1);
+    let pieces: SmallVec<[Value; 32]> = text.char_indices().map(piece).collect();
+    Ok(vm.heap.table(&pieces))
+}
 
 fn only_character(vm: &mut Vm, text: Value) -> Result<char, crate::execute::exception::Throw> {
     vm.text(&text)?.parse().map_err(|_| vm.mismatch("a text of one character", text))

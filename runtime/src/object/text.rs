@@ -3,7 +3,10 @@
 //! A text is flat UTF-8, a rope or a stack trace. Ropes make repeated concatenation linear: `+`
 //! only links its operands, and the first read copies the pieces once.
 
+use std::ops::Range;
 use std::sync::OnceLock;
+
+use smallvec::{SmallVec, smallvec};
 
 use crate::object::heap::cell::{CHARACTERS, Cell};
 use crate::object::heap::{Heap, share};
@@ -14,6 +17,51 @@ pub(crate) const LEFT: u32 = 3;
 pub(crate) const RIGHT: u32 = 4;
 /// Shorter concatenations are copied at once, which costs less than a rope and its flattening.
 pub(crate) const MIN_ROPE: usize = 48;
+
+/// The longest piece that is copied and counted in line. A call costs more than that does.
+const SHORT: usize = 32;
+
+/// A flat text that parts are taken from.
+#[derive(Clone, Copy)]
+pub(crate) struct Whole<'a> {
+    pub text: &'a str,
+    flat: Value,
+    is_ascii: bool,
+}
+
+/// `to.copy_from_slice(from)`, without a call for a short piece.
+#[inline(always)]
+pub(crate) fn copy_piece(to: &mut [u8], from: &[u8]) {
+    /// Copies between `N` and twice as many bytes, as two pieces that may overlap.
+    #[inline(always)]
+    fn copy_ends<const N: usize>(to: &mut [u8], from: &[u8]) {
+        let last = from.len() - N;
+        to[..N].copy_from_slice(&from[..N]);
+        to[last..].copy_from_slice(&from[last..]);
+    }
+    assert_eq!(to.len(), from.len());
+    match from.len() {
+        0 => {}
+        1 => to[0] = from[0],
+        2..4 => copy_ends::<2>(to, from),
+        4..8 => copy_ends::<4>(to, from),
+        8..16 => copy_ends::<8>(to, from),
+        16..=SHORT => copy_ends::<16>(to, from),
+        _ => to.copy_from_slice(from),
+    }
+}
+
+#[inline]
+fn count_characters(text: &str) -> usize {
+    if text.is_ascii() {
+        return text.len();
+    }
+    if text.len() > SHORT {
+        return text.chars().count();
+    }
+    let starts_a_character = |byte: &u8| byte & 0xC0 != 0x80;
+    text.bytes().filter(starts_a_character).count()
+}
 
 impl Value {
     /// Whether it is a text.
@@ -55,13 +103,35 @@ impl Heap {
 
     /// A text.
     pub fn text(&mut self, text: &str) -> Value {
+        self.counted_text(text, count_characters(text))
+    }
+
+    /// A text that is known to have so many `characters`.
+    #[inline]
+    pub(crate) fn counted_text(&mut self, text: &str, characters: usize) -> Value {
         if let [ascii] = *text.as_bytes() {
             return self.characters()[ascii as usize];
         }
-        let characters = if text.is_ascii() { text.len() } else { text.chars().count() };
         self.bytes_from(ShapeId::TEXT, text.len(), characters, |own| {
-            own.copy_from_slice(text.as_bytes())
+            copy_piece(own, text.as_bytes())
         })
+    }
+
+    /// `value` as something to take parts from, if it is a text.
+    #[inline]
+    pub(crate) fn whole_text<'a>(&mut self, value: &'a Value) -> Option<Whole<'a>> {
+        let (text, flat) = (self.read_text(value)?, self.flatten(*value)?);
+        Some(Whole { text, flat, is_ascii: flat.cell()?.get(CHARACTERS).as_count() == text.len() })
+    }
+
+    /// The text of some of the bytes of `whole`.
+    #[inline]
+    pub(crate) fn part_of(&mut self, whole: Whole, bytes: Range<usize>) -> Value {
+        let part = &whole.text[bytes];
+        if part.len() == whole.text.len() {
+            return whole.flat;
+        }
+        self.counted_text(part, if whole.is_ascii { part.len() } else { count_characters(part) })
     }
 
     /// The characters of `value`, if it is a text.
@@ -95,13 +165,15 @@ impl Heap {
         let characters = rope.get(CHARACTERS).as_count();
         let flat = self.bytes_from(ShapeId::TEXT, rope.length(), characters, |bytes| {
             // Filling from the end keeps the list short for ropes that were built by appending.
-            let (mut end, mut pending) = (bytes.len(), vec![Value::from(rope)]);
+            let mut pending: SmallVec<[Value; 16]> = smallvec![rope.into()];
+            let mut end = bytes.len();
             while let Some(piece) = pending.pop() {
                 if let Some(own) = piece.bytes(ShapeId::TEXT) {
-                    bytes[end - own.len()..end].copy_from_slice(own);
+                    copy_piece(&mut bytes[end - own.len()..end], own);
                     end -= own.len();
                 } else if let Some(inner) = piece.cell() {
-                    pending.extend([inner.get(LEFT), inner.get(RIGHT)]);
+                    pending.push(inner.get(LEFT));
+                    pending.push(inner.get(RIGHT));
                 }
             }
         });
@@ -132,6 +204,23 @@ impl Heap {
                     || (a.length() == b.length() && self.read_text(&left) == self.read_text(&right))
             }
             _ => false,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn pieces_of_every_length_are_copied_and_counted() {
+        for characters in 0..2 * SHORT {
+            for alphabet in ["abcdefghijk", "aé€😀b"] {
+                let text: String = alphabet.chars().cycle().take(characters).collect();
+                let mut copy = vec![0; text.len()];
+                copy_piece(&mut copy, text.as_bytes());
+                assert_eq!((&*copy, count_characters(&text)), (text.as_bytes(), characters));
+            }
         }
     }
 }
