@@ -75,7 +75,7 @@ fn a_program_that_a_signal_stops_has_its_profile() {
 #[test]
 fn a_program_too_short_for_samples_still_has_a_graph() {
     let folder = Folder::new();
-    folder.run(&["-p", "--profile", "p.svg", "-e", "6 * 7"]).ends(0, &["42"], &["profile: "]);
+    folder.run(&["-q", "-p", "--profile", "p.svg", "-e", "6 * 7"]).ends(0, &["42"], &["profile: "]);
     assert!(graph(&folder).contains(" samples</text>"));
 }
 
