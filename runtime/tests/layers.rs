@@ -100,7 +100,9 @@ fn read_folder(root: &Path, folder: &Path, files: &mut Vec<File>) {
         match File::new(&name, &fs::read_to_string(&path).unwrap()) {
             Some(file) => files.push(file),
             None => assert!(
-                name.starts_with("vm/") || ["lib.rs", "test_runtime.rs"].contains(&&*name),
+                name.starts_with("vm/")
+                    || name.ends_with("/tests.rs")
+                    || ["lib.rs", "test_runtime.rs"].contains(&&*name),
                 "{name} is in no layer"
             ),
         }
