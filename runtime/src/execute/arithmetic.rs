@@ -4,11 +4,12 @@ use std::cmp::Ordering;
 
 use ir::bytecode::Operator;
 use num_bigint::BigInt;
-use num_traits::{FromPrimitive, Zero};
+use num_traits::FromPrimitive;
 
 use crate::execute::code::seen;
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::heap::Heap;
+use crate::object::integer::Integer;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
@@ -38,7 +39,7 @@ pub fn compare(left: Value, right: Value) -> Option<Ordering> {
     };
     match (left.as_small(), right.as_small(), left.as_fraction(), right.as_fraction()) {
         (Some(a), Some(b), ..) => Some(a.cmp(&b)),
-        (.., None, None) => Some(left.as_integer()?.cmp(&right.as_integer()?)),
+        (.., None, None) => Some(Integer::of(&left)?.compare(Integer::of(&right)?)),
         (None, _, None, Some(x)) => exactly(left.as_integer()?, x),
         (_, None, Some(x), None) => exactly(right.as_integer()?, x).map(Ordering::reverse),
         _ => left.as_numeric()?.partial_cmp(&right.as_numeric()?),
@@ -99,17 +100,16 @@ impl Vm {
         if let Some((result, _)) = quickly(&mut self.heap, operator, left, right) {
             return Ok(result);
         }
+        if operator != Operator::Divide
+            && let (Some(a), Some(b)) = (Integer::of(&left), Integer::of(&right))
+        {
+            return self.on_integers(operator, a, b);
+        }
         let same_kind = left.shape().kind == right.shape().kind;
         match operator {
             Operator::Equal if !same_kind => return Ok(Value::FALSE),
             Operator::NotEqual if right.as_numeric().is_none() => return Ok(Value::TRUE),
             _ => {}
-        }
-        if same_kind
-            && operator != Operator::Divide
-            && let (Some(a), Some(b)) = (left.as_integer(), right.as_integer())
-        {
-            return self.on_integers(operator, a, b);
         }
         let (a, b) = (self.numeric(left)?, self.numeric(right)?);
         if let Some(truth) = satisfies(operator, compare(left, right)) {
@@ -123,23 +123,23 @@ impl Vm {
         on_fractions(&mut self.heap, operator, a, b).ok_or_else(|| self.division_by_zero())
     }
 
-    fn on_integers(&mut self, operator: Operator, a: BigInt, b: BigInt) -> Outcome {
-        if let Some(truth) = satisfies(operator, Some(a.cmp(&b))) {
-            return Ok(truth);
-        }
-        let result = match operator {
-            Operator::Add => a + b,
-            Operator::Subtract => a - b,
+    #[inline]
+    fn on_integers(&mut self, operator: Operator, a: Integer, b: Integer) -> Outcome {
+        Ok(match operator {
+            Operator::Add => self.heap.sum(a, b),
+            Operator::Subtract => self.heap.sum(a, b.negated()),
             Operator::Multiply if a.bits() + b.bits() > MAX_INTEGER_BITS => {
                 let message = format!("an integer cannot exceed {MAX_INTEGER_BITS} bits");
                 return Err(self.raise(Builtin::OutOfMemory, message));
             }
-            Operator::Multiply => a * b,
-            _ if b.is_zero() => return Err(self.division_by_zero()),
-            Operator::Quotient => a / b,
-            _ => a % b,
-        };
-        Ok(self.heap.integer(result))
+            Operator::Multiply => self.heap.product(a, b),
+            Operator::Quotient | Operator::Remainder if b.is_zero() => {
+                return Err(self.division_by_zero());
+            }
+            Operator::Quotient => self.heap.quotient(a, b),
+            Operator::Remainder => self.heap.remainder(a, b),
+            _ => satisfies(operator, Some(a.compare(b))).unwrap_or_default(),
+        })
     }
 
     fn division_by_zero(&mut self) -> Throw {

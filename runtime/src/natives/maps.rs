@@ -9,6 +9,7 @@ use crate::vm::raw::Vm;
 pub(super) static FUNCTIONS: &[Declaration] = &[
     pure("__hash", 1, |vm, a| Ok(vm.heap.hash(a[0]))).answers(Answer::SmallInteger),
     pure("__mapNew", 0, |vm, _| Ok(Map::empty(&mut vm.heap).into())),
+    pure("__mapCopy", 1, |vm, a| Ok(map(vm, a[0])?.copy(&mut vm.heap))),
     pure("__mapGet", 3, |vm, a| Ok(vm.heap.map_get(a[0], a[1]).unwrap_or(a[2]))),
     unseen("__mapPut", 3, put),
     unseen("__mapRemove", 3, |vm, a| Ok(map(vm, a[0])?.remove(&mut vm.heap, a[1]).unwrap_or(a[2]))),

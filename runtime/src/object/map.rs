@@ -1,14 +1,11 @@
-//! The hash table behind the library's maps and sets.
+//! The hash table behind the library's maps and sets. Keys are [equal](super::equality) by native `==`.
 //!
-//! Entries are kept in insertion order as hash, key and value; a removed one has a hole for its
-//! key. The index is an open-addressed table of entry numbers. Keys are equal by native `==`.
-
-use std::hash::BuildHasher;
-use std::sync::LazyLock;
+//! Entries are kept in insertion order as key and value; a removed one has a hole for its key. The
+//! index is an open-addressed table of [`Pointer`]s to the others, and at most half full.
 
 use crate::object::heap::cell::{Cell, ELEMENTS};
 use crate::object::heap::{Heap, empty_table};
-use crate::object::shape::{Kind, ShapeId};
+use crate::object::shape::ShapeId;
 use crate::object::value::Value;
 
 const SIZE: u32 = 1;
@@ -28,6 +25,82 @@ pub(crate) struct Full {
     pub words: u64,
 }
 
+/// An element of the index: zero, or a key's hash and the word of its entry. With the hash here, a
+/// search for a missing key reads no entry, and growing hashes no key.
+#[derive(Clone, Copy, PartialEq)]
+struct Pointer(u64);
+
+impl Pointer {
+    const NONE: Pointer = Pointer(0);
+
+    #[inline]
+    fn new(hash: u32, word: u32) -> Pointer {
+        // The lowest bit stays zero, so that the collector sees an integer.
+        Pointer(u64::from(hash) << 32 | u64::from(word) << 1)
+    }
+
+    #[inline]
+    fn hash(self) -> u32 {
+        (self.0 >> 32) as u32
+    }
+
+    #[inline]
+    fn word(self) -> u32 {
+        self.0 as u32 >> 1
+    }
+}
+
+/// The table of pointers. Its length is a power of two, or zero.
+#[derive(Clone, Copy)]
+struct Index(Cell);
+
+impl Index {
+    /// Where the search for `hash` starts.
+    #[inline]
+    fn home(self, hash: u32) -> usize {
+        ((u64::from(hash) * self.0.length() as u64) >> 32) as usize
+    }
+
+    #[inline]
+    fn after(self, position: usize) -> usize {
+        (position + 1) & (self.0.length() - 1)
+    }
+
+    #[inline]
+    fn get(self, position: usize) -> Pointer {
+        Pointer(self.0.raw(ELEMENTS as usize + position))
+    }
+
+    #[inline]
+    fn set(self, position: usize, pointer: Pointer) {
+        self.0.set_raw(ELEMENTS as usize + position, pointer.0);
+    }
+
+    #[inline]
+    fn insert(self, pointer: Pointer) {
+        let mut position = self.home(pointer.hash());
+        while self.get(position) != Pointer::NONE {
+            position = self.after(position);
+        }
+        self.set(position, pointer);
+    }
+
+    /// Empties a position, and moves later pointers back so that no search stops short of them.
+    fn remove(self, mut gap: usize) {
+        let distance = |from: usize, to: usize| to.wrapping_sub(from) & (self.0.length() - 1);
+        let mut position = self.after(gap);
+        while self.get(position) != Pointer::NONE {
+            let pointer = self.get(position);
+            if distance(self.home(pointer.hash()), position) >= distance(gap, position) {
+                self.set(gap, pointer);
+                gap = position;
+            }
+            position = self.after(position);
+        }
+        self.set(gap, Pointer::NONE);
+    }
+}
+
 impl From<Map> for Value {
     fn from(map: Map) -> Value {
         map.0.into()
@@ -45,135 +118,165 @@ impl Map {
         Map::of(map).expect("it has that shape")
     }
 
+    pub fn copy(self, heap: &mut Heap) -> Value {
+        let [index, entries] = [INDEX, ENTRIES]
+            .map(|word| heap.table(self.0.get(word).as_table().unwrap_or_default()));
+        heap.record(ShapeId::MAP, &[self.0.get(SIZE), self.0.get(USED), index, entries])
+    }
+
     pub fn size(self) -> Value {
         self.0.get(SIZE)
     }
 
     pub fn keys(self, heap: &mut Heap) -> Value {
-        self.column(heap, 1)
+        self.column(heap, 0)
     }
 
     pub fn values(self, heap: &mut Heap) -> Value {
-        self.column(heap, 2)
+        self.column(heap, 1)
     }
 
+    #[inline]
     fn count(self, word: u32) -> usize {
         self.0.get(word).as_count()
     }
 
-    fn table(self, word: u32) -> Cell {
-        self.0.get(word).cell().expect("a map has both tables")
-    }
-
-    /// The first word of the entry for `key`, or else the free word of the index.
     #[inline]
-    fn probe(self, heap: &mut Heap, key: Value, hash: Value) -> Result<u32, u32> {
-        let (index, entries) = (self.table(INDEX), self.table(ENTRIES));
-        let (mask, mut position) = (index.length().checked_sub(1).ok_or(0_u32)?, hash.as_count());
+    fn set_count(self, word: u32, count: usize) {
+        self.0.set_raw(word as usize, Value::count(count).bits());
+    }
+
+    #[inline]
+    fn index(self) -> Index {
+        Index(self.0.get(INDEX).cell().expect("a map has both tables"))
+    }
+
+    #[inline]
+    fn entries(self) -> Cell {
+        self.0.get(ENTRIES).cell().expect("a map has both tables")
+    }
+
+    /// The position in the index that points to the entry for `key`, and that pointer.
+    #[inline(always)]
+    fn find(self, heap: &mut Heap, key: Value, hash: u32) -> Option<(usize, Pointer)> {
+        if self.count(SIZE) == 0 {
+            return None;
+        }
+        let (index, entries) = (self.index(), self.entries());
+        let mut position = index.home(hash);
         loop {
-            let word = ELEMENTS + (position & mask) as u32;
-            let entry = match index.get(word).as_count() {
-                0 => return Err(word),
-                entry => entry as u32,
-            };
-            if entries.get(entry) == hash && heap.natively_equal(entries.get(entry + 1), key) {
-                return Ok(entry);
+            let pointer = index.get(position);
+            if pointer == Pointer::NONE {
+                return None;
             }
-            position += 1;
+            if pointer.hash() == hash && heap.natively_equal(entries.get(pointer.word()), key) {
+                return Some((position, pointer));
+            }
+            position = index.after(position);
         }
     }
 
-    /// The word of the index for a new entry, given the `free` one that a probe has ended at. Taking
-    /// over that of a removed entry keeps probes short when a key is removed and put back.
-    fn vacancy(self, hash: Value, free: u32) -> u32 {
-        if self.count(USED) == self.count(SIZE) {
-            return free;
-        }
-        let (index, entries) = (self.table(INDEX), self.table(ENTRIES));
-        let word_at = |position: usize| ELEMENTS + (position & (index.length() - 1)) as u32;
-        let mut occupied = (hash.as_count()..).map(word_at).take_while(|word| *word != free);
-        let is_removed =
-            |word: &u32| entries.get(index.get(*word).as_count() as u32 + 1) == Value::HOLE;
-        occupied.find(is_removed).unwrap_or(free)
+    #[inline]
+    pub fn get(self, heap: &mut Heap, key: Value) -> Option<Value> {
+        let hash = heap.hash_bits(key);
+        let (_, pointer) = self.find(heap, key, hash)?;
+        Some(self.entries().get(pointer.word() + 1))
     }
 
-    fn live_entries(self) -> impl Iterator<Item = [Value; 3]> {
-        let entries = self.table(ENTRIES);
-        let all = (0..self.count(USED) as u32)
-            .map(move |n| [0, 1, 2].map(|offset| entries.get(ELEMENTS + 3 * n + offset)));
-        all.filter(|[_, key, _]| *key != Value::HOLE)
+    /// The keys and values so far, with those that were removed.
+    fn used_entries(self) -> impl Iterator<Item = [Value; 2]> {
+        let entries = self.entries();
+        let words = (0..self.count(USED) as u32).map(|number| ELEMENTS + 2 * number);
+        words.map(move |word| [entries.get(word), entries.get(word + 1)])
+    }
+
+    fn live_entries(self) -> impl Iterator<Item = [Value; 2]> {
+        self.used_entries().filter(|[key, _]| *key != Value::HOLE)
     }
 
     fn column(self, heap: &mut Heap, column: usize) -> Value {
         heap.table_from(self.count(SIZE), |elements| {
-            elements
-                .iter_mut()
-                .zip(self.live_entries())
-                .for_each(|(element, entry)| *element = entry[column]);
+            for (element, entry) in elements.iter_mut().zip(self.live_entries()) {
+                *element = entry[column];
+            }
         })
     }
 
-    /// The capacity that has room for at least as many entries again as it has.
+    /// The capacity that has room for at least half as many entries again as it has.
     fn ample_capacity(self) -> usize {
-        (2 * self.count(SIZE)).next_power_of_two().max(MIN_CAPACITY)
+        (self.count(SIZE) * 3 / 2).next_power_of_two().max(MIN_CAPACITY)
+    }
+
+    /// For each entry, how many before it were removed. It is empty if none was.
+    fn removed_before_each(self) -> Vec<u32> {
+        let mut counts = Vec::new();
+        if self.count(USED) > self.count(SIZE) {
+            let mut removed = 0;
+            for [key, _] in self.used_entries() {
+                counts.push(removed);
+                removed += u32::from(key == Value::HOLE);
+            }
+        }
+        counts
     }
 
     /// Drops the removed entries, and changes to an ample capacity.
     pub fn rebuild(self, heap: &mut Heap) {
         let capacity = self.ample_capacity();
-        let entries = heap.table_from(3 * capacity, |words| {
-            words.fill(Value::HOLE);
-            words
-                .chunks_mut(3)
-                .zip(self.live_entries())
-                .for_each(|(own, entry)| own.copy_from_slice(&entry));
-        });
-        let index = heap.table_from(2 * capacity, |words| {
-            words.fill(0.into());
-            for (n, [hash, ..]) in self.live_entries().enumerate() {
-                let mut positions =
-                    (hash.as_count()..).map(|position| position & (2 * capacity - 1));
-                let free = positions.find(|position| words[*position] == 0.into()).unwrap_or(0);
-                words[free] = Value::count(ELEMENTS as usize + 3 * n);
+        let entries = heap.table_from(2 * capacity, |words| {
+            let (kept, free) = words.split_at_mut(2 * self.count(SIZE));
+            for (own, entry) in kept.as_chunks_mut().0.iter_mut().zip(self.live_entries()) {
+                *own = entry;
             }
+            free.fill(Value::HOLE);
         });
-        self.0.initialize(USED, self.0.get(SIZE));
+        let (old, removed) = (self.index(), self.removed_before_each());
+        let index = heap.filled_table(2 * capacity, Value::count(0));
+        self.set_count(USED, self.count(SIZE));
         heap.store(self.0, ENTRIES, entries);
         heap.store(self.0, INDEX, index);
+
+        let pointers = (0..old.0.length()).map(|position| old.get(position));
+        for pointer in pointers.filter(|pointer| *pointer != Pointer::NONE) {
+            let number = (pointer.word() - ELEMENTS) as usize / 2;
+            let word = pointer.word() - 2 * removed.get(number).unwrap_or(&0);
+            self.index().insert(Pointer::new(pointer.hash(), word));
+        }
     }
 
     #[inline]
     pub fn put(self, heap: &mut Heap, key: Value, value: Value) -> Result<(), Full> {
-        let (hash, entries) = (heap.hash(key), self.table(ENTRIES));
-        match self.probe(heap, key, hash) {
-            Ok(entry) => heap.store(entries, entry + 2, value),
-            Err(_) if 3 * self.count(USED) == entries.length() => {
-                return Err(Full { words: 3 * self.ample_capacity() as u64 });
-            }
-            Err(free) => {
-                let entry = ELEMENTS + 3 * self.count(USED) as u32;
-                self.table(INDEX)
-                    .initialize(self.vacancy(hash, free), Value::count(entry as usize));
-                for (word, part) in (entry..).zip([hash, key, value]) {
-                    heap.store(entries, word, part);
-                }
-                for word in [SIZE, USED] {
-                    self.0.initialize(word, Value::count(self.count(word) + 1));
-                }
-            }
+        let (hash, entries) = (heap.hash_bits(key), self.entries());
+        if let Some((_, pointer)) = self.find(heap, key, hash) {
+            heap.store(entries, pointer.word() + 1, value);
+            return Ok(());
         }
+        let used = self.count(USED);
+        if 2 * used == entries.length() {
+            return Err(Full { words: 2 * self.ample_capacity() as u64 });
+        }
+        let word = ELEMENTS + 2 * used as u32;
+        self.index().insert(Pointer::new(hash, word));
+        // A rope is kept in the flat form that hashing has given it.
+        let key = key.cell_of(ShapeId::ROPE).and_then(|_| heap.flatten(key)).unwrap_or(key);
+        heap.store(entries, word, key);
+        heap.store(entries, word + 1, value);
+        self.set_count(USED, used + 1);
+        self.set_count(SIZE, self.count(SIZE) + 1);
         Ok(())
     }
 
     /// Answers the value that `key` had.
     pub fn remove(self, heap: &mut Heap, key: Value) -> Option<Value> {
-        let hash = heap.hash(key);
-        let (entry, entries) = (self.probe(heap, key, hash).ok()?, self.table(ENTRIES));
-        let value = entries.get(entry + 2);
-        entries.initialize(entry + 1, Value::HOLE);
-        entries.initialize(entry + 2, Value::HOLE);
+        let hash = heap.hash_bits(key);
+        let (position, pointer) = self.find(heap, key, hash)?;
+        self.index().remove(position);
+        let (entries, word) = (self.entries(), pointer.word());
+        let value = entries.get(word + 1);
+        heap.store(entries, word, Value::HOLE);
+        heap.store(entries, word + 1, Value::HOLE);
         let size = self.count(SIZE) - 1;
-        self.0.initialize(SIZE, Value::count(size));
+        self.set_count(SIZE, size);
         if self.count(USED) - size > MAX_REMOVED_FOR_EACH * size.max(MIN_CAPACITY) {
             self.rebuild(heap);
         }
@@ -185,49 +288,7 @@ impl Heap {
     /// The value for `key`, if `map` is a map that has one.
     #[inline]
     pub(crate) fn map_get(&mut self, map: Value, key: Value) -> Option<Value> {
-        let (map, hash) = (Map(map.cell_of(ShapeId::MAP)?), self.hash(key));
-        map.probe(self, key, hash).ok().map(|entry| map.table(ENTRIES).get(entry + 2))
-    }
-
-    /// A non-negative integer that natively equal values share. The hasher is seeded at random,
-    /// so that input cannot be chosen to collide.
-    #[inline]
-    pub fn hash(&mut self, value: Value) -> Value {
-        static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
-        let hash = match (value.cell(), value.as_fraction()) {
-            (_, Some(x)) => HASHER.hash_one((x + 0.0).to_bits()),
-            (None, _) => match value.as_symbol().or(value.as_tag().map(|tag| tag.name())) {
-                Some(name) => HASHER.hash_one(name.digest()),
-                None => HASHER.hash_one(value),
-            },
-            (Some(cell), _) => match cell.shape().kind {
-                Kind::Text => HASHER.hash_one(self.read_text(&value)),
-                Kind::Number => HASHER.hash_one(value.bytes(ShapeId::BIG_INTEGER)),
-                Kind::FarReference => HASHER.hash_one(cell.raw(1)),
-                _ => HASHER.hash_one(self.identity_hash(cell)),
-            },
-        };
-        Value::count((hash >> 16) as usize)
-    }
-
-    /// Whether two values are the same object, or equal numbers, texts, tags or far references.
-    #[inline]
-    pub fn natively_equal(&mut self, left: Value, right: Value) -> bool {
-        left == right
-            || match (left.shape().kind, right.shape().kind) {
-                (Kind::Text, Kind::Text) => self.texts_equal(left, right),
-                (Kind::Fraction, Kind::Fraction) => left.as_fraction() == right.as_fraction(),
-                (Kind::Number, Kind::Number) => {
-                    left.is_pointer() && left.as_integer() == right.as_integer()
-                }
-                (Kind::Tag, Kind::Tag) => {
-                    left.as_tag().map(|tag| tag.name()) == right.as_tag().map(|tag| tag.name())
-                }
-                (Kind::FarReference, Kind::FarReference) => {
-                    left.cell().map(|c| c.raw(1)) == right.cell().map(|c| c.raw(1))
-                }
-                _ => false,
-            }
+        Map::of(map)?.get(self, key)
     }
 }
 
@@ -236,15 +297,15 @@ mod tests {
     use super::*;
     use crate::test_runtime::in_turn;
 
-    fn put(map: Map, heap: &mut Heap, key: i32) {
-        while map.put(heap, key.into(), Value::NIL).is_err() {
+    fn put(map: Map, heap: &mut Heap, key: i32, value: i32) {
+        while map.put(heap, key.into(), value.into()).is_err() {
             map.rebuild(heap);
         }
     }
 
     fn map_of_numbers(heap: &mut Heap, size: i32) -> Map {
         let map = Map::empty(heap);
-        (0..size).for_each(|key| put(map, heap, key));
+        (0..size).for_each(|key| put(map, heap, key, 0));
         map
     }
 
@@ -254,7 +315,7 @@ mod tests {
             let map = map_of_numbers(&mut vm.heap, 3000);
             for _ in 0..1000 {
                 assert!(map.remove(&mut vm.heap, 7.into()).is_some());
-                put(map, &mut vm.heap, 7);
+                put(map, &mut vm.heap, 7, 0);
             }
             map.0.get(INDEX).as_table().unwrap().iter().filter(|word| word.as_count() != 0).count()
         });
@@ -269,5 +330,36 @@ mod tests {
             (map.count(USED), vm.heap.map_get(map.into(), 2999.into()).is_some())
         });
         assert!(used < 50 && last, "{used}");
+    }
+
+    #[test]
+    fn random_changes_leave_it_like_a_list_of_pairs() {
+        in_turn(|vm| {
+            let mut random = fastrand::Rng::with_seed(1);
+            let mut map = Map::empty(&mut vm.heap);
+            let mut pairs: Vec<(i32, i32)> = Vec::new();
+            for step in 0..20_000 {
+                let key = random.i32(0..200);
+                let position = pairs.iter().position(|(own, _)| *own == key);
+                let expected = position.map(|position| Value::from(pairs[position].1));
+                assert_eq!(map.get(&mut vm.heap, key.into()), expected);
+                // It grows and shrinks by turns.
+                if random.i32(0..2000) < step % 2000 {
+                    assert_eq!(map.remove(&mut vm.heap, key.into()), expected);
+                    pairs.retain(|(own, _)| *own != key);
+                } else {
+                    put(map, &mut vm.heap, key, step);
+                    match position {
+                        Some(position) => pairs[position].1 = step,
+                        None => pairs.push((key, step)),
+                    }
+                }
+                if step % 100 == 0 {
+                    map = Map::of(map.copy(&mut vm.heap)).unwrap();
+                    let keys: Vec<Value> = pairs.iter().map(|(key, _)| (*key).into()).collect();
+                    assert_eq!(map.keys(&mut vm.heap).as_table().unwrap(), keys);
+                }
+            }
+        });
     }
 }

@@ -2,9 +2,10 @@
 //! runs. To it, a method is its syntax and scopes, an [`ir::Function`].
 
 pub(crate) mod embedded;
+mod equality;
 pub mod future;
 pub mod heap;
-mod integer;
+pub(crate) mod integer;
 pub(crate) mod map;
 pub mod shape;
 pub(crate) mod shared;

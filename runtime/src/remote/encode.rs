@@ -10,6 +10,7 @@ use crate::actor::{Packet, Part};
 use crate::execute::code::Code;
 use crate::object::future;
 use crate::object::heap::cell::{BYTES, ELEMENTS, LENGTH};
+use crate::object::integer::Integer;
 use crate::object::shape::{
     FIELDS, Kind, LEXICAL_PARENT, Location, PARTS, SUPER, ShapeId, SlotKind,
 };
@@ -150,7 +151,7 @@ impl<'a> Encoder<'a, '_> {
         let (shape, at) = (ShapeId(words[0] as u32).shape(), |word: u32| words[word as usize]);
         Ok(match shape.kind {
             Kind::Text => Cell::Text(text(words)),
-            Kind::Number => Cell::Integer(bytes(words)),
+            Kind::Number => Cell::Integer(Integer::in_words(words).to_owned().to_signed_bytes_le()),
             Kind::Table => Cell::Table(self.words(&words[ELEMENTS as usize..])),
             Kind::Syntax(form) => Cell::Syntax(form as u8, self.words(&words[PARTS as usize..])),
             Kind::Future => Cell::Future {

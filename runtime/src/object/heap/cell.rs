@@ -1,7 +1,7 @@
 //! Cells: the unit of allocation.
 //!
 //! ```text
-//!   header:  | 32 bits: shape | 8 bits: flags | 24 bits: identity hash |
+//!   header:  | 32 bits: shape | 8 bits: flags | 24 bits: hash |
 //! ```
 //!
 //! Every word after the header is a value, except in cells of bytes and of fractions. A raw
@@ -37,6 +37,9 @@ pub const IN_PAGE: u8 = 64;
 pub const REACHED: u8 = 128;
 /// In a shared cell, which no collection marks: it can be freed.
 pub const TRANSIENT: u8 = MARKED;
+
+/// How many bits of the header are a hash.
+pub(crate) const HASH_BITS: u32 = 24;
 
 /// The word that holds the length of a table, or the byte count of a text.
 pub const LENGTH: u32 = 1;
@@ -177,9 +180,15 @@ impl Cell {
         (self.raw(0) >> 32) as u8
     }
 
-    /// Its identity hash, or zero if it has none yet.
+    /// The hash of its identity, or of a flat text's bytes. It is zero until one is needed.
+    #[inline]
     pub(crate) fn hash(self) -> u32 {
-        (self.raw(0) >> 40) as u32
+        (self.raw(0) >> (64 - HASH_BITS)) as u32
+    }
+
+    #[inline]
+    pub(crate) fn set_hash(self, hash: u32) {
+        self.set_raw(0, self.raw(0) | u64::from(hash) << (64 - HASH_BITS));
     }
 
     #[inline]

@@ -25,6 +25,10 @@ pub fn empty_table() -> Value {
 pub(crate) fn share(value: Value, arena: &'static Arena) -> Value {
     let Some(cell) = value.cell().filter(|cell| !cell.has(SHARED)) else { return value };
     assert!(cell.holds_bytes(), "only cells without references are shared");
+    if cell.shape_id() == ShapeId::TEXT {
+        // Nobody may write it into the copy.
+        cell.text_hash();
+    }
     let words: Box<[u64]> = (0..cell.words()).map(|index| cell.raw(index)).collect();
     arena.count(size_of_val(&*words));
     let copy = Cell(NonNull::from(Box::leak(words)).cast());

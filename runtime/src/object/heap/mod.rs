@@ -303,10 +303,13 @@ impl Heap {
 
     /// A number that stays the same for as long as `cell` lives.
     pub(crate) fn identity_hash(&mut self, cell: Cell) -> u32 {
+        if cell.shape_id() == ShapeId::TEXT {
+            return cell.text_hash();
+        }
         if cell.hash() == 0 && !cell.has(SHARED) {
             // Counting gives distinct numbers for as long as the bits last.
             self.old.hashes = self.old.hashes % 0xff_ffff + 1;
-            cell.set_raw(0, cell.raw(0) | u64::from(self.old.hashes) << 40);
+            cell.set_hash(self.old.hashes);
         }
         cell.hash()
     }
