@@ -62,6 +62,26 @@ pub struct Exit {
     pub result: Option<Recipe>,
 }
 
+/// Where a guard has left one of the machine values of its exit.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Source {
+    /// At this position of the buffer that it has filled.
+    Buffer(u32),
+    /// In this word of the compiled frame.
+    Frame(u32),
+}
+
+/// How one guard leaves.
+#[derive(PartialEq)]
+pub struct Departure {
+    /// The address of its [`Exit`].
+    pub exit: usize,
+    /// The address of its [`Reason`], or zero if no instruction is to blame.
+    pub reason: usize,
+    /// Where each of the exit's saved words is.
+    pub sources: Box<[Source]>,
+}
+
 /// What all the guards of one piece of machine code share.
 pub struct Owner {
     pub compiled: &'static Compiled,
@@ -97,14 +117,28 @@ impl Reason {
 ///
 /// # Safety
 ///
-/// `words` must be what a guard saved for `exit`, and `base` that guard's frame.
+/// `buffer` and `base` must be as the guard of the departure with this `number` has left them.
 pub unsafe extern "C" fn deoptimize(
     vm: &mut Vm,
     base: *mut Value,
-    words: *const u64,
-    exit: &Exit,
-    reason: Option<&Reason>,
+    buffer: *const u64,
+    departures: *const Departure,
+    number: usize,
 ) -> Value {
+    // SAFETY: the running machine code keeps its departures, and what they point to.
+    let (departure, exit, reason) = unsafe {
+        let departure = &*departures.add(number);
+        let exit: &Exit = &*std::ptr::with_exposed_provenance(departure.exit);
+        (departure, exit, std::ptr::with_exposed_provenance::<Reason>(departure.reason).as_ref())
+    };
+    // SAFETY: the caller's promise. They are copied because the frame is about to be overwritten.
+    let read = |source: &Source| unsafe {
+        match *source {
+            Source::Buffer(position) => buffer.add(position as usize).read(),
+            Source::Frame(word) => base.add(word as usize).read().bits(),
+        }
+    };
+    let words: Vec<u64> = departure.sources.iter().map(read).collect();
     if let Some(reason) = reason {
         reason.blame();
     }
@@ -117,9 +151,9 @@ pub unsafe extern "C" fn deoptimize(
     let value = |vm: &mut Vm, recipe: Recipe| unsafe {
         match recipe {
             Recipe::Constant(value) => value,
-            Recipe::Word(at) => Value::from_bits(*words.add(at as usize)),
-            Recipe::Fraction(at) => vm.heap.fraction(f64::from_bits(*words.add(at as usize))),
-            Recipe::Boolean(at) => (*words.add(at as usize) != 0).into(),
+            Recipe::Word(at) => Value::from_bits(words[at as usize]),
+            Recipe::Fraction(at) => vm.heap.fraction(f64::from_bits(words[at as usize])),
+            Recipe::Boolean(at) => (words[at as usize] != 0).into(),
             Recipe::Cell(at) => cells[at as usize].into(),
         }
     };
@@ -144,7 +178,7 @@ pub unsafe extern "C" fn deoptimize(
     }
     let mut how =
         exit.result.map_or(Resumption::Before, |recipe| Resumption::After(value(vm, recipe)));
-    drop(cells);
+    drop((cells, words));
     let mut result = Value::NIL;
     for (depth, frame) in exit.frames.iter().enumerate().rev() {
         vm.profile_resumption(exit.frames[..=depth].iter().map(|frame| frame.code));

@@ -13,14 +13,14 @@ mod machine;
 mod slow_paths;
 mod statistics;
 
-use std::sync::{LazyLock, OnceLock, mpsc};
+use std::sync::{OnceLock, mpsc};
 
 use parking_lot::Mutex;
 use runtime::compiler::{Compiled, Compiler, Deferred, MachineCode, Request};
 use runtime::shape::ShapeId;
 
 use failure::Failure;
-use machine::Machine;
+use machine::{Definition, Machine};
 pub use statistics::{compiled_functions, statistics};
 
 /// How many calls make a function hot, and how many iterations a loop. Lower numbers compile code
@@ -77,6 +77,10 @@ unsafe impl Compiler for Jit {
             compile(request, options);
         }
     }
+
+    fn compile_now(&self, request: Request) {
+        compile(request, self.options);
+    }
 }
 
 /// The shape whose number is in a graph, in machine code or in feedback.
@@ -98,9 +102,18 @@ fn start_thread(options: &'static Options) -> Option<mpsc::Sender<Deferred>> {
     Some(sender)
 }
 
+/// Makes machine code on a machine that no other thread is using.
+fn define(unit: &build::Unit, symbol: Option<&str>) -> Result<Definition, Failure> {
+    /// No machine is ever dropped, since its code calls its wrappers.
+    static IDLE: Mutex<Vec<Machine>> = Mutex::new(Vec::new());
+    let idle = IDLE.lock().pop();
+    let mut machine = idle.map_or_else(Machine::new, Ok)?;
+    let definition = machine.define(unit, symbol);
+    IDLE.lock().push(machine);
+    definition
+}
+
 fn compile(request: Request, options: &Options) {
-    static MACHINE: LazyLock<Result<Mutex<Machine>, Failure>> =
-        LazyLock::new(|| Machine::new().map(Mutex::new));
     let started = std::time::Instant::now();
     let compiled = Compiled::new(request);
     let name = statistics::describe(request);
@@ -109,13 +122,16 @@ fn compile(request: Request, options: &Options) {
             dump::print(&name, &unit);
         }
         let symbol = options.perf_map.then(|| statistics::perf_symbol(&name));
-        let (entry, size, pages) =
-            MACHINE.as_ref().map_err(Failure::clone)?.lock().define(&unit, symbol.as_deref())?;
+        let Definition { entry, size, pages, departures } = define(&unit, symbol.as_deref())?;
         if let Some(symbol) = symbol {
             statistics::add_to_perf_map(entry as usize, size, &symbol);
         }
-        let machine_code =
-            MachineCode { entry, size, uses: unit.uses, memory: Box::new((pages, unit.data)) };
+        let machine_code = MachineCode {
+            entry,
+            size,
+            uses: unit.uses,
+            memory: Box::new((pages, departures, unit.data)),
+        };
         // SAFETY: the code was built for this request, and the builder noted what it uses.
         unsafe { compiled.install(machine_code, &unit.assumptions) };
         Ok(size)

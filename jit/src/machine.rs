@@ -14,6 +14,7 @@ use runtime::code::Entry;
 use target_lexicon::{Architecture, Endianness, PointerWidth, Triple};
 
 use crate::build::Unit;
+use crate::deopt::Departure;
 use crate::failure::Failure;
 use crate::{emit, slow_paths};
 
@@ -40,6 +41,15 @@ pub struct ColdCalls {
 /// The memory of one function, which is freed when this is dropped. A module frees only all its
 /// functions at once, so each has its own.
 pub struct Pages(Option<JITModule>);
+
+/// The machine code of a unit.
+pub struct Definition {
+    pub entry: Entry,
+    pub size: usize,
+    pub pages: Pages,
+    /// The code points to these.
+    pub departures: Vec<Departure>,
+}
 
 impl Drop for Pages {
     fn drop(&mut self) {
@@ -143,20 +153,18 @@ impl Machine {
         Ok(address)
     }
 
-    /// Makes the machine code of `unit`, and answers its entry, size and memory. Under `perf record`, Cranelift
-    /// writes a map of its own, in which the code goes by `name`. No two names may be the same.
-    pub fn define(
-        &mut self,
-        unit: &Unit,
-        name: Option<&str>,
-    ) -> Result<(Entry, usize, Pages), Failure> {
+    /// Makes the machine code of `unit`. Under `perf record`, Cranelift writes a map of its own, in
+    /// which the code goes by `name`. No two names may be the same.
+    pub fn define(&mut self, unit: &Unit, name: Option<&str>) -> Result<Definition, Failure> {
         let convention = self.isa.default_call_conv();
         let cold_calls = self.cold_calls;
+        let mut departures = Vec::new();
         let (address, size, pages) =
             self.function(name, signature(convention, 4, 1), |builder| {
-                emit::emit(builder, unit, convention, cold_calls)
+                departures = emit::emit(builder, unit, convention, cold_calls);
             })?;
         // SAFETY: the function has the signature of an `Entry` in the platform's C convention.
-        Ok((unsafe { std::mem::transmute::<usize, Entry>(address) }, size, pages))
+        let entry = unsafe { std::mem::transmute::<usize, Entry>(address) };
+        Ok(Definition { entry, size, pages, departures })
     }
 }

@@ -10,7 +10,7 @@ use runtime::builtins::{Callee, Native, NativeBody};
 use runtime::code::{Body, Code, Site};
 use runtime::contract::Answer;
 use runtime::exception::raw::Outcome;
-use runtime::execute::Window;
+use runtime::execute::{ReflectiveSend, Search, Window};
 use runtime::value::raw::Value;
 use runtime::vm::raw::Vm;
 
@@ -90,6 +90,30 @@ pub unsafe extern "C" fn megamorphic(
     }
     // SAFETY: the module's contract.
     unsafe { generic(vm, base, count, send) }
+}
+
+/// A send whose selector is a value. That follows the arguments in the window.
+pub struct Reflective {
+    pub search: Search,
+    pub reads: bool,
+    /// Whether the only argument is a table of the real ones.
+    pub spread: bool,
+}
+
+pub unsafe extern "C" fn reflective(
+    vm: &mut Vm,
+    base: *mut Value,
+    count: usize,
+    &Reflective { search, reads, spread }: &Reflective,
+) -> Value {
+    let arguments = count - 1;
+    // SAFETY: the module's contract.
+    let (send, window) = unsafe {
+        let selector = *base.add(ARGUMENTS as usize + arguments);
+        let send = ReflectiveSend { search, start: *base, receiver: *base.add(1), selector, reads };
+        (send, Window::of_instruction(vm, base, if spread { SPREAD } else { arguments as u16 }))
+    };
+    answer(window.and_then(|window| vm.send_unrecorded(window, send)))
 }
 
 /// Whether the first of two values compares with the second by identity.

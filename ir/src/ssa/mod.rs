@@ -4,10 +4,11 @@
 //! guard. Inlining, escape analysis and the removal of redundant work have happened by the time a
 //! graph exists, so what is left here is to drop what is unused and to find the collector's roots.
 
+mod homes;
 mod passes;
 mod print;
 
-pub use passes::Roots;
+pub use homes::{Homes, Placement};
 pub use print::Legend;
 
 /// An instruction, and the value that it defines.
@@ -71,6 +72,8 @@ pub enum Condition {
     CompactFraction(Id),
     /// An object's declaration at this position has run.
     Declared(Id, u32),
+    /// A value is a pointer, and its shape has one of these tag bits.
+    TagBits(Id, u64),
     /// The byte at this address is not zero.
     Flag(usize),
 }
@@ -111,6 +114,8 @@ pub enum UnaryOp {
     FractionToInteger,
     /// A fraction as a value word. It may allocate.
     BoxFraction,
+    /// The same without allocating. It is a value only if it passes [`Condition::CompactFraction`].
+    BoxCompactFraction,
     /// A value that is a fraction, unboxed.
     UnboxFraction,
     /// The same, for one that fits the word.
@@ -152,8 +157,6 @@ pub enum Storage {
 pub enum CallTarget {
     /// The function at this address.
     Fixed(usize),
-    /// The function whose address is stored at this address.
-    Indirect(usize),
     /// The code that this value is the address of. It is passed as the last word.
     Code(Id),
 }
@@ -249,6 +252,7 @@ impl Condition {
             | Condition::CellShape(a, _)
             | Condition::Pointer(a)
             | Condition::CompactFraction(a)
+            | Condition::TagBits(a, _)
             | Condition::Declared(a, _) => visit(a),
             Condition::Same(a, b)
             | Condition::Integers(_, a, b)

@@ -6,8 +6,13 @@ use rustc_hash::FxHashMap;
 
 use super::{BlockId, Graph, Id, Instruction, Terminator, Type};
 
-/// For each call and poll, the values that the collector may move and that are used afterwards.
-pub type Roots = FxHashMap<Id, Vec<Id>>;
+/// Where the values that the collector may move are still to be used.
+pub(super) struct Liveness {
+    /// After each call and poll.
+    pub roots: FxHashMap<Id, Vec<Id>>,
+    /// At the start of each block, without its parameters.
+    pub at_start: Vec<BTreeSet<Id>>,
+}
 
 impl Graph {
     fn has_effect(&self, id: Id) -> bool {
@@ -54,10 +59,9 @@ impl Graph {
         }
     }
 
-    /// Finds the roots of each call and poll, in the order of their definitions.
-    pub fn roots(&self) -> Roots {
+    pub(super) fn liveness(&self) -> Liveness {
         let mut live_in = vec![BTreeSet::new(); self.blocks.len()];
-        let mut roots = Roots::default();
+        let mut roots = FxHashMap::default();
         let mut changed = true;
         while std::mem::take(&mut changed) {
             for (index, block) in self.blocks.iter().enumerate().rev() {
@@ -97,6 +101,6 @@ impl Graph {
                 }
             }
         }
-        roots
+        Liveness { roots, at_start: live_in }
     }
 }

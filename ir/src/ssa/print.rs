@@ -47,7 +47,10 @@ impl Graph {
 
     fn has_result(&self, id: Id) -> bool {
         self.kind(id) != Type::Raw
-            || matches!(self[id], Instruction::Reserve(_) | Instruction::Unary(..))
+            || matches!(
+                self[id],
+                Instruction::Parameter | Instruction::Reserve(_) | Instruction::Unary(..)
+            )
     }
 }
 
@@ -84,7 +87,8 @@ impl Listing<'_> {
             (Some(bits), Type::Value | Type::Integer) => self.legend.value(bits),
             (Some(bits), Type::Fraction) => format!("{:?}", f64::from_bits(bits)),
             (Some(bits), Type::Boolean) => (bits != 0).to_string(),
-            (Some(bits), Type::Raw) => bits.to_string(),
+            (Some(0), Type::Raw) => "0".into(),
+            (Some(_), Type::Raw) => "an address".into(),
             // A value that is in no block would be a fault of the builder, which should be seen.
             (None, _) => self.numbers.get(&id).map_or("?".into(), |number| format!("v{number}")),
         }
@@ -141,6 +145,7 @@ impl Listing<'_> {
             Condition::Declared(id, position) => {
                 format!("{} has run declaration {position}", value(id))
             }
+            Condition::TagBits(a, _) => format!("{} may have a tag", value(a)),
             Condition::Flag(_) => "invalidated".into(),
         }
     }
@@ -183,7 +188,9 @@ impl Listing<'_> {
             Instruction::Call { callee, window, .. } => {
                 let callee = match callee {
                     CallTarget::Fixed(_) => format!("the runtime for {}", self.legend.callee(id)),
-                    CallTarget::Indirect(_) => self.legend.callee(id).into(),
+                    CallTarget::Code(code) if self.graph.constant(*code).is_some() => {
+                        self.legend.callee(id).into()
+                    }
                     CallTarget::Code(code) => self.value(*code),
                 };
                 format!("call {callee}({})", self.values(window))

@@ -1,8 +1,10 @@
 //! Calls: to closures, to known code, to natives, or left to the runtime.
 
+use std::mem::take;
 use std::ptr;
 
 use frontend::Symbol;
+use ir::bytecode::ARGUMENTS;
 use ir::ssa::{CallTarget, Condition, ExitId, Id, Instruction, Type, UnaryOp};
 use runtime::builtins::{Callee, Native, NativeBody};
 use runtime::code::{Code, seen};
@@ -14,7 +16,7 @@ use runtime::value::raw::Value;
 use super::cells::Class;
 use super::exits::Moment;
 use super::intrinsics::{Expansion, NativeCall};
-use super::{Activation, Builder, Coverage, Done, Flow};
+use super::{Activation, Builder, Coverage, Done, Flow, State};
 use crate::slow_paths::{self, Action, Generic, Leaf, ScopeOperation};
 
 /// The arguments of a call.
@@ -31,6 +33,21 @@ impl Arguments {
             Arguments::Spread(_) => None,
         }
     }
+
+    /// What stands for them in a window.
+    pub fn in_window(&self) -> &[Id] {
+        match self {
+            Arguments::List(list) => list,
+            Arguments::Spread(table) => std::slice::from_ref(table),
+        }
+    }
+}
+
+/// A path that has found the method of a send, and waits to call it.
+pub(super) struct PostponedCall {
+    path: State,
+    code: Id,
+    holder: Id,
 }
 
 impl Builder<'_> {
@@ -191,16 +208,50 @@ impl Builder<'_> {
         receiver: Id,
         arguments: &[Id],
     ) -> Flow<Done> {
-        let window = [&[scope, receiver], arguments].concat();
-        if let Some(body) = code.linked()
-            && self.should_inline(code, body, &window)
-        {
+        let mut window = [&[scope, receiver], arguments].concat();
+        if let Some(body) = self.body_to_inline(code, &window) {
             return Ok(self.inline(code, body, window));
         }
+        let arity = code.function.arity;
+        if !arity.rest && arity.accepts(arguments.len()) {
+            let hole = self.constant(Value::HOLE);
+            window.resize(ARGUMENTS as usize + arity.parameters() as usize, hole);
+        }
         // Its entry changes whenever it is compiled or invalidated.
-        let entry = CallTarget::Indirect(ptr::from_ref(&code.entry).expose_provenance());
-        let data = ptr::from_ref(code).expose_provenance();
-        self.call(code.function.name.as_str(), entry, data, &window)
+        let address = self.address_of(code);
+        self.call(code.function.name.as_str(), CallTarget::Code(address), 0, &window)
+    }
+
+    fn address_of(&mut self, code: &'static Code) -> Id {
+        self.bits(ptr::from_ref(code).expose_provenance() as u64, Type::Raw)
+    }
+
+    /// Ends the current path, which has found that the instruction calls the method `code`.
+    pub(super) fn postpone_call(&mut self, code: &'static Code, holder: Id) -> PostponedCall {
+        self.commit();
+        let holder = self.boxed(holder);
+        PostponedCall { code: self.address_of(code), holder, path: take(&mut self.state) }
+    }
+
+    /// Joins the paths of a send that have each found a method, so that one call serves them all.
+    pub(super) fn make_postponed_calls(
+        &mut self,
+        calls: Vec<PostponedCall>,
+        name: Symbol,
+        receiver: Id,
+        arguments: &[Id],
+    ) -> Flow<Done> {
+        let codes: Vec<Id> = calls.iter().map(|call| call.code).collect();
+        let holders: Vec<Id> = calls.iter().map(|call| call.holder).collect();
+        let paths = calls.into_iter().map(|call| call.path).collect();
+        let (path, [code, holder]) = self.merge_with(paths, [&codes, &holders]);
+        self.state = path;
+        self.call(
+            name.as_str(),
+            CallTarget::Code(code),
+            0,
+            &[&[holder, receiver], arguments].concat(),
+        )
     }
 
     /// Leaves the current instruction to the runtime. `action` says what `first` is.
@@ -212,11 +263,7 @@ impl Builder<'_> {
         arguments: &Arguments,
     ) -> Flow<Done> {
         self.commit();
-        let mut window = vec![first, receiver];
-        match arguments {
-            Arguments::List(list) => window.extend(list),
-            Arguments::Spread(table) => window.push(*table),
-        }
+        let window = [&[first, receiver], arguments.in_window()].concat();
         let spread = arguments.list().is_none();
         let Activation { body, pc, .. } = *self.activation();
         let data = self.keep(Generic { body, pc, action, spread });
@@ -237,7 +284,7 @@ impl Builder<'_> {
     }
 
     /// Calls code that may do anything, and finishes the instruction with its answer.
-    fn call(
+    pub(super) fn call(
         &mut self,
         label: &'static str,
         callee: CallTarget,

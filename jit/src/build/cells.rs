@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use ir::assumption::Assumption;
 use ir::scope::{Declared, Layout};
-use ir::ssa::{Id, Instruction, Storage, Type};
+use ir::ssa::{Condition, Id, Instruction, Storage, Type, UnaryOp};
 use runtime::heap::cell::{ELEMENTS, LENGTH};
 use runtime::heap::{MAX_TABLE, empty_table};
 use runtime::shape::{FIELDS, Kind, LEXICAL_PARENT, Location, SUPER, Shape, ShapeId};
@@ -236,11 +236,34 @@ impl Builder<'_> {
         }
     }
 
+    /// `id` as a value word. A computed fraction is expected to fit the word, which spares its store
+    /// an allocation and a barrier. The instruction must have had no effect yet.
+    fn boxed_compactly(&mut self, id: Id) -> Id {
+        let is_computed = self.graph.kind(id) == Type::Fraction
+            && !matches!(
+                self.graph[id],
+                Instruction::Constant(_)
+                    | Instruction::Unary(UnaryOp::UnboxFraction | UnaryOp::UnboxCompactFraction, _)
+            );
+        if !is_computed || self.has_failed() {
+            return self.boxed(id);
+        }
+        // Until the guard has passed, the word may be no value at all.
+        let exit = self.checkpoint();
+        let word = self.emit(Instruction::Unary(UnaryOp::BoxCompactFraction, id), Type::Value);
+        let reason = self.reason("a fraction does not fit the word");
+        let condition = Condition::CompactFraction(word);
+        self.emit(Instruction::Guard { condition, expected: true, exit, reason }, Type::Raw);
+        self.learn(condition, true);
+        word
+    }
+
     /// Stores a word, and forgets the others of its class, since any of them may be the same one.
     pub(super) fn store_to(&mut self, storage: Storage, class: Class, value: Id) {
-        let word = self.boxed(value);
-        let is_in_no_heap =
-            self.graph.constant(word).is_some() || self.shape_of(word).is_some_and(is_immediate);
+        let word = self.boxed_compactly(value);
+        let is_in_no_heap = self.graph.constant(word).is_some()
+            || self.shape_of(word).is_some_and(is_immediate)
+            || self.state.facts.get(&word).is_some_and(|facts| facts.compact);
         self.emit(Instruction::Store { storage, value: word, barrier: !is_in_no_heap }, Type::Raw);
         self.state.memory.retain(|_, known| known.class != class);
         self.state.memory.insert(storage, Known { value: self.resolve(value), class });

@@ -25,17 +25,19 @@ use crate::slow_paths::{Action, ScopeOperation};
 const MAX_INLINED_ROUTES: usize = 4;
 /// From this many routes on, testing once that the receiver is a pointer beats doing so for each.
 const ROUTES_THAT_SHARE_A_TEST: usize = 3;
+/// From this many routes on, the methods that are not inlined share one call, through a pointer.
+const ROUTES_THAT_SHARE_A_CALL: usize = 3;
 /// How many imports of an import are followed. They may form a cycle.
 const MAX_DELEGATIONS: usize = 4;
 
 /// A use of something that a search finds.
-struct Use<'a> {
-    name: Symbol,
+pub(super) struct Use<'a> {
+    pub name: Symbol,
     /// `None` for a name, whose holder is its receiver.
-    receiver: Option<Id>,
-    arguments: &'a Arguments,
+    pub receiver: Option<Id>,
+    pub arguments: &'a Arguments,
     /// Whether a closure in a field is answered, and not called.
-    reads: bool,
+    pub reads: bool,
 }
 
 /// A variable or field whose position was resolved when its function was lowered.
@@ -69,7 +71,7 @@ impl Builder<'_> {
     /// The end of a search, if the shapes along the way are known.
     fn search_statically(
         &mut self,
-        search: Search,
+        mut search: Search,
         start: Id,
         name: Symbol,
     ) -> Option<(Id, Target)> {
@@ -81,12 +83,13 @@ impl Builder<'_> {
                 Step::Found(target) => return Some((holder, target)),
                 Step::Next => holder = self.onward(search, holder, shape),
             }
+            search = search.continued();
         }
     }
 
     /// Calls `found` with the holder and the target of each likely end of a search. On a path that
     /// is left, the search must be made at run time.
-    fn search(
+    pub(super) fn search(
         &mut self,
         site: Option<&Site>,
         search: Search,
@@ -96,7 +99,7 @@ impl Builder<'_> {
     ) -> Flow<Coverage> {
         let is_varied = site.is_none_or(|site| site.seen() & seen::MANY_ROUTES != 0);
         // A frame's shape does not tell whether a variable is defined, so such a search can fail.
-        let is_sure = search == Search::Message || !is_varied;
+        let is_sure = search.continued() == Search::Message || !is_varied;
         if let Some((holder, target)) = self.search_statically(search, start, name)
             && is_sure
         {
@@ -105,7 +108,10 @@ impl Builder<'_> {
 
         let mut routes: Vec<&Route> = site.into_iter().flat_map(Site::routes).collect();
         let has_indirect = routes.iter().any(|route| !route.target.is_direct());
-        let open = is_varied || has_indirect || self.is_distrusted();
+        // The routes of a site that many instructions share say little about what this one will see.
+        let is_shared = site.is_some_and(|site| !std::ptr::eq(site, self.site()));
+        let is_reflective = is_shared && self.delegations == 0;
+        let open = is_varied || has_indirect || is_reflective || self.is_distrusted();
         routes.retain(|route| route.target.is_direct());
         match self.shape_of(start) {
             Some(known) => routes.retain(|route| route.shapes[0] == known),
@@ -119,11 +125,14 @@ impl Builder<'_> {
 
         let was_crowded = self.is_crowded;
         self.is_crowded |= routes.len() > MAX_INLINED_ROUTES;
+        let (alternatives, others) = (routes.len(), self.alternatives);
         let coverage = self.choose(routes, open, |this, route| {
             let holder = this.check_route(search, start, route)?;
+            this.alternatives = others * alternatives;
             found(this, holder, route.target)
         });
         self.is_crowded = was_crowded;
+        self.alternatives = others;
         Ok(coverage)
     }
 
@@ -159,15 +168,31 @@ impl Builder<'_> {
         let generic = |this: &mut Self| this.generic(action, start, receiver, arguments);
         let reads = delivery == Delivery::Field;
         let using = Use { name, receiver: Some(receiver), arguments, reads };
+        let mut postponed = Vec::new();
         let coverage =
             self.search(site, Search::Message, start, name, |this, holder, target| {
+                if let (Target::Method(code), Some(given)) = (target, arguments.list())
+                    && is_own_site
+                    && this.alternatives >= ROUTES_THAT_SHARE_A_CALL
+                    && code.function.arity.is_fixed()
+                    && this.body_to_inline(code, &[&[holder, receiver], given].concat()).is_none()
+                {
+                    postponed.push(this.postpone_call(code, holder));
+                    return Ok(Done);
+                }
                 this.perform(holder, target, &using)?.or_else(|| generic(this))
             })?;
-        coverage.or_else(|| generic(self))
+        let rest = coverage.or_else(|| generic(self));
+        match arguments.list() {
+            Some(given) if !postponed.is_empty() => {
+                self.make_postponed_calls(postponed, name, receiver, given)
+            }
+            _ => rest,
+        }
     }
 
     /// Uses what a search has found, unless that is for the runtime to do.
-    fn perform(&mut self, holder: Id, target: Target, using: &Use) -> Flow<Coverage> {
+    pub(super) fn perform(&mut self, holder: Id, target: Target, using: &Use) -> Flow<Coverage> {
         let Use { name, arguments, .. } = *using;
         let receiver = using.receiver.unwrap_or(holder);
         let shape = self.shape_of(holder).ok_or(DeadEnd)?.shape();
@@ -214,6 +239,9 @@ impl Builder<'_> {
                     self.send(Some(site), Delivery::Invoke, source, receiver, selector, arguments);
                 self.delegations -= 1;
                 sent?
+            }
+            (Target::Mirror, Some(arguments)) => {
+                self.ask_mirror(holder, receiver, name, arguments, using.reads)?
             }
             (Target::Builtin(callee), _) => self.builtin(callee, name, receiver, arguments)?,
             (Target::Native(callee), _) => self.builtin(callee, name, holder, arguments)?,

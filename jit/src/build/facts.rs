@@ -273,6 +273,7 @@ impl Builder<'_> {
             Condition::CellShape(id, shape) => Condition::CellShape(self.resolve(id), shape),
             Condition::Declared(id, position) => Condition::Declared(self.resolve(id), position),
             Condition::CompactFraction(id) => Condition::CompactFraction(self.resolve(id)),
+            Condition::TagBits(id, bits) => Condition::TagBits(self.resolve(id), bits),
             Condition::Pointer(id) => Condition::Pointer(self.resolve(id)),
             _ => condition,
         }
@@ -289,6 +290,9 @@ impl Builder<'_> {
             Condition::CompactFraction(id) => self.shape_of(id).map(|own| own == ShapeId::FRACTION),
             Condition::Declared(id, position) => {
                 self.shape_of(id).map(|own| own.shape().progress > position)
+            }
+            Condition::TagBits(id, bits) => {
+                self.shape_of(id).map(|own| is_cell(own) && own.shape().tag_bits & bits != 0)
             }
             // A fraction may or may not be in a cell.
             Condition::Pointer(id) => {
@@ -352,7 +356,7 @@ impl Builder<'_> {
             Condition::Shape(_, shape) | Condition::CellShape(_, shape)
                 if is_changeable(crate::shape_numbered(shape)) => {}
             Condition::Declared(..) if !truth => {}
-            Condition::Flag(_) | Condition::Overflowed(_) => {}
+            Condition::Flag(_) | Condition::Overflowed(_) | Condition::TagBits(..) => {}
             _ => {
                 self.state.truths.insert(self.resolved(condition), truth);
             }

@@ -7,7 +7,7 @@ use std::mem::{offset_of, replace, take};
 use std::ops::Range;
 use std::rc::Rc;
 
-use ir::bytecode::{ARGUMENTS, Chunk, Op, Pc};
+use ir::bytecode::{Chunk, Op, Pc};
 use ir::ssa::{Id, Instruction, Storage, Terminator, Type};
 use ir::{Liveness, Origin};
 use runtime::code::{Body, Code};
@@ -76,12 +76,8 @@ impl Builder<'_> {
         self.activate(request.code, body, 0, Key::default());
         let start = request.at_loop.unwrap_or(0);
         self.activation_mut().pc = start;
-        let filled = match request.at_loop {
-            Some(_) => body.chunk.registers,
-            None => ARGUMENTS as usize + request.code.function.arity.parameters() as usize,
-        };
         for register in self.registers_in_use() {
-            if register < filled {
+            if register < super::given_words(request) {
                 let load = Instruction::Load(Storage::Register(register as u32));
                 self.state.registers[register] = self.emit(load, Type::Value);
             }
@@ -110,6 +106,7 @@ impl Builder<'_> {
         self.depend(code);
         let analyse = || Rc::new(Liveness::of(&body.chunk));
         let liveness = self.retained.liveness.entry(code).or_insert_with(analyse).clone();
+        let frequency = if self.stack.is_empty() { 1.0 } else { self.frequency() };
         let blank = vec![self.constant(Value::NIL); body.chunk.registers + UNWINDING_REGISTERS];
         let registers = replace(&mut self.state.registers, blank);
         if let Some(caller) = self.stack.last_mut() {
@@ -123,6 +120,7 @@ impl Builder<'_> {
             pc: 0,
             registers: Vec::new(),
             pending: Default::default(),
+            frequency,
             copy,
         });
     }

@@ -6,10 +6,12 @@
 //!
 //! 1. a block, or a function that is given one, is inlined while it fits at all;
 //! 2. a function that is already being inlined is unrolled a little, if it is light;
-//! 3. any other must be trivial, or else warm, light and within the budget.
+//! 3. any other must be trivial, or else warm, light, often called from here and within the budget.
 //!
 //! The measure of size is *weight*: the number of sends and names that have run. What has never
-//! run becomes a single exit, and so costs nothing.
+//! run becomes a single exit, and so costs nothing. Weight is known beforehand, but misses that one
+//! send may have a dozen receivers. So there are limits on the *size* of the graph too, since the
+//! program stays in the interpreter for as long as Cranelift works on that.
 
 use std::sync::atomic::Ordering;
 
@@ -19,10 +21,12 @@ use ir::{Origin, Role};
 use runtime::code::{Body, Code};
 use runtime::value::raw::Value;
 
-use super::{Builder, Done, Key};
+use super::{Activation, Builder, Done, Key};
 
 /// The weight up to which one compilation inlines at all.
 const HARD_BUDGET: usize = 800;
+/// The same as a size.
+const HARD_SIZE_BUDGET: usize = 5000;
 /// The most instructions of a callee, whether they have run or not. Its liveness covers them all.
 const MAX_INSTRUCTIONS: usize = 20 * HARD_BUDGET;
 /// The most calls that are inlined into each other. Each adds a frame to every exit within it.
@@ -42,6 +46,13 @@ const BUDGET: usize = 200;
 const ZEAL: usize = 2;
 /// A function that has run less often than this is not worth the code.
 const WARM: u32 = 40;
+
+/// The same for a call that is made less often than this, for each run of the compiled function.
+const MIN_FREQUENCY: f32 = 0.1;
+/// The largest graph of its own that such a function may have had.
+const MAX_CALLEE_SIZE: usize = 300;
+/// The size up to which one compilation inlines such functions.
+const SIZE_BUDGET: usize = 700;
 
 /// The heaviest function that is inlined into itself. Each copy multiplies its recursive calls.
 const MAX_UNROLLED_WEIGHT: usize = MAX_WEIGHT / 3;
@@ -70,8 +81,24 @@ fn weight(body: &Body) -> usize {
 }
 
 impl Builder<'_> {
-    /// Whether to inline a call of `code`. The window holds its scope, `self` and the arguments.
-    pub(super) fn should_inline(&self, code: &'static Code, body: &Body, window: &[Id]) -> bool {
+    /// The body of `code`, if its call is to be inlined. The window holds its scope, `self` and the
+    /// arguments.
+    pub(super) fn body_to_inline(
+        &self,
+        code: &'static Code,
+        window: &[Id],
+    ) -> Option<&'static Body> {
+        code.linked().filter(|body| self.should_inline(code, body, window))
+    }
+
+    /// About how often the current path makes its call, for each run of the compiled function.
+    pub(super) fn frequency(&self) -> f32 {
+        let Activation { body, frequency, .. } = *self.activation();
+        let runs = f32::from(self.site().runs.get().max(1));
+        frequency * runs / f32::from(body.calls.get().max(1)) / self.alternatives as f32
+    }
+
+    fn should_inline(&self, code: &'static Code, body: &Body, window: &[Id]) -> bool {
         let callee = Candidate {
             code,
             weight: weight(body),
@@ -96,6 +123,7 @@ impl Builder<'_> {
             && self.callee_base() + body.chunk.registers < MAX_EXTENT
             && body.chunk.ops.len() < MAX_INSTRUCTIONS
             && self.inlined + weight <= HARD_BUDGET
+            && self.size() <= HARD_SIZE_BUDGET
     }
 
     /// Whether the callee is a block in a frame that is still virtual, or is given a closure.
@@ -125,9 +153,17 @@ impl Builder<'_> {
         if self.is_crowded || !(is_warm || is_body) {
             return false;
         }
+        let is_rare = self.frequency() < MIN_FREQUENCY && !self.is_eager;
+        if is_rare && !is_body {
+            return false;
+        }
         let zeal = if saves_allocation || self.loop_depth > 0 { ZEAL } else { 1 };
         let weight = callee.full_weight();
-        weight <= MAX_WEIGHT * zeal && self.inlined + weight <= BUDGET * zeal
+        let size = usize::from(callee.code.heat.size.load(Ordering::Relaxed));
+        let is_light = weight <= MAX_WEIGHT * zeal && size <= MAX_CALLEE_SIZE * zeal;
+        is_light
+            && self.inlined + weight <= BUDGET * zeal
+            && self.size() + size <= SIZE_BUDGET * zeal
     }
 
     /// Where the frame of a function that the current instruction calls would be.
@@ -155,7 +191,9 @@ impl Builder<'_> {
         self.activate(code, body, self.callee_base(), copy);
         self.state.registers[..window.len()].copy_from_slice(&window);
         self.goto(0);
+        let alternatives = std::mem::replace(&mut self.alternatives, 1);
         self.sweep_all();
+        self.alternatives = alternatives;
         self.stack.pop();
         Done
     }

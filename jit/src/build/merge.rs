@@ -76,6 +76,7 @@ impl Builder<'_> {
             Some(ShapeId::INTEGER) => Type::Integer,
             Some(ShapeId::FRACTION) => Type::Fraction,
             Some(ShapeId::BOOLEAN) => Type::Boolean,
+            _ if self.graph.kind(id) == Type::Raw => Type::Raw,
             _ => Type::Value,
         }
     }
@@ -114,9 +115,18 @@ impl Builder<'_> {
     }
 
     /// The join of `paths`, which have all reached the current instruction.
-    pub(super) fn merge(&mut self, mut paths: Vec<State>) -> State {
+    pub(super) fn merge(&mut self, paths: Vec<State>) -> State {
+        self.merge_with(paths, []).0
+    }
+
+    /// The same, along with some values that are in no register. Each has a real input for each path.
+    pub(super) fn merge_with<const N: usize>(
+        &mut self,
+        mut paths: Vec<State>,
+        values: [&[Id]; N],
+    ) -> (State, [Id; N]) {
         if paths.len() == 1 {
-            return paths.remove(0);
+            return (paths.remove(0), values.map(|inputs| inputs[0]));
         }
         let registers = self.registers_in_use();
         let allocations = loop {
@@ -136,11 +146,12 @@ impl Builder<'_> {
             let allocation = self.merge_allocation(&mut join, id);
             merged.allocations.insert(id, allocation);
         }
+        let values = values.map(|inputs| self.parameter(&mut join, inputs));
         self.merge_memory(&mut join, &mut merged);
         merge_knowledge(&join.paths, &mut merged);
         merged.facts.extend(join.parameters.iter().map(|own| (own.id, own.facts)));
         self.jump_to_join(join);
-        merged
+        (merged, values)
     }
 
     /// Ends each path with a jump that passes its inputs.

@@ -13,7 +13,7 @@
 //! | [`checks`], [`exits`] | splitting paths, and leaving for the interpreter |
 //! | [`facts`], [`cells`] | what a path knows about values, and about memory |
 //! | [`instructions`] | what each instruction becomes, with the help of the rest |
-//! | [`dispatch`], [`arithmetic`] | names, sends and operators |
+//! | [`dispatch`], [`reflection`], [`arithmetic`] | names, sends and operators |
 //! | [`calls`], [`inlining`], [`intrinsics`] | calls, and doing without them |
 
 mod arithmetic;
@@ -29,6 +29,7 @@ mod instructions;
 mod intrinsics;
 mod loops;
 mod merge;
+mod reflection;
 
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, Hash};
@@ -38,7 +39,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use ir::Liveness;
 use ir::assumption::Assumption;
-use ir::bytecode::{Op, Pc};
+use ir::bytecode::{ARGUMENTS, Op, Pc};
 use ir::ssa::{BlockId, Condition, ExitId, Graph, Id, Instruction, Storage, Type};
 use runtime::code::{Body, Code, Site};
 use runtime::compiler::{Compiled, Request};
@@ -71,6 +72,8 @@ const MAX_FAILURES: u8 = 3;
 pub struct Unit {
     pub request: Request,
     pub graph: Graph,
+    /// How many words of its frame hold values when it is entered.
+    pub given_words: u32,
     /// The machine code is invalidated when one of these breaks.
     pub assumptions: Vec<Assumption>,
     /// The transient things that it was built from.
@@ -124,6 +127,8 @@ struct Activation {
     registers: Vec<Id>,
     /// The paths that have reached instructions which are still to be run.
     pending: BTreeMap<Pc, Vec<State>>,
+    /// About how often it is called for each run of the function being compiled.
+    frequency: f32,
     /// Tells this copy of the code from the others that inlining and peeling make.
     copy: Key,
 }
@@ -174,6 +179,8 @@ struct Builder<'a> {
     loop_depth: usize,
     /// Whether this is one of many alternatives of a site.
     is_crowded: bool,
+    /// How many alternatives the current instruction has.
+    alternatives: usize,
 
     /// The weight of what has been inlined.
     inlined: usize,
@@ -209,6 +216,14 @@ pub fn build(compiled: &'static Compiled, eager: bool) -> Result<Unit, Failure> 
     Err(Failure::Refused("its loops need too many passes"))
 }
 
+/// How many registers the interpreter has filled when it hands over.
+fn given_words(request: Request) -> usize {
+    match (request.at_loop, request.code.linked()) {
+        (Some(_), Some(body)) => body.chunk.registers,
+        _ => ARGUMENTS as usize + request.code.function.arity.parameters() as usize,
+    }
+}
+
 impl<'a> Builder<'a> {
     fn new(retained: &'a mut Retained, owner: Arc<Owner>, is_eager: bool) -> Builder<'a> {
         Builder {
@@ -227,6 +242,7 @@ impl<'a> Builder<'a> {
             delegations: 0,
             loop_depth: 0,
             is_crowded: false,
+            alternatives: 1,
             inlined: 0,
             calls: 0,
             loops: 0,
@@ -236,10 +252,13 @@ impl<'a> Builder<'a> {
 
     fn into_unit(mut self, request: Request) -> Unit {
         request.heat().inlined.store(self.inlined as u16, Ordering::Relaxed);
+        let size = u16::try_from(self.size()).unwrap_or(u16::MAX);
+        request.heat().size.store(size, Ordering::Relaxed);
         self.graph.remove_dead_code();
         Unit {
             request,
             graph: self.graph,
+            given_words: given_words(request) as u32,
             assumptions: self.assumptions,
             uses: self.retained.uses.drain().collect(),
             data: Data { exits: self.exits.into(), _kept: self.kept },
@@ -285,6 +304,11 @@ impl<'a> Builder<'a> {
     /// Whether speculation has failed here too often to be tried again.
     fn is_distrusted(&self) -> bool {
         self.failures() >= MAX_FAILURES
+    }
+
+    /// A measure of the machine code so far, and of the time that Cranelift will take over it.
+    fn size(&self) -> usize {
+        self.graph.instructions.len() + self.graph.blocks.len()
     }
 
     /// Whether the current path is expected not to run.

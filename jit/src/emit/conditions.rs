@@ -92,7 +92,7 @@ impl Emitter<'_, '_> {
                 let low = self.builder.ins().ireduce(types::I8, value);
                 self.compare(IntCC::Equal, low, u64::from(shape) << 3 | IMMEDIATE_TAG)
             }
-            Condition::Shape(..) => return None,
+            Condition::Shape(..) | Condition::TagBits(..) => return None,
             Condition::CellShape(id, shape) => {
                 let cell = self.get(id);
                 let own = self.shape_of(cell);
@@ -118,18 +118,32 @@ impl Emitter<'_, '_> {
     }
 
     pub(super) fn branch(&mut self, condition: Condition, yes: Block, no: Block) {
-        let truth = self.straight(condition).or_else(|| {
-            let Condition::Shape(id, shape) = condition else { return None };
-            let value = self.get(id);
-            if shape == ShapeId::FRACTION.number() {
-                let compact = self.straight(Condition::CompactFraction(id))?;
-                self.leave_if(compact, yes);
-            }
-            let immediate = self.is_not_pointer(value);
-            self.leave_if(immediate, no);
-            self.straight(Condition::CellShape(id, shape))
-        });
+        let truth = self.straight(condition).or_else(|| self.after_tests(condition, yes, no));
         self.builder.ins().brif(truth.expect("every condition has a last test"), yes, &[], no, &[]);
+    }
+
+    /// The last test of a condition on a value that may be no pointer. The others lead to `yes` or `no`.
+    fn after_tests(&mut self, condition: Condition, yes: Block, no: Block) -> Option<Value> {
+        let (Condition::Shape(id, _) | Condition::TagBits(id, _)) = condition else { return None };
+        let value = self.get(id);
+        if condition == Condition::Shape(id, ShapeId::FRACTION.number()) {
+            let compact = self.straight(Condition::CompactFraction(id))?;
+            self.leave_if(compact, yes);
+        }
+        let immediate = self.is_not_pointer(value);
+        self.leave_if(immediate, no);
+        match condition {
+            Condition::Shape(_, shape) => self.straight(Condition::CellShape(id, shape)),
+            Condition::TagBits(_, wanted) => {
+                let shape = self.shape_address(value);
+                let field = offset_of!(Shape, tag_bits) as i32;
+                let own = self.builder.ins().load(WORD, trusted(), shape, field);
+                let wanted = self.word(wanted);
+                let shared = self.builder.ins().band(own, wanted);
+                Some(self.compare(IntCC::NotEqual, shared, 0))
+            }
+            _ => None,
+        }
     }
 
     pub(super) fn truth(&mut self, condition: Condition) -> Value {
@@ -138,11 +152,11 @@ impl Emitter<'_, '_> {
             let result = self.builder.append_block_param(done, types::I8);
             self.branch(condition, yes, no);
             for (truth, block) in [(0, no), (1, yes)] {
-                self.builder.switch_to_block(block);
+                self.enter(block);
                 let truth = self.builder.ins().iconst(types::I8, truth);
                 self.jump(done, &[truth]);
             }
-            self.builder.switch_to_block(done);
+            self.enter(done);
             result
         })
     }

@@ -55,11 +55,11 @@ impl Emitter<'_, '_> {
         self.leave_if(unwatched, done);
         let young = self.lacks_flag(value, OLD);
         self.builder.ins().brif(young, slow, &[], done, &[]);
-        self.builder.switch_to_block(slow);
+        self.enter(slow);
         let word = self.offset(address, offset.into());
         self.call_cold(self.cold_calls.remember, holder, word);
         self.jump(done, &[]);
-        self.builder.switch_to_block(done);
+        self.enter(done);
     }
 
     pub(super) fn set_shape(&mut self, cell: Id, shape: u32) {
@@ -80,11 +80,11 @@ impl Emitter<'_, '_> {
         let limit = self.builder.ins().load(WORD, trusted(), self.vm, LIMIT);
         let full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, space[1], limit);
         self.builder.ins().brif(full, slow, &[], done, &space.map(Into::into));
-        self.builder.switch_to_block(slow);
+        self.enter(slow);
         self.call_cold(self.cold_calls.extend, self.vm, self.vm);
         let space = bump(self);
         self.jump(done, &space);
-        self.builder.switch_to_block(done);
+        self.enter(done);
         self.builder.ins().store(trusted(), end, self.vm, TOP);
         start
     }

@@ -1,14 +1,15 @@
 //! From the typed graph to Cranelift's.
 //!
-//! The collector never reads native frames. Before a call that may collect, the values that are
-//! needed afterwards are stored at the start of the function's frame on the value stack, and the
-//! callee's window follows them; after the call they are loaded again. Cranelift's own stack maps
-//! would keep such a value in memory for its whole life, even if the only call is a cold poll.
+//! The collector never reads native frames. The values that are needed after a call have
+//! [homes](ir::ssa::Homes) on the value stack. Cranelift's own stack maps would keep such a value in
+//! memory for its whole life, even if the only call is a cold poll.
 
 mod conditions;
+mod exits;
 mod memory;
 mod numbers;
 mod profile;
+mod roots;
 
 use std::mem::offset_of;
 
@@ -18,14 +19,16 @@ use cranelift::prelude::{
     Block, FunctionBuilder, InstBuilder, IntCC, MemFlagsData, StackSlotData, StackSlotKind, Value,
     Variable, types,
 };
-use ir::bytecode::ARGUMENTS;
-use ir::ssa::{BlockId, CallTarget, ExitId, Graph, Id, Instruction, Roots, Terminator, Type};
+use ir::ssa::{
+    BlockId, Condition, Graph, Homes, Id, Instruction, Placement, Storage, Terminator, Type,
+};
 use runtime::vm::raw::Vm;
 use rustc_hash::FxHashMap;
 
 use crate::build::Unit;
+use crate::deopt::Departure;
 use crate::machine::{ColdCalls, signature};
-use crate::{deopt, slow_paths};
+use crate::slow_paths;
 
 const WORD: types::Type = types::I64;
 const THROWN: u64 = runtime::value::raw::Value::THROWN.bits();
@@ -46,7 +49,7 @@ struct Emitter<'a, 'b> {
     builder: &'a mut FunctionBuilder<'b>,
     unit: &'a Unit,
     graph: &'a Graph,
-    roots: Roots,
+    homes: &'a Homes,
     convention: CallConv,
     cold_calls: ColdCalls,
     definitions: Vec<Definition>,
@@ -59,30 +62,29 @@ struct Emitter<'a, 'b> {
     cold: SigRef,
     /// Room for the arguments of a leaf and for the values of an exit.
     buffer: StackSlot,
-    /// The block that calls the deoptimizer.
-    deoptimizer: Block,
-    /// What the frame is known to hold, since the start of the current block.
-    stored: Vec<Id>,
-    /// The blocks of the exits, since the roots last moved.
-    exit_blocks: FxHashMap<u32, Block>,
-    /// Exits whose blocks are still to be filled, with their values.
-    unfilled: Vec<(Block, ExitId, Vec<Value>)>,
-    /// Blocks that pass a reason to an exit's block.
-    stubs: Vec<(Block, Block, usize)>,
+    /// Where the roots are now.
+    placement: Placement,
+    /// What has been loaded from its home since the last call or join.
+    fetched: FxHashMap<Id, Value>,
+    /// The same for the blocks that have one predecessor, by their numbers.
+    inherited: FxHashMap<u32, FxHashMap<Id, Value>>,
+    stubs: Vec<exits::Stub>,
     profile: Option<profile::ProfileEntry>,
 }
 
+/// Fills the function of `builder`. Its machine code points to the answer's elements.
 pub fn emit(
     builder: &mut FunctionBuilder,
     unit: &Unit,
     convention: CallConv,
     cold_calls: ColdCalls,
-) {
+) -> Vec<Departure> {
     let graph = &unit.graph;
+    let homes = &Homes::plan(graph, unit.given_words);
     let start = builder.create_block();
-    let deoptimizer = builder.create_block();
     builder.append_block_params_for_function_params(start);
     builder.switch_to_block(start);
+    builder.seal_block(start);
     let &[vm, frame, count, code] = builder.block_params(start) else {
         unreachable!("an entry has four parameters")
     };
@@ -92,7 +94,7 @@ pub fn emit(
     });
     let buffer_words = leaves.chain(graph.exits.iter().map(Vec::len)).fold(1, usize::max) as u32;
     let mut emitter = Emitter {
-        roots: graph.roots(),
+        homes,
         definitions: vec![Definition::Missing; graph.instructions.len()],
         blocks: graph.blocks.iter().map(|_| builder.create_block()).collect(),
         entry: builder.import_signature(signature(convention, 4, 1)),
@@ -103,9 +105,9 @@ pub fn emit(
             3,
         )),
         overflows: FxHashMap::default(),
-        exit_blocks: FxHashMap::default(),
-        stored: Vec::new(),
-        unfilled: Vec::new(),
+        placement: Placement::default(),
+        fetched: FxHashMap::default(),
+        inherited: FxHashMap::default(),
         stubs: Vec::new(),
         profile: None,
         builder,
@@ -115,14 +117,14 @@ pub fn emit(
         cold_calls,
         vm,
         frame,
-        deoptimizer,
     };
     emitter.declare_roots();
     emitter.enter_profile();
     emitter.prologue(count, code);
-    (0..graph.blocks.len() as u32).for_each(|block| emitter.block(BlockId(block)));
-    emitter.fill_exits();
+    homes.order.iter().for_each(|block| emitter.block(*block));
+    let departures = emitter.fill_exits();
     emitter.leave_profile();
+    departures
 }
 
 impl Emitter<'_, '_> {
@@ -135,7 +137,7 @@ impl Emitter<'_, '_> {
     }
 
     fn declare_roots(&mut self) {
-        for root in self.roots.values().flatten() {
+        for root in self.homes.roots.values().flatten() {
             if let definition @ Definition::Missing = &mut self.definitions[root.0 as usize] {
                 *definition = Definition::Moving(self.builder.declare_var(WORD));
             }
@@ -164,6 +166,9 @@ impl Emitter<'_, '_> {
     }
 
     fn get(&mut self, id: Id) -> Value {
+        if self.placement.only_at_home.contains(&id) {
+            return self.fetch(id);
+        }
         match (self.definitions[id.0 as usize], self.graph.constant(id), self.machine_type(id)) {
             (Definition::Fixed(value), ..) => value,
             (Definition::Moving(variable), ..) => self.builder.use_var(variable),
@@ -180,6 +185,12 @@ impl Emitter<'_, '_> {
         }
     }
 
+    /// Goes on in `block`, to which no more jumps will be added.
+    fn enter(&mut self, block: Block) {
+        self.builder.switch_to_block(block);
+        self.builder.seal_block(block);
+    }
+
     fn cold_block(&mut self) -> Block {
         let block = self.builder.create_block();
         self.builder.set_cold_block(block);
@@ -194,7 +205,7 @@ impl Emitter<'_, '_> {
             self.builder.set_cold_block(next);
         }
         self.builder.ins().brif(condition, elsewhere, &[], next, &[]);
-        self.builder.switch_to_block(next);
+        self.enter(next);
     }
 
     fn jump(&mut self, target: Block, arguments: &[Value]) {
@@ -229,13 +240,14 @@ impl Emitter<'_, '_> {
         }
         let slow = self.builder.create_block();
         let failed = self.cold_block();
-        if arity.is_fixed() {
+        if !arity.rest {
+            // Compiled callers pass a hole for each optional argument that they leave out.
             self.builder.set_cold_block(slow);
-            let wrong = self.compare(IntCC::NotEqual, count, arity.required.into());
+            let wrong = self.compare(IntCC::NotEqual, count, arity.parameters().into());
             self.leave_if(wrong, slow);
             let due = self.poll_is_due();
             self.leave_if(due, slow);
-            if !self.roots.is_empty() {
+            if !self.homes.roots.is_empty() {
                 let end = self.builder.ins().load(
                     WORD,
                     trusted(),
@@ -246,28 +258,29 @@ impl Emitter<'_, '_> {
                 self.leave_if(full, slow);
             }
         }
-        self.jump(if arity.is_fixed() { body } else { slow }, &[]);
-        self.builder.switch_to_block(slow);
+        self.jump(if arity.rest { slow } else { body }, &[]);
+        self.enter(slow);
         let enter = self.word(slow_paths::enter as *const () as usize);
         let result = self.call_entry(enter, self.frame, count, code);
         let thrown = self.compare(IntCC::Equal, result, THROWN);
         self.builder.ins().brif(thrown, failed, &[], body, &[]);
-        self.builder.switch_to_block(failed);
+        self.enter(failed);
         self.builder.ins().return_(&[result]);
     }
 
     fn block(&mut self, id: BlockId) {
         let block = &self.graph[id];
         let own = self.blocks[id.0 as usize];
-        if matches!(block.terminator, Terminator::Open) {
-            return;
-        }
         if block.cold {
             self.builder.set_cold_block(own);
         }
-        self.builder.switch_to_block(own);
-        self.stored.clear();
-        self.exit_blocks.clear();
+        if self.homes.starts_loop(id) {
+            self.builder.switch_to_block(own);
+        } else {
+            self.enter(own);
+        }
+        self.placement = self.homes.placement(id).clone();
+        self.fetched = self.inherited.remove(&id.0).unwrap_or_default();
         for (parameter, value) in
             block.parameters.iter().zip(self.builder.block_params(own).to_vec())
         {
@@ -282,12 +295,10 @@ impl Emitter<'_, '_> {
         }
         match &block.terminator {
             Terminator::Jump(target, arguments) => {
-                let arguments: Vec<Value> = arguments.iter().map(|id| self.get(*id)).collect();
-                self.jump(self.blocks[target.0 as usize], &arguments);
+                self.jump_to(*target, arguments);
+                self.bequeath(*target);
             }
-            Terminator::Branch(condition, yes, no) => {
-                self.branch(*condition, self.blocks[yes.0 as usize], self.blocks[no.0 as usize])
-            }
+            Terminator::Branch(condition, yes, no) => self.branch_to(*condition, *yes, *no),
             Terminator::Return(value) => {
                 let value = self.get(*value);
                 self.builder.ins().return_(&[value]);
@@ -296,13 +307,44 @@ impl Emitter<'_, '_> {
                 let stub = self.exit(*exit, *reason);
                 self.jump(stub, &[]);
             }
-            Terminator::Open => {}
+            Terminator::Open => unreachable!("every block that can be reached has an end"),
+        }
+    }
+
+    /// Lets `successor` use what has been fetched, if there is no other way to it.
+    fn bequeath(&mut self, successor: BlockId) {
+        if self.homes.has_one_predecessor(successor) {
+            self.inherited.insert(successor.0, self.fetched.clone());
+        }
+    }
+
+    /// A way that needs values moved goes through a block of its own.
+    fn branch_to(&mut self, condition: Condition, yes: BlockId, no: BlockId) {
+        let [first, second] = [yes, no].map(|target| match self.is_placed_for(target) {
+            true => self.blocks[target.0 as usize],
+            false => self.builder.create_block(),
+        });
+        self.branch(condition, first, second);
+        for (target, block) in [(yes, first), (no, second)] {
+            if block == self.blocks[target.0 as usize] {
+                self.bequeath(target);
+            }
+        }
+        for (target, block) in [(yes, first), (no, second)] {
+            if block != self.blocks[target.0 as usize] {
+                self.enter(block);
+                self.fetched.clear();
+                self.jump_to(target, &[]);
+            }
         }
     }
 
     fn instruction(&mut self, id: Id) -> Option<Value> {
         Some(match self.graph[id] {
             Instruction::Constant(_) | Instruction::Parameter | Instruction::Virtual => {
+                return None;
+            }
+            Instruction::Load(Storage::Register(_)) if self.homes.word(id).is_some() => {
                 return None;
             }
             Instruction::Load(storage) => {
@@ -337,7 +379,7 @@ impl Emitter<'_, '_> {
                 } else {
                     self.branch(condition, stub, next)
                 }
-                self.builder.switch_to_block(next);
+                self.enter(next);
                 return None;
             }
             Instruction::CallLeaf { address, data, ref arguments } => {
@@ -363,111 +405,5 @@ impl Emitter<'_, '_> {
             self.builder.ins().store(trusted(), value, buffer, offset);
         }
         buffer
-    }
-
-    /// Stores `values` at the start of the frame, except those that are there already.
-    fn spill<'v>(&mut self, values: impl Iterator<Item = &'v Id>) {
-        for (slot, id) in values.enumerate() {
-            if self.stored.get(slot) != Some(id) {
-                let value = self.get(*id);
-                self.builder.ins().store(trusted(), value, self.frame, 8 * slot as i32);
-            }
-        }
-    }
-
-    fn reload(&mut self, roots: &[Id]) {
-        self.exit_blocks.clear();
-        for (slot, root) in roots.iter().enumerate() {
-            let value = self.builder.ins().load(WORD, trusted(), self.frame, 8 * slot as i32);
-            self.define(*root, value);
-        }
-    }
-
-    fn call(&mut self, id: Id, callee: CallTarget, data: usize, window: &[Id]) -> Value {
-        let roots = self.roots.remove(&id).unwrap_or_default();
-        self.spill(roots.iter().chain(window));
-        let data =
-            if let CallTarget::Code(code) = callee { self.get(code) } else { self.word(data) };
-        let address = match callee {
-            CallTarget::Fixed(address) => self.word(address),
-            CallTarget::Indirect(cell) => {
-                let cell = self.word(cell);
-                self.builder.ins().atomic_load(WORD, trusted(), cell)
-            }
-            CallTarget::Code(_) => {
-                let cell = self.offset(data, offset_of!(runtime::code::Code, entry) as i64);
-                self.builder.ins().atomic_load(WORD, trusted(), cell)
-            }
-        };
-        let base = self.offset(self.frame, 8 * roots.len() as i64);
-        let count = self.word(window.len() - ARGUMENTS as usize);
-        let result = self.call_entry(address, base, count, data);
-        self.reload(&roots);
-        self.stored = roots;
-        result
-    }
-
-    fn poll(&mut self, id: Id, exit: ExitId) {
-        let slow = self.cold_block();
-        let next = self.builder.create_block();
-        let due = self.poll_is_due();
-        self.builder.ins().brif(due, slow, &[], next, &[]);
-        self.builder.switch_to_block(slow);
-        let roots = self.roots.remove(&id).unwrap_or_default();
-        self.spill(roots.iter());
-        let top = self.offset(self.frame, 8 * roots.len() as i64);
-        self.call_cold(self.cold_calls.poll, top, top);
-        self.reload(&roots);
-        let result = self.builder.ins().load(WORD, trusted(), top, 0);
-        let thrown = self.compare(IntCC::Equal, result, THROWN);
-        let stub = self.exit(exit, 0);
-        self.builder.ins().brif(thrown, stub, &[], next, &[]);
-        self.builder.switch_to_block(next);
-        self.stored.clear();
-        self.exit_blocks.clear();
-    }
-
-    /// A block that leaves by `exit`, with the values as they are now.
-    fn exit(&mut self, exit: ExitId, reason: usize) -> Block {
-        let shared = self.exit_blocks.get(&exit.0).copied().unwrap_or_else(|| {
-            let block = self.cold_block();
-            let values = self.graph[exit].iter().map(|id| self.get(*id)).collect();
-            self.builder.append_block_param(block, WORD);
-            self.unfilled.push((block, exit, values));
-            self.exit_blocks.insert(exit.0, block);
-            block
-        });
-        let stub = self.cold_block();
-        self.stubs.push((stub, shared, reason));
-        stub
-    }
-
-    fn fill_exits(&mut self) {
-        for (stub, shared, reason) in std::mem::take(&mut self.stubs) {
-            self.builder.switch_to_block(stub);
-            let reason = self.word(reason);
-            self.jump(shared, &[reason]);
-        }
-        let unfilled = std::mem::take(&mut self.unfilled);
-        if unfilled.is_empty() {
-            return;
-        }
-        let parameters = [(); 2].map(|()| self.builder.append_block_param(self.deoptimizer, WORD));
-        for (block, exit, values) in unfilled {
-            self.builder.switch_to_block(block);
-            self.fill_buffer(&values);
-            let description =
-                self.word(std::ptr::from_ref(self.unit.exit(exit)).expose_provenance());
-            self.jump(self.deoptimizer, &[description, self.builder.block_params(block)[0]]);
-        }
-        self.builder.set_cold_block(self.deoptimizer);
-        self.builder.switch_to_block(self.deoptimizer);
-        let buffer = self.fill_buffer(&[]);
-        let address = self.word(deopt::deoptimize as *const () as usize);
-        let signature = self.builder.import_signature(signature(self.convention, 5, 1));
-        let arguments = [self.vm, self.frame, buffer, parameters[0], parameters[1]];
-        let call = self.builder.ins().call_indirect(signature, address, &arguments);
-        let result = self.builder.inst_results(call)[0];
-        self.builder.ins().return_(&[result]);
     }
 }

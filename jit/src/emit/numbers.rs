@@ -78,6 +78,7 @@ impl Emitter<'_, '_> {
                 self.builder.ins().iadd(whole, whole)
             }
             UnaryOp::BoxFraction => self.box_fraction(value),
+            UnaryOp::BoxCompactFraction => self.box_compact(value),
             UnaryOp::UnboxCompactFraction => self.unbox_compact(value),
             UnaryOp::UnboxFraction => {
                 let slow = self.cold_block();
@@ -87,10 +88,10 @@ impl Emitter<'_, '_> {
                 self.leave_if(in_cell, slow);
                 let compact = self.unbox_compact(value);
                 self.jump(done, &[compact]);
-                self.builder.switch_to_block(slow);
+                self.enter(slow);
                 let loaded = self.builder.ins().load(types::F64, trusted(), value, FRACTION_BITS);
                 self.jump(done, &[loaded]);
-                self.builder.switch_to_block(done);
+                self.enter(done);
                 result
             }
             UnaryOp::BoxBoolean => {
@@ -124,22 +125,26 @@ impl Emitter<'_, '_> {
         self.builder.ins().bitcast(types::F64, MemFlagsData::new(), bits)
     }
 
+    fn box_compact(&mut self, fraction: Value) -> Value {
+        let bits = self.builder.ins().bitcast(WORD, MemFlagsData::new(), fraction);
+        let biased = self.offset(bits, FRACTION_BIAS as i64);
+        let rotation = self.word(FRACTION_ROTATION);
+        self.builder.ins().rotl(biased, rotation)
+    }
+
     fn box_fraction(&mut self, fraction: Value) -> Value {
         let slow = self.cold_block();
         let done = self.builder.create_block();
         let result = self.builder.append_block_param(done, WORD);
-        let bits = self.builder.ins().bitcast(WORD, MemFlagsData::new(), fraction);
-        let biased = self.offset(bits, FRACTION_BIAS as i64);
-        let rotation = self.word(FRACTION_ROTATION);
-        let rotated = self.builder.ins().rotl(biased, rotation);
+        let rotated = self.box_compact(fraction);
         let needs_cell = self.is_not_compact_fraction(rotated);
         self.builder.ins().brif(needs_cell, slow, &[], done, &[rotated.into()]);
-        self.builder.switch_to_block(slow);
+        self.enter(slow);
         let buffer = self.fill_buffer(&[fraction]);
         self.call_cold(self.cold_calls.box_fraction, buffer, buffer);
         let cell = self.builder.ins().load(WORD, trusted(), buffer, 0);
         self.jump(done, &[cell]);
-        self.builder.switch_to_block(done);
+        self.enter(done);
         result
     }
 }

@@ -57,6 +57,27 @@ pub struct Heat {
     pub attempts: AtomicU8,
     /// For the compiler: how much it inlined here last time.
     pub inlined: AtomicU16,
+    /// For the compiler: the size of its last graph.
+    pub size: AtomicU16,
+}
+
+/// A count that stops at its limit, so that threads soon stop writing it. It may miss some.
+#[derive(Default)]
+pub struct Tally(AtomicU16);
+
+impl Tally {
+    #[inline]
+    pub(crate) fn add_one(&self) {
+        if let Some(next) = self.get().checked_add(1) {
+            self.0.store(next, Ordering::Relaxed);
+        }
+    }
+
+    /// The count so far.
+    #[inline]
+    pub fn get(&self) -> u16 {
+        self.0.load(Ordering::Relaxed)
+    }
 }
 
 /// What is made when a function first runs.
@@ -69,6 +90,8 @@ pub struct Body {
     pub callees: Box<[Option<Callee>]>,
     /// For each instruction, what it has seen.
     pub sites: Box<[Site]>,
+    /// How often the interpreter has been called for it.
+    pub calls: Tally,
 }
 
 /// How many routes a site remembers before it counts as megamorphic.
@@ -81,6 +104,8 @@ pub const MAX_ROUTES: usize = 16;
 #[derive(Default)]
 pub struct Site {
     seen: AtomicU16,
+    /// How often the interpreter has made a call or looked for one here.
+    pub runs: Tally,
     /// How often compiled code has failed a guard here.
     pub failures: AtomicU8,
     /// For a loop, when to compile it.
@@ -142,6 +167,12 @@ impl Site {
         if self.seen() & bits != bits {
             self.seen.fetch_or(bits, Ordering::Relaxed);
         }
+    }
+
+    #[inline]
+    pub(crate) fn note_run(&self) {
+        self.note(seen::RUN);
+        self.runs.add_one();
     }
 
     #[inline]
@@ -296,7 +327,13 @@ impl Code {
                 _ => None,
             });
             let sites = chunk.ops.iter().map(|_| Site::default()).collect();
-            Body { constants: constants.collect(), callees: callees.collect(), sites, chunk }
+            Body {
+                constants: constants.collect(),
+                callees: callees.collect(),
+                sites,
+                chunk,
+                calls: Tally::default(),
+            }
         })
     }
 

@@ -1,5 +1,6 @@
 //! What the runtime asks of a compiler, and when.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -17,6 +18,24 @@ use crate::object::shared::{Garbage, Live, Shared};
 
 /// About how much memory machine code takes besides itself: the rest of its page, and its exits.
 const OVERHEAD: usize = 16 * 1024;
+
+/// A count from here on means that the compiler has been asked. The rest is how often the code has
+/// been interpreted since.
+const REQUESTED: u32 = 1 << 31;
+/// Interpreting code this often takes about as long as compiling it. So a worker whose request has
+/// waited for that long does better to compile it itself.
+const OVERDUE: u32 = REQUESTED + 8000;
+/// How many of the oldest requests the compiler chooses among.
+const CHOICES: usize = 256;
+
+/// What running some code once more has made of it.
+pub(crate) enum Warmth {
+    Unchanged,
+    /// It should be compiled.
+    Hot,
+    /// It should have been by now.
+    Overdue,
+}
 
 /// A function to compile, from its start or from a running loop.
 #[derive(Clone, Copy)]
@@ -39,6 +58,11 @@ pub unsafe trait Compiler: Send + Sync {
 
     /// Compiles now or [later](Request::defer), and then calls [`Compiled::install`], or gives up.
     fn compile(&self, request: Request);
+
+    /// Compiles on this thread, in place of a deferred request that has been withdrawn.
+    fn compile_now(&self, request: Request) {
+        self.compile(request);
+    }
 }
 
 /// A piece of machine code, for as long as it is right.
@@ -64,9 +88,9 @@ pub struct MachineCode {
     pub memory: Box<dyn Send>,
 }
 
-/// A request that another thread will see to. It keeps nothing alive, so a compiler that has fallen
-/// behind skips the code that has gone meanwhile.
-pub struct Deferred(u64);
+/// Says that one more request waits for another thread. It keeps nothing alive, so a compiler that
+/// has fallen behind skips the code that has gone meanwhile.
+pub struct Deferred(());
 
 /// Held by a compiler's thread while it reads code and feedback.
 pub(crate) static COMPILING: Mutex<()> = Mutex::new(());
@@ -74,10 +98,16 @@ static DEFERRED: Mutex<BTreeMap<u64, Request>> = Mutex::new(BTreeMap::new());
 static ALL: Mutex<Vec<&'static Compiled>> = Mutex::new(Vec::new());
 
 impl Deferred {
-    /// Runs `compile`, unless the code has been freed. Nothing is freed meanwhile.
+    /// Runs `compile` on the waiting request whose code has run most, if any is left. Code that a
+    /// compiled caller has inlined stops running, and so comes last. Nothing is freed meanwhile.
     pub fn run(self, compile: impl FnOnce(Request)) {
         let _compiling = COMPILING.lock();
-        let request = DEFERRED.lock().remove(&self.0);
+        let mut waiting = DEFERRED.lock();
+        let runs = |request: &Request| request.heat().count.load(Ordering::Relaxed);
+        let choices = waiting.iter().take(CHOICES);
+        let hottest = choices.min_by_key(|(_, request)| Reverse(runs(request)));
+        let request = hottest.map(|(number, _)| *number).and_then(|number| waiting.remove(&number));
+        drop(waiting);
         if let Some(request) = request {
             compile(request);
         }
@@ -90,7 +120,13 @@ impl Request {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         let number = NEXT.fetch_add(1, Ordering::Relaxed);
         DEFERRED.lock().insert(number, self);
-        Deferred(number)
+        Deferred(())
+    }
+
+    /// Takes it from the waiting requests, and answers whether it was among them.
+    pub(crate) fn withdraw(self) -> bool {
+        let is_this = |_: &u64, other: &mut Request| std::ptr::eq(other.heat(), self.heat());
+        DEFERRED.lock().extract_if(.., is_this).next().is_some()
     }
 
     /// The counter that asked for it.
@@ -103,18 +139,26 @@ impl Request {
 }
 
 impl Heat {
-    /// Counts once, and says whether that made it hot. Each further attempt waits longer, so that
-    /// feedback can settle.
+    /// Counts once. Each further attempt waits longer, so that feedback can settle.
     #[inline]
-    pub(crate) fn warm(&self, threshold: u32) -> bool {
+    pub(crate) fn warm(&self, threshold: u32) -> Warmth {
         let count = self.count.load(Ordering::Relaxed);
-        if count == u32::MAX {
-            return false;
+        if count < threshold {
+            self.count.store(count + 1, Ordering::Relaxed);
+            return Warmth::Unchanged;
         }
-        self.count.store(count + 1, Ordering::Relaxed);
-        count >= threshold
-            && count >> (self.attempts.load(Ordering::Relaxed) / 2).min(10) >= threshold
-            && self.count.swap(u32::MAX, Ordering::Relaxed) != u32::MAX
+        if count >= OVERDUE {
+            return Warmth::Unchanged;
+        }
+        let delay = (self.attempts.load(Ordering::Relaxed) / 2).min(10);
+        let is_hot = count < REQUESTED && count >> delay >= threshold;
+        let next = if is_hot { REQUESTED } else { count + 1 };
+        // A plain store could undo a request or a retry of another thread.
+        match self.count.compare_exchange(count, next, Ordering::Relaxed, Ordering::Relaxed) {
+            Ok(_) if is_hot => Warmth::Hot,
+            Ok(_) if next == OVERDUE => Warmth::Overdue,
+            _ => Warmth::Unchanged,
+        }
     }
 
     /// Whether it has run at least `count` times.

@@ -6,7 +6,7 @@ use ir::bytecode::{Access, Delivery};
 use ir::scope::{Binding, Link};
 
 use super::search::plain_selector;
-use super::{Search, Target, Window};
+use super::{ReflectiveSend, Search, Target, Window};
 use crate::execute::builtins::{Callee, NativeBody};
 use crate::execute::code::{Body, Code, Site, seen};
 use crate::execute::exception::Outcome;
@@ -81,16 +81,15 @@ impl Vm {
         }
     }
 
-    /// Like [`Vm::deliver`], but without asking the mirror of `start`.
-    pub(crate) fn deliver_unmirrored(
+    #[inline(always)]
+    pub(super) fn search_and_deliver(
         &mut self,
+        site: Option<&Site>,
         window: Window,
-        reads: bool,
-        start: Value,
-        receiver: Value,
+        ReflectiveSend { search, start, receiver, reads, .. }: ReflectiveSend,
         name: Symbol,
     ) -> Outcome {
-        let (holder, target) = self.find_defined(None, Search::Unmirrored, start, name);
+        let (holder, target) = self.find_defined(site, search, start, name);
         self.perform(target, window, Use { site: None, name, holder, receiver, reads })
     }
 
@@ -153,8 +152,9 @@ impl Vm {
                 window.call(self, kernel!("__applyCustom"), operands)
             }
             (Target::Mirror, _) => {
-                let operands = [holder, receiver, selector(), arguments(self), reads.into()];
-                window.call(self, kernel!("__viaMirror"), operands)
+                let (code, selector) = super::way_to_mirror(name);
+                let operands = [holder, receiver, selector.into(), arguments(self), reads.into()];
+                window.call(self, code, operands)
             }
             _ => {
                 let operands = [receiver, selector(), arguments(self), reads.into()];

@@ -6,7 +6,7 @@ use ir::bytecode::{ARGUMENTS, Delivery, Op, Pc, Register, SELF, Test};
 
 use super::{Window, arithmetic};
 use crate::execute::code::{Body, Code, Entry, Site, seen};
-use crate::execute::compiler::Request;
+use crate::execute::compiler::{Request, Warmth};
 use crate::execute::exception::{Outcome, Throw};
 use crate::execute::profile::{self, Position};
 use crate::object::heap::cell::Cell;
@@ -120,10 +120,9 @@ unsafe extern "C" fn interpret(
     if (vm.must_poll() || top > vm.stack_end) && unsafe { vm.poll(top) }.is_err() {
         return Value::THROWN;
     }
-    if let Some((calls, _)) = vm.thresholds
-        && code.heat.warm(calls)
-    {
-        vm.compile(Request { code, at_loop: None });
+    if let Some((calls, _)) = vm.thresholds {
+        body.calls.add_one();
+        vm.attend_to(code.heat.warm(calls), Request { code, at_loop: None });
     }
     run(vm, code, body, Frame(base), 0)
 }
@@ -224,13 +223,13 @@ fn execute(
                 vm.declare(site, frame.cell(SELF), declaration, frame.get(value))?
             }
             Op::Name { to, window, count, access, reference } => {
-                site.note(seen::RUN);
+                site.note_run();
                 let scope = frame.get(body.chunk.references[reference as usize].scope);
                 let window = frame.window(vm, window, count)?;
                 frame.set(to, vm.use_name(body, site, reference, access, scope, window)?);
             }
             Op::Send { to, window, count, delivery, selector } => {
-                site.note(seen::RUN);
+                site.note_run();
                 let receiver = frame.get(window + 1);
                 let start =
                     if delivery == Delivery::Delegate { frame.get(window) } else { receiver };
@@ -245,7 +244,7 @@ fn execute(
                     site.note(operands);
                     frame.set(to, result);
                 } else {
-                    site.note(seen::RUN);
+                    site.note_run();
                     let window = frame.window(vm, window, 0)?.with([right]);
                     frame.set(
                         to,
@@ -261,7 +260,7 @@ fn execute(
                 }
             }
             Op::Apply { to, window, count, name } => {
-                site.note(seen::RUN);
+                site.note_run();
                 let (callee, window) = (frame.get(window), frame.window(vm, window, count)?);
                 frame.set(to, vm.apply(Some(site), window, callee, name)?);
             }
@@ -412,9 +411,7 @@ impl Vm {
     #[inline(always)]
     fn loop_entry(&mut self, code: &'static Code, site: &Site, pc: Pc) -> Option<Entry> {
         let (_, iterations) = self.thresholds?;
-        if site.heat.warm(iterations) {
-            self.compile(Request { code, at_loop: Some(pc) });
-        }
+        self.attend_to(site.heat.warm(iterations), Request { code, at_loop: Some(pc) });
         // A function that spends its time in loops is hot after few calls.
         let calls = code.heat.count.load(Ordering::Relaxed);
         if calls < iterations {
@@ -426,10 +423,14 @@ impl Vm {
         }
     }
 
-    #[cold]
-    fn compile(&mut self, request: Request) {
-        if let Some(compiler) = &self.compiler {
-            compiler.compile(request);
+    #[inline(always)]
+    fn attend_to(&mut self, warmth: Warmth, request: Request) {
+        match (warmth, &self.compiler) {
+            (Warmth::Hot, Some(compiler)) => compiler.compile(request),
+            (Warmth::Overdue, Some(compiler)) if request.withdraw() => {
+                compiler.compile_now(request)
+            }
+            _ => {}
         }
     }
 }

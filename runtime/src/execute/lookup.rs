@@ -212,8 +212,9 @@ impl Vm {
     ) -> (Value, Target) {
         let (mut holder, mut shapes) = (start, Vec::new());
         let target = loop {
+            let asked = if shapes.is_empty() { search } else { search.continued() };
             shapes.push(holder.shape_id());
-            match step(search, holder.shape(), name) {
+            match step(asked, holder.shape(), name) {
                 Step::Found(target) => break target,
                 Step::Next => holder = self.onward(search, holder),
             }

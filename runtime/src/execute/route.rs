@@ -11,7 +11,7 @@ use frontend::transient::Roll;
 use parking_lot::RwLock;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::search::{DELEGATE_SITES, Search, Target};
+use super::search::{SHARED_SITES, Search, Target};
 use crate::execute::code::Site;
 use crate::object::shape::ShapeId;
 use crate::object::shared::{Garbage, Live};
@@ -98,8 +98,8 @@ impl DeadRoutes {
             self.0.iter().copied().map(std::ptr::from_ref).collect();
         let has_route = |route: &Route| !dead.contains(&std::ptr::from_ref(route));
         crate::execute::code::clear_sites(live, &has_route);
-        let delegate_sites: Vec<&Site> = DELEGATE_SITES.read().values().copied().collect();
-        for site in delegate_sites {
+        let shared_sites: Vec<&Site> = SHARED_SITES.read().values().copied().collect();
+        for site in shared_sites {
             site.forget_routes(&has_route);
             site.forget_callees(live);
         }
@@ -107,8 +107,9 @@ impl DeadRoutes {
     }
 }
 
-/// Answers the sites of the selectors that are not live. A route to one has a shape with that selector.
-pub(crate) fn unlink_delegate_sites(live: &Live) -> Garbage {
-    let mut sites = DELEGATE_SITES.write();
-    Garbage::of(sites.extract_if(|selector, _| !live.has(*selector)).map(|(_, site)| site))
+/// Answers the sites of the selectors that are not live. A route to one has a shape with that
+/// selector, and machine code that has read one depends on it.
+pub(crate) fn unlink_shared_sites(live: &Live) -> Garbage {
+    let mut sites = SHARED_SITES.write();
+    Garbage::of(sites.extract_if(|(_, selector), _| !live.has(*selector)).map(|(_, site)| site))
 }

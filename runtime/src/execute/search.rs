@@ -34,7 +34,7 @@ impl Search {
     }
 
     /// The search that goes on from the second object.
-    pub(super) fn continued(self) -> Search {
+    pub fn continued(self) -> Search {
         if self == Search::Unmirrored { Search::Message } else { self }
     }
 }
@@ -78,14 +78,14 @@ pub enum Target {
 }
 
 impl Target {
-    /// Whether using it takes no call of the kernel and no further search.
+    /// Whether compiled code uses it by itself.
     pub fn is_direct(self) -> bool {
         use Target::*;
         match self {
             Field(_) | Assign(_) | Method(_) | External(..) | Delegate(..) => true,
-            Builtin(_) | Native(_) => true,
+            Builtin(_) | Native(_) | Mirror => true,
             AssignParent | CustomField(_) | CustomAssign(_) | CustomMethod(_) => false,
-            Dictionary { .. } | Mirror | Missing => false,
+            Dictionary { .. } | Missing => false,
         }
     }
 }
@@ -116,7 +116,7 @@ fn reading(slot: Slot) -> Option<Target> {
         }
         SlotKind::External(function) => Target::External(Code::of(function), slot.location),
         SlotKind::Delegate(selector) => {
-            Target::Delegate(selector, slot.location, delegate_site(selector))
+            Target::Delegate(selector, slot.location, shared_site(Search::Message, selector))
         }
         SlotKind::CustomField => Target::CustomField(slot.location),
         SlotKind::CustomMethod => Target::CustomMethod(slot.location),
@@ -124,15 +124,16 @@ fn reading(slot: Slot) -> Option<Target> {
     })
 }
 
-/// The site that all imported methods with one selector share.
-pub(super) static DELEGATE_SITES: LazyLock<RwLock<FxHashMap<Symbol, &'static Site>>> =
+/// The sites that all imported methods and reflective sends with one selector share.
+pub(super) static SHARED_SITES: LazyLock<RwLock<FxHashMap<(Search, Symbol), &'static Site>>> =
     LazyLock::new(RwLock::default);
 
-fn delegate_site(selector: Symbol) -> &'static Site {
-    if let Some(known) = DELEGATE_SITES.read().get(&selector) {
+pub(super) fn shared_site(search: Search, selector: Symbol) -> &'static Site {
+    if let Some(known) = SHARED_SITES.read().get(&(search, selector)) {
         return known;
     }
-    DELEGATE_SITES.write().entry(selector).or_insert_with(|| Box::leak(Box::default()))
+    let mut sites = SHARED_SITES.write();
+    sites.entry((search, selector)).or_insert_with(|| Box::leak(Box::default()))
 }
 
 fn assigning(shape: &'static Shape, slot: Slot) -> Option<Target> {

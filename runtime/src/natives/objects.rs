@@ -5,7 +5,6 @@ use std::rc::Rc;
 
 use frontend::{Symbol, sym};
 use ir::Variant;
-use ir::bytecode::Delivery;
 use ir::scope::ScopeKind;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -14,11 +13,11 @@ use super::contract::{Answer, Declaration, control, leaf, pure};
 use crate::execute::builtins;
 use crate::execute::code::Code;
 use crate::execute::exception::{Outcome, Throw};
-use crate::execute::{Search, Target, Window};
+use crate::execute::{ReflectiveSend, Search, Target, Window};
 use crate::kernel;
 use crate::object::heap::cell::CLOSURE_SCOPE;
+use crate::object::shape::MIRROR;
 use crate::object::shape::{Kind, Location, Naming, Shape, ShapeId, Slot, SlotKind, Traits};
-use crate::object::slots::MIRROR;
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
@@ -40,6 +39,8 @@ pub enum ObjectIntrinsic {
     Build,
     /// A send whose selector and arguments are values.
     Invoke,
+    /// The same, without asking the mirror of the object where the search starts.
+    InvokeUnmirrored,
 }
 
 pub(super) static NIL: &[Declaration] = &[pure("==", 1, |_, a| Ok((a[0] == a[1]).into()))
@@ -76,7 +77,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     leaf("__enclosing", 1, |vm, a| vm.scope(a[0]).map(|scope| vm.onward(Search::Name, scope))),
     leaf("__extends", 1, |_, a| Ok(a[0].shape().traits.extends.into())),
     leaf("__isByCopy", 1, |_, a| Ok(a[0].shape().traits.by_copy.into())),
-    leaf("__sameFamily", 2, |_, a| Ok(same_family(a[0], a[1]).into())),
+    pure("__sameFamily", 2, |_, a| Ok(same_family(a[0], a[1]).into())).answers(Answer::Boolean),
     pure("__tryClone", 1, |vm, a| Ok(try_clone(vm, a[0]).unwrap_or_default()))
         .intrinsic(Object(ObjectIntrinsic::TryClone)),
     leaf("__copyObject", 2, |vm, a| {
@@ -142,19 +143,19 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
             (holder, _) => holder,
         })
     }),
-    control("__invoke", 5, |vm, window| {
-        let [start, receiver, selector, arguments, reads] = window.take();
-        let (selector, window) = (vm.symbol(selector)?, window.spread(vm, arguments)?);
-        let delivery = if reads == Value::TRUE { Delivery::Field } else { Delivery::Invoke };
-        vm.deliver(None, window, delivery, start, receiver, selector)
-    })
-    .intrinsic(Object(ObjectIntrinsic::Invoke)),
-    control("__invokeUnmirrored", 5, |vm, window| {
-        let [start, receiver, selector, arguments, reads] = window.take();
-        let (selector, window) = (vm.symbol(selector)?, window.spread(vm, arguments)?);
-        vm.deliver_unmirrored(window, reads == Value::TRUE, start, receiver, selector)
-    }),
+    control("__invoke", 5, |vm, window| invoke(vm, window, Search::Message))
+        .intrinsic(Object(ObjectIntrinsic::Invoke)),
+    control("__invokeUnmirrored", 5, |vm, window| invoke(vm, window, Search::Unmirrored))
+        .intrinsic(Object(ObjectIntrinsic::InvokeUnmirrored)),
 ];
+
+/// `__invoke(start, receiver, selector, arguments, reads)`.
+fn invoke(vm: &mut Vm, window: Window, search: Search) -> Outcome {
+    let [start, receiver, selector, arguments, reads] = window.take();
+    let window = window.spread(vm, arguments)?;
+    let reads = reads == Value::TRUE;
+    vm.send_reflectively(window, ReflectiveSend { search, start, receiver, selector, reads })
+}
 
 fn mirror_of(value: Value) -> Value {
     value
@@ -186,6 +187,9 @@ fn kind_name(shape: &Shape) -> Symbol {
 
 /// Whether `value` could be a clone of `original`.
 fn same_family(value: Value, original: Value) -> bool {
+    if value.shape_id() == original.shape_id() && !value.shape().has_dictionary {
+        return true;
+    }
     match (value.as_scope(), value.shape().layout, original.shape().layout) {
         (Some(scope), Some(a), Some(b)) => {
             let has = |slot: &Slot| scope.slot(slot.name).is_some_and(|own| own.kind == slot.kind);

@@ -14,6 +14,8 @@ use crate::vm::raw::Vm;
 pub enum TagIntrinsic {
     /// Whether a value or one of its parents has a tag.
     IsTagged,
+    /// False if a value's shape rules a tag out.
+    MayBeTagged,
     /// An empty stack trace.
     NewTrace,
 }
@@ -38,6 +40,11 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         .answers(Answer::Boolean),
     pure("__typeTag", 2, |vm, a| Ok(Tag::transient(vm.symbol(a[0])?, &vm.tags(a[1])?).into())),
     pure("__isTagged", 2, is_tagged).intrinsic(Intrinsic::Tag(TagIntrinsic::IsTagged)),
+    pure("__mayBeTagged", 2, |_, a| {
+        Ok(a[1].as_tag().is_none_or(|tag| a[0].shape().tag_bits & tag.bit() != 0).into())
+    })
+    .answers(Answer::Boolean)
+    .intrinsic(Intrinsic::Tag(TagIntrinsic::MayBeTagged)),
     pure("__ownTags", 1, |vm, a| {
         let mut tags = a[0].with_tags(<[Tag]>::to_vec);
         tags.extend(a[0].as_far_reference().map(|_| Builtin::FarReference.tag()));
@@ -80,7 +87,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
 /// mirror must be asked.
 pub fn is_tagged(vm: &mut Vm, a: &[Value]) -> Outcome {
     let Some(tag) = a[1].as_tag() else { return Ok(Value::NIL) };
-    Ok(vm.heap.is_tagged(a[0], tag.name()).map_or_else(|mirage| mirage, Value::from))
+    Ok(vm.heap.has_tag(a[0], tag).map_or_else(|mirage| mirage, Value::from))
 }
 
 fn part(exception: Value, word: u32) -> Outcome {

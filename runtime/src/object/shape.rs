@@ -45,6 +45,8 @@ pub const SUPER: u32 = 2;
 pub const FIELDS: u32 = 3;
 /// The word of a syntax node's first part. Its span comes before.
 pub const PARTS: u32 = 3;
+/// Where a mirage keeps its mirror: in its first slot.
+pub const MIRROR: Location = Location::Overflow(1);
 
 /// The number of a shape.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -102,7 +104,7 @@ fixed_shapes! {
     7 INTEGER Number 0 [Number, Isolate];
     /// Fractions. As a cell: `| header | bits |`.
     8 FRACTION Fraction 0 [Fraction, Isolate];
-    /// `| header | byte count | unused | two's complement bytes ... |`.
+    /// `| header | byte count | sign | digits ... |`.
     9 BIG_INTEGER Number 0 [Number, Isolate];
     /// `| header | length | elements ... |`.
     10 TABLE Table 0 [Table];
@@ -168,6 +170,10 @@ pub struct Shape {
     pub has_custom_fields: bool,
     /// Whether its objects are sure to have no `==` or `!=` of their own.
     pub has_plain_equality: bool,
+    /// The [bits](Tag::bit) of the tags that its values may have themselves.
+    pub(crate) own_tag_bits: u64,
+    /// The same with those that their parents may have. Compiled code tests these.
+    pub tag_bits: u64,
     /// The function of a closure. Compiled code calls through this.
     pub function: Option<&'static Function>,
     pub(crate) lifetime: Lifetime,
@@ -215,7 +221,12 @@ pub(crate) fn initialize() {
 
 impl Shape {
     fn blank(kind: Kind, words: u32, traits: &'static Traits) -> Shape {
+        let tags_vary = traits.mirage || matches!(kind, Kind::Exception | Kind::FarReference);
+        let listed = traits.tags.iter().fold(0, |bits, tag| bits | tag.inherited_bits());
+        let own_tag_bits = if tags_vary { u64::MAX } else { listed };
         Shape {
+            own_tag_bits,
+            tag_bits: if traits.orphan { own_tag_bits } else { u64::MAX },
             id: ShapeId::FORWARDED,
             kind,
             words,

@@ -22,9 +22,6 @@ pub(crate) use dictionary::{Dictionary, MAX_SLOTS};
 pub(crate) use reshape::Taken;
 pub(crate) use shortcuts::Question;
 
-/// Where a mirage keeps its mirror: in its first slot.
-pub(crate) const MIRROR: Location = Location::Overflow(1);
-
 impl Cell {
     #[inline]
     pub(crate) fn locate(self, location: Location) -> (Cell, u32) {
@@ -165,6 +162,26 @@ impl Value {
 }
 
 impl Heap {
+    /// What [`Heap::is_tagged`] answers for the name of `tag`. It is faster on a short chain.
+    #[inline]
+    pub(crate) fn has_tag(&mut self, value: Value, tag: Tag) -> Result<bool, Value> {
+        let mut object = value;
+        for _ in 0..ancestry::SHORT_CHAIN {
+            let shape = object.shape();
+            if shape.own_tag_bits & tag.bit() != 0 {
+                if shape.traits.tags.first() == Some(&tag) && !shape.traits.mirage {
+                    return Ok(true);
+                }
+                return self.is_tagged(object, tag.name());
+            }
+            if shape.tag_bits & tag.bit() == 0 {
+                return Ok(false);
+            }
+            object = object.parent();
+        }
+        self.is_tagged(value, tag.name())
+    }
+
     /// Whether `value` or a parent has a tag that is a subtype of `name`. If the answer is up to a
     /// mirror, the error is the mirage.
     pub fn is_tagged(&mut self, value: Value, name: Symbol) -> Result<bool, Value> {

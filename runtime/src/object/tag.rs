@@ -21,6 +21,9 @@ pub(crate) struct TagEntry {
     parents: Box<[Tag]>,
     /// Its own name and those of all its supertypes, or none if they are too many.
     names: Box<[Symbol]>,
+    bit: u64,
+    /// Its own bit and those of all its supertypes.
+    inherited_bits: u64,
     is_transient: bool,
     pub stamp: Stamp,
 }
@@ -73,8 +76,11 @@ impl Tag {
             let is_transient = name.is_transient()
                 || parents.iter().any(|parent| parent.is_transient())
                 || (user == User::Program && !crate::object::shared::take_allowance());
+            let bit = bit_for(name);
             let tag = Tag(Box::leak(Box::new(TagEntry {
                 name,
+                bit,
+                inherited_bits: parents.iter().fold(bit, |bits, own| bits | own.inherited_bits()),
                 parents: parents.into(),
                 names: names.into(),
                 is_transient,
@@ -107,6 +113,18 @@ impl Tag {
     /// Its name.
     pub fn name(self) -> Symbol {
         self.0.name
+    }
+
+    /// A word with one bit set, which all tags of its name have, and few others. A value whose shape
+    /// lacks that bit does not have the tag.
+    #[inline]
+    #[doc(hidden)]
+    pub fn bit(self) -> u64 {
+        self.0.bit
+    }
+
+    pub(crate) fn inherited_bits(self) -> u64 {
+        self.0.inherited_bits
     }
 
     /// Its direct supertypes.
@@ -156,6 +174,18 @@ impl Tag {
             };
         }
         false
+    }
+}
+
+/// The built-in tags have the low bits to themselves, so that a program's own tags are ruled out at
+/// once for numbers, texts and tables.
+fn bit_for(name: Symbol) -> u64 {
+    const BUILTIN_BITS: usize = 30;
+    let builtin = HIERARCHY.iter().position(|(own, _)| *own == name.as_str());
+    match builtin {
+        _ if name.as_str() == "Type" => 1,
+        Some(position) => 2 << position.min(BUILTIN_BITS - 2),
+        None => 1 << (BUILTIN_BITS + name.digest() as usize % (64 - BUILTIN_BITS)),
     }
 }
 

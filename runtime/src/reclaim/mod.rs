@@ -134,7 +134,7 @@ unsafe fn sweep(live: &Live, routes: Garbage) {
     remote::forget(live);
     Layout::forget(|arena| live.has_arena(arena), |name| live.has(name));
     let machine_code = compiler::unlink(live);
-    let sites = execute::unlink_delegate_sites(live);
+    let sites = execute::unlink_shared_sites(live);
     let shapes = shape::unlink(live);
     let tags = tag::unlink(live);
     await_all_threads();

@@ -17,12 +17,12 @@ use crate::execute::code::Code;
 use crate::object::embedded;
 use crate::object::future;
 use crate::object::heap::cell::ELEMENTS;
+use crate::object::shape::MIRROR;
 use crate::object::shape::{
     LEXICAL_PARENT, Location, Naming, PARTS, Shape, ShapeId, SlotKind, Traits,
 };
 use crate::object::shared::Live;
 use crate::object::shared::transient;
-use crate::object::slots::MIRROR;
 use crate::object::tag::{Builtin, Tag};
 use crate::object::trace::field;
 use crate::object::value::Value;

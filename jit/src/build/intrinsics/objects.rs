@@ -2,10 +2,10 @@
 
 use frontend::sym;
 use ir::Variant;
-use ir::bytecode::Delivery;
 use ir::ssa::Id;
 use runtime::code::Code;
 use runtime::contract::ObjectIntrinsic;
+use runtime::execute::Search;
 use runtime::heap::cell::CLOSURE_SCOPE;
 use runtime::shape::{Kind, Location, SUPER, Shape};
 use runtime::value::raw::Value;
@@ -51,13 +51,17 @@ impl Builder<'_> {
                 Some(self.truth(same, true))
             }
             ObjectIntrinsic::IsObject => shape.map(|shape| self.constant(shape.is_object())),
-            ObjectIntrinsic::MirrorOf => {
-                shape.filter(|shape| !shape.traits.mirage).map(|_| self.constant(Value::NIL))
-            }
+            ObjectIntrinsic::MirrorOf => shape.map(|shape| match shape.traits.mirage {
+                true => self.read_slot(first, runtime::shape::MIRROR),
+                false => self.constant(Value::NIL),
+            }),
             ObjectIntrinsic::ParentOf => shape.map(|shape| self.parent_of(first, shape)),
             ObjectIntrinsic::TryClone => self.clone_object(first, 0),
             ObjectIntrinsic::Build => return self.build_object(operands),
-            ObjectIntrinsic::Invoke => return self.reflective_send(operands),
+            ObjectIntrinsic::Invoke => return self.invoke_by(Search::Message, operands),
+            ObjectIntrinsic::InvokeUnmirrored => {
+                return self.invoke_by(Search::Unmirrored, operands);
+            }
         };
         Ok(answer.into())
     }
@@ -92,15 +96,13 @@ impl Builder<'_> {
         Some(self.allocate(shape.id, fields))
     }
 
-    /// `__invoke` is an ordinary send once its selector and the shape of its start are known.
-    fn reflective_send(&mut self, operands: &[Id]) -> Flow<Expansion> {
+    fn invoke_by(&mut self, search: Search, operands: &[Id]) -> Flow<Expansion> {
         if let &[start, receiver, selector, arguments, reads] = operands
-            && self.shape_of(start).is_some()
-            && let Some(selector) = self.value_of(selector).and_then(Value::as_symbol)
             && let Some(reads) = self.value_of(reads)
         {
-            let delivery = if reads == Value::TRUE { Delivery::Field } else { Delivery::Invoke };
-            self.send(None, delivery, start, receiver, selector, &self.spread(arguments))?;
+            let arguments = self.spread(arguments);
+            let reads = reads == Value::TRUE;
+            self.reflective_send(search, [start, receiver, selector], &arguments, reads)?;
             return Ok(Expansion::Built);
         }
         Ok(Expansion::Declined)

@@ -1,15 +1,15 @@
 //! Type tags and stack traces.
 
 use frontend::Symbol;
-use ir::ssa::{Id, Instruction, Type};
+use ir::ssa::{Condition, Id, Instruction, Type};
 use runtime::contract::{self, TagIntrinsic};
 use runtime::exception::raw::EMPTY_TRACE;
 use runtime::shape::{Kind, ShapeId};
-use runtime::tag::Builtin;
+use runtime::tag::{Builtin, Tag};
 use runtime::value::raw::Value;
 
 use super::{Builder, Expansion};
-use crate::slow_paths;
+use crate::{shape_numbered, slow_paths};
 
 impl Builder<'_> {
     pub(super) fn tag_intrinsic(&mut self, intrinsic: TagIntrinsic, operands: &[Id]) -> Expansion {
@@ -19,10 +19,31 @@ impl Builder<'_> {
                 let known = tag.and_then(|tag| self.is_tagged(operands[0], tag.name()));
                 known.map(|truth| self.constant(truth)).into()
             }
+            TagIntrinsic::MayBeTagged => {
+                Expansion::Answer(self.may_be_tagged(operands[0], operands[1]))
+            }
             TagIntrinsic::NewTrace => {
                 let fields = EMPTY_TRACE.map(|field| self.constant(field));
                 Expansion::Answer(self.allocate(ShapeId::TRACE, fields.into()))
             }
+        }
+    }
+
+    /// It may answer true where the native does not, since the kernel then asks again.
+    fn may_be_tagged(&mut self, value: Id, tag: Id) -> Id {
+        let Some(bit) = self.value_of(tag).and_then(Value::as_tag).map(Tag::bit) else {
+            return self.constant(true);
+        };
+        let has_bit = |shape: ShapeId| shape.shape().tag_bits & bit != 0;
+        match self.shape_of(value) {
+            Some(shape) => self.constant(has_bit(shape)),
+            None if (ShapeId::NIL.number()..=ShapeId::FRACTION.number())
+                .map(shape_numbered)
+                .any(has_bit) =>
+            {
+                self.constant(true)
+            }
+            None => self.truth(Condition::TagBits(value, bit), true),
         }
     }
 
