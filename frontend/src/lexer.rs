@@ -65,10 +65,14 @@ pub(crate) struct Lexeme {
     pub closer: Option<usize>,
 }
 
-/// The lexemes of a text. The last is `End`, or `Invalid` with the error that explains it.
-pub(crate) fn tokenize(source: Source, text: &str) -> (Vec<Lexeme>, Option<SyntaxError>) {
-    let mut lexer = Lexer { source, text, start: 0, position: 0, value: None };
-    if text.starts_with("#!") {
+/// The lexemes of a text from `start` on. The last is `End`, or `Invalid` with the error that explains it.
+pub(crate) fn tokenize(
+    source: Source,
+    text: &str,
+    start: usize,
+) -> (Vec<Lexeme>, Option<SyntaxError>) {
+    let mut lexer = Lexer { source, text, start, position: start, value: None };
+    if start == 0 && text.starts_with("#!") {
         lexer.skip_line();
     }
     let mut lexemes: Vec<Lexeme> = Vec::new();

@@ -25,7 +25,7 @@ pub use diagnostic::{Diagnostic, Severity, SyntaxError};
 pub use encoding::decode;
 pub use free_variables::free_variables;
 pub use literal::{format_fraction, quote_text};
-pub use parser::{MAX_DEPTH, MAX_NESTING, parse, parse_transient};
+pub use parser::{MAX_DEPTH, MAX_NESTING, parse, parse_part, parse_transient};
 pub use print::print;
 pub use source::{Source, Span};
 pub use spelling::closest_name;

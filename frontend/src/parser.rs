@@ -7,6 +7,8 @@ mod errors;
 mod expressions;
 mod statements;
 
+use std::ops::Range;
+
 use crate::lexer::{Lexeme, Token, tokenize};
 use crate::{Node, Source, Span, Symbol, SyntaxError};
 
@@ -22,7 +24,12 @@ type Parsed<T = Node> = Result<T, SyntaxError>;
 
 /// Reads a program. The result is a [`Form::Begin`](crate::Form::Begin).
 pub fn parse(source: Source) -> Result<Node, SyntaxError> {
-    read(source, false)
+    read(source, None, false)
+}
+
+/// Like [`parse`], for the statements in some bytes of `source`.
+pub fn parse_part(source: Source, part: Range<usize>) -> Result<Node, SyntaxError> {
+    read(source, Some(part), false)
 }
 
 /// Like [`parse`], but a transient source gives transient symbols.
@@ -31,15 +38,23 @@ pub fn parse(source: Source) -> Result<Node, SyntaxError> {
 ///
 /// As for [`Symbol::transient`], for each symbol of the tree.
 pub unsafe fn parse_transient(source: Source) -> Result<Node, SyntaxError> {
-    read(source, source.is_transient())
+    read(source, None, source.is_transient())
 }
 
-fn read(source: Source, has_transient_symbols: bool) -> Result<Node, SyntaxError> {
+fn read(
+    source: Source,
+    part: Option<Range<usize>>,
+    has_transient_symbols: bool,
+) -> Result<Node, SyntaxError> {
     let text = source.text();
     if u32::try_from(text.len()).is_err() {
         return Err(SyntaxError::new("a program must be smaller than 4 GB", Span::NONE));
     }
-    let (lexemes, lexical_error) = tokenize(source, &text);
+    let part = part.unwrap_or(0..text.len());
+    if text.get(part.clone()).is_none() {
+        return Err(SyntaxError::new("the source has no such part", Span::NONE));
+    }
+    let (lexemes, lexical_error) = tokenize(source, &text[..part.end], part.start);
     let mut parser = Parser {
         text: &text,
         has_transient_symbols,

@@ -7,13 +7,13 @@
 
 use std::sync::OnceLock;
 
-use frontend::{Form, Source, Symbol};
-use ir::scope::Link;
-use ir::{Arena, Arity, Function, Origin, Role};
+use frontend::Symbol;
+use ir::{Arity, Origin};
 use rustc_hash::FxHashMap;
 
 use crate::execute::Window;
 use crate::execute::code::Code;
+use crate::execute::definitions::Definition;
 use crate::execute::exception::Outcome;
 use crate::object::future;
 use crate::object::shape::Kind;
@@ -95,6 +95,22 @@ pub enum Callee {
     Code(&'static Code),
 }
 
+/// A [`Callee`], or what it is made from.
+#[derive(Clone, Copy)]
+enum Meaning {
+    Ready(Callee),
+    Kernel(&'static Definition),
+}
+
+impl Meaning {
+    fn callee(&self) -> Callee {
+        match self {
+            Meaning::Ready(callee) => *callee,
+            Meaning::Kernel(definition) => Callee::Code(definition.code()),
+        }
+    }
+}
+
 /// What another crate adds to the root.
 #[derive(Clone, Copy)]
 pub struct Extension {
@@ -155,15 +171,22 @@ fn types_named(name: &str) -> Vec<usize> {
 
 /// What each built-in name and selector leads to. All actors share it.
 pub(crate) struct Builtins {
-    root: FxHashMap<Symbol, Callee>,
+    root: FxHashMap<Symbol, Meaning>,
     /// The methods of each of [`TYPES`].
-    methods: [FxHashMap<Symbol, Callee>; TYPES.len()],
+    methods: [FxHashMap<Symbol, Meaning>; TYPES.len()],
     old_ranges: bool,
     extensions: Vec<Extension>,
 }
 
 static BUILTINS: OnceLock<Builtins> = OnceLock::new();
 static KERNEL: include_dir::Dir = include_dir::include_dir!("$CARGO_MANIFEST_DIR/kernel");
+
+/// The names and texts of the runtime's own kernel files.
+pub(super) fn kernel_files() -> impl Iterator<Item = (&'static str, &'static str)> {
+    let utf8 =
+        |file: &'static include_dir::File| Some((file.path().to_str()?, file.contents_utf8()?));
+    KERNEL.files().map(move |file| utf8(file).expect("the kernel is UTF-8"))
+}
 
 /// The built-ins, once a runtime has started.
 #[inline]
@@ -204,33 +227,32 @@ fn build(natives: Natives, extensions: &[Extension], old_ranges: bool) -> Builti
         extensions: extensions.to_vec(),
     };
     for (name, value) in [("nil", Value::NIL), ("true", Value::TRUE), ("false", Value::FALSE)] {
-        builtins.root.insert(Symbol::new(name), Callee::Constant(value));
+        builtins.root.insert(Symbol::new(name), Meaning::Ready(Callee::Constant(value)));
     }
     for tag in Builtin::all() {
-        builtins
-            .root
-            .insert(Symbol::new(&format!("__{}", tag.name())), Callee::Constant((*tag).into()));
+        builtins.root.insert(
+            Symbol::new(&format!("__{}", tag.name())),
+            Meaning::Ready(Callee::Constant((*tag).into())),
+        );
     }
     for (name, number) in shared_numbers() {
-        builtins.root.insert(Symbol::new(name), Callee::Constant(number));
+        builtins.root.insert(Symbol::new(name), Meaning::Ready(Callee::Constant(number)));
     }
     let own = natives.functions.into_iter();
     for native in own.chain(extensions.iter().flat_map(|extension| extension.functions)) {
-        builtins.root.insert(Symbol::new(native.name), Callee::Function(native));
+        builtins.root.insert(Symbol::new(native.name), Meaning::Ready(Callee::Function(native)));
     }
     for (owner, native) in natives.methods {
         for index in types_named(owner) {
-            builtins.methods[index].insert(Symbol::new(native.name), Callee::Method(native));
+            builtins.methods[index]
+                .insert(Symbol::new(native.name), Meaning::Ready(Callee::Method(native)));
         }
     }
-    for file in KERNEL.files() {
-        builtins.load(
-            &file.path().to_string_lossy(),
-            file.contents_utf8().expect("the kernel is UTF-8"),
-        );
+    for (name, text) in kernel_files() {
+        builtins.define(Definition::outline(name, text));
     }
     for (name, text) in extensions.iter().flat_map(|extension| extension.kernel) {
-        builtins.load(name, text);
+        builtins.define(Definition::parse_all(name, text));
     }
     builtins
 }
@@ -242,42 +264,21 @@ fn shared_numbers() -> impl Iterator<Item = (&'static str, Value)> {
 }
 
 impl Builtins {
-    fn load(&mut self, name: &str, text: &str) {
-        let source = Source::new(&format!("{}{name}", Origin::KERNEL_PREFIX), text);
-        let program = frontend::parse(source)
-            .unwrap_or_else(|error| panic!("{}", frontend::Diagnostic::from(error).render(false)));
-        for statement in program.statements() {
-            let (owner, parts) = match statement.as_compound() {
-                Some((Form::DefineFunction, parts)) => (None, parts),
-                Some((Form::DefineExternalMethod, [owner, parts @ ..])) => {
-                    (owner.as_symbol(), parts)
-                }
-                _ => panic!("{}: the kernel holds only functions and methods", statement.span),
-            };
-            let name = parts[0].as_symbol().expect("a selector");
-            let (parameters, body) = (parts[1].clone(), parts[2].clone());
-            let function = Function::new(
-                Arena::permanent(),
-                name,
-                parameters,
-                body,
-                statement.span,
-                Link::Root,
-                Role::Call,
-            );
-            let callee = Callee::Code(Code::of(function));
-            match owner {
-                Some(owner) => types_named(owner.as_str()).into_iter().for_each(|index| {
-                    self.methods[index].insert(name, callee);
+    fn define(&mut self, definitions: Vec<Definition>) {
+        for definition in &*definitions.leak() {
+            let (name, meaning) = (definition.name, Meaning::Kernel(definition));
+            match definition.owner {
+                Some(owner) => types_named(owner).into_iter().for_each(|index| {
+                    self.methods[index].insert(name, meaning);
                 }),
-                None => _ = self.root.insert(name, callee),
+                None => _ = self.root.insert(name, meaning),
             }
         }
     }
 
     /// The root function or primitive `name`.
     pub fn function(&self, name: Symbol) -> Option<Callee> {
-        self.root.get(&name).copied()
+        self.root.get(&name).map(Meaning::callee)
     }
 
     /// The root function `name`, as programs see it.
@@ -287,7 +288,7 @@ impl Builtins {
 
     /// The method `selector` of a native type.
     pub fn method(&self, kind: Kind, selector: Symbol) -> Option<Callee> {
-        self.methods[type_index(kind)?].get(&selector).copied()
+        self.methods[type_index(kind)?].get(&selector).map(Meaning::callee)
     }
 
     /// The public selectors of a native type, or without one the public names of the root, sorted.
@@ -334,9 +335,9 @@ impl ir::Globals for Builtins {
     }
 
     fn named_number(&self, name: Symbol) -> Option<i64> {
-        match self.function(name)? {
-            Callee::Constant(value) => value.as_small(),
-            Callee::Function(_) | Callee::Method(_) | Callee::Code(_) => None,
+        match self.root.get(&name)? {
+            Meaning::Ready(Callee::Constant(value)) => value.as_small(),
+            Meaning::Ready(_) | Meaning::Kernel(_) => None,
         }
     }
 

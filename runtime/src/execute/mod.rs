@@ -6,6 +6,7 @@ mod arithmetic;
 pub mod builtins;
 pub mod code;
 pub mod compiler;
+mod definitions;
 mod dispatch;
 pub mod exception;
 mod interpreter;
