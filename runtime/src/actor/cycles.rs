@@ -220,6 +220,7 @@ impl Vm {
             }
         }
         search.pending.extend(stack.iter().chain([&self.thrown, &self.token]));
+        self.run.agenda.each_value(|value| search.pending.push(*value));
         search.find_suspects();
         search.mark();
         search.sweep();

@@ -17,23 +17,36 @@ struct Export {
     reference: Weak<Reference>,
 }
 
-/// Finds the one reference to an object. Cells move, so the key is their identity hash.
+/// Finds the one reference to an object.
 #[derive(Default)]
-pub(crate) struct Exports(HashTable<Export>);
+pub(crate) struct Exports {
+    /// That of [`Handle::FIRST`]. Most actors export only their behaviour, and so need no table.
+    first: Weak<Reference>,
+    /// Cells move, so the key is their identity hash.
+    others: Option<Box<HashTable<Export>>>,
+}
 
 fn spread(hash: u32) -> u64 {
     u64::from(hash).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
 impl ActorState {
-    /// Makes `handle` designate nothing.
-    pub(super) fn abandon(&mut self, handle: Handle) {
-        if let Some(cell) = self.handles.get(handle).cell().filter(|cell| cell.has(EXPORTED))
-            && let Ok(entry) =
-                self.exports.0.find_entry(spread(cell.hash()), |export| export.handle == handle)
+    /// Makes the reference with `handle` impossible to find by its object.
+    #[inline]
+    pub(super) fn forget_export(&mut self, handle: Handle) {
+        if handle == Handle::FIRST {
+            self.exports.first = Weak::new();
+        } else if let Some(cell) = self.handles.get(handle).cell().filter(|cell| cell.has(EXPORTED))
+            && let Some(others) = &mut self.exports.others
+            && let Ok(entry) = others.find_entry(spread(cell.hash()), |own| own.handle == handle)
         {
             entry.remove();
         }
+    }
+
+    /// Makes `handle` designate nothing.
+    pub(super) fn abandon(&mut self, handle: Handle) {
+        self.forget_export(handle);
         self.handles.set(handle, Value::NIL);
     }
 
@@ -45,15 +58,16 @@ impl ActorState {
 
 impl Vm {
     /// The reference to `object`, if any far reference to it lives.
+    #[inline]
     pub(crate) fn existing_export(&mut self, object: Cell) -> Option<Arc<Reference>> {
-        let hash = spread(self.heap.identity_hash(object));
-        let same = self
-            .actor
-            .exports
-            .0
-            .iter_hash(hash)
-            .filter(|export| self.held(export.handle) == object.into());
-        same.filter_map(|export| export.reference.upgrade()).next()
+        if self.actor.handles.values().first() == Some(&object.into())
+            && let Some(reference) = self.actor.exports.first.upgrade()
+        {
+            return Some(reference);
+        }
+        let alike = self.actor.exports.others.as_ref()?.iter_hash(spread(object.hash()));
+        let mut same = alike.filter(|export| self.held(export.handle) == object.into());
+        same.find_map(|export| export.reference.upgrade())
     }
 
     /// The reference to `object` that other actors get.
@@ -86,14 +100,23 @@ impl Vm {
     /// Makes `reference`, which is this actor's, the one that designates `object`.
     pub(crate) fn register_export(&mut self, object: Cell, reference: &Arc<Reference>) {
         let Home::Local(_, handle) = reference.home else { return };
-        let hash = self.heap.identity_hash(object);
         object.set_flags(EXPORTED, 0);
         self.actor.handles.set(handle, object.into());
-        let export = Export { hash, handle, reference: Arc::downgrade(reference) };
-        self.actor.exports.0.insert_unique(spread(hash), export, |export| spread(export.hash));
+        self.note_handle(handle, object.into());
+        let reference = Arc::downgrade(reference);
+        if handle == Handle::FIRST {
+            self.actor.exports.first = reference;
+            return;
+        }
+        let hash = self.heap.identity_hash(object);
+        let others = self.actor.exports.others.get_or_insert_default();
+        others.insert_unique(spread(hash), Export { hash, handle, reference }, |own| {
+            spread(own.hash)
+        });
     }
 
     /// The object behind `reference`, if it is this actor's and has not been taken offline.
+    #[inline]
     pub fn designated(&self, reference: &Reference) -> Option<Value> {
         let Home::Local(owner, handle) = &reference.home else { return None };
         (Arc::ptr_eq(owner, self.current_actor()) && !reference.is_offline())
@@ -113,7 +136,7 @@ impl Vm {
 
     /// Unroots the objects whose last far reference has died.
     pub(crate) fn release_exports(&mut self) {
-        let Some(actor) = &self.actor.running else { return };
+        let Some(actor) = &self.run.actor else { return };
         let released = std::mem::take(&mut actor.mailbox.lock().released);
         released.into_iter().for_each(|handle| self.actor.end_handle(handle));
     }

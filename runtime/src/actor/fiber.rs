@@ -132,7 +132,7 @@ impl Fiber {
             vm().native.exit = exit;
             vm().native.make_current();
             while let Order::Run(actor) = order {
-                vm().run_actor(actor);
+                vm().run_chain(actor);
                 order = exit.suspend(None);
             }
         });

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use frontend::Symbol;
 
-use super::{Letter, Reference, Reply, Task};
+use super::{Letter, Packet, Reference, Reply, Task};
 use crate::execute::Window;
 use crate::execute::exception::Outcome;
 use crate::kernel;
@@ -15,7 +15,7 @@ use crate::vm::raw::{Vm, global};
 
 impl Vm {
     /// Takes the turn of `letter`. One that involves a mirror, a mirage or a future goes to the kernel.
-    #[inline]
+    #[inline(always)]
     pub(super) fn open_letter(
         &mut self,
         window: Window,
@@ -26,8 +26,11 @@ impl Vm {
             tracing::warn!(target: "at.eventloops.remoterefs", "a message arrived for an object that is offline");
             return Ok(Value::NIL);
         };
-        self.drop_reference(target);
         let is_reply = matches!(letter.reply, Reply::Is);
+        let spent = if is_reply { Some(target) } else { self.run.target.replace(target) };
+        if let Some(spent) = spent {
+            self.drop_reference(spent);
+        }
         let is_plain = is_reply
             || (self.globals[global::MIRROR] == Value::NIL && !receiver.intercepts_messages());
         match letter.selector {
@@ -35,7 +38,7 @@ impl Vm {
                 let window = self.unpack_arguments(window, &mut letter.packet)?;
                 match letter.reply {
                     Reply::Wanted(future) => self.answer(window, receiver, selector, future),
-                    _ => self.send(window, receiver, selector),
+                    _ => self.send_recent(window, receiver, selector),
                 }
             }
             _ => {
@@ -46,6 +49,26 @@ impl Vm {
         }
     }
 
+    /// Lets go of what the last letter was sent to.
+    #[inline]
+    pub(super) fn forget_target(&mut self) {
+        if let Some(target) = self.run.target.take() {
+            self.drop_reference(target);
+        }
+    }
+
+    /// Sends by the short path, if the worker has lately found this method.
+    #[inline(always)]
+    pub(super) fn send_recent(
+        &mut self,
+        window: Window,
+        receiver: Value,
+        selector: Symbol,
+    ) -> Outcome {
+        self.deliver_recent(window, false, receiver, selector)
+            .unwrap_or_else(|| self.send(window, receiver, selector))
+    }
+
     /// Runs a message from another actor, and settles that actor's `future` with the outcome.
     fn answer(
         &mut self,
@@ -54,21 +77,22 @@ impl Vm {
         selector: Symbol,
         future: Arc<Reference>,
     ) -> Outcome {
-        let Ok(value) = self.send(window, receiver, selector) else {
+        let Ok(value) = self.send_recent(window, receiver, selector) else {
             return self.reply_with_failure(window, future);
         };
-        let packet = self.pack(&[future::RESOLVED, value], Value::NIL, false).ok();
-        let Some(packet) = packet.filter(|_| self.globals[global::MIRROR] == Value::NIL) else {
+        let selector = Some(future::settle_selector());
+        let mut letter =
+            Letter { selector, packet: Packet::default(), place: Value::NIL, reply: Reply::Is };
+        if !self.pack_plainly(&mut letter.packet, &[future::RESOLVED, value])
+            || self.globals[global::MIRROR] != Value::NIL
+        {
             let future = self.heap.far_reference(future);
             return window.call(self, kernel!("__resolve"), [future, value]);
-        };
+        }
         // Only another VM can refuse a reply for what is in it.
-        let fallback = future.proxy().is_some().then(|| future.clone());
-        let selector = Some(future::settle_selector());
-        let letter = Letter { selector, packet, place: Value::NIL, reply: Reply::Is };
-        match (self.transmit(future, letter, None), fallback) {
-            (Err(_), Some(future)) => self.reply_with_failure(window, future),
-            (outcome, _) => outcome.map(|()| Value::NIL),
+        match self.transmit(&future, letter, None) {
+            Err(_) if future.proxy().is_some() => self.reply_with_failure(window, future),
+            outcome => outcome.map(|()| Value::NIL),
         }
     }
 
@@ -83,9 +107,7 @@ impl Vm {
     pub(crate) fn letter_parts(&mut self, receiver: Value, letter: Letter) -> Value {
         let (contents, mirages) = self.unpack(letter.packet);
         let reply = match letter.reply {
-            Reply::Wanted(future) => {
-                self.designated(&future).unwrap_or_else(|| self.heap.far_reference(future))
-            }
+            Reply::Wanted(future) => self.receive(future),
             Reply::Refused => Value::FALSE,
             Reply::None | Reply::Is => Value::NIL,
         };
@@ -98,8 +120,8 @@ impl Vm {
     pub(crate) fn take_letters(&mut self) -> Vec<Value> {
         self.fetch_mail();
         let mut letters = Vec::new();
-        for index in 0..self.actor.tasks.len() {
-            match std::mem::replace(&mut self.actor.tasks[index], Task::Serve) {
+        for index in 0..self.run.agenda.tasks.len() {
+            match std::mem::replace(&mut self.run.agenda.tasks[index], Task::Serve) {
                 Task::Near { receiver, selector, payload, place, future } => {
                     let contents =
                         if selector.is_some() { payload } else { self.heap.table(&[payload]) };
@@ -120,12 +142,12 @@ impl Vm {
                             .designated(&target)
                             .is_some_and(|own| own.intercepts_messages()) =>
                 {
-                    self.actor.served += letter.weight();
+                    self.run.served += letter.weight();
                     if let Some(receiver) = self.designated(&target) {
                         letters.push(self.letter_parts(receiver, letter));
                     }
                 }
-                other => self.actor.tasks[index] = other,
+                other => self.run.agenda.tasks[index] = other,
             }
         }
         letters

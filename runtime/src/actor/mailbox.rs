@@ -6,8 +6,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use frontend::Symbol;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 
+use super::agenda::{Agenda, Task};
 use super::brakes::Load;
 use super::exports::Exports;
 use super::scheduler::{Lane, Runnable};
@@ -16,16 +17,13 @@ use super::{ActorSystem, Packet, Reference, Worker};
 use crate::execute::Window;
 use crate::execute::exception::Outcome;
 use crate::object::embedded::Embedded;
-use crate::object::heap::{Handle, Handles, OldSpace, Tracer, WeakTable};
+use crate::object::heap::{Handle, Handles, OldSpace, WeakTable};
 use crate::object::shared::{Live, Roots};
 use crate::object::value::Value;
 use crate::vm::raw::{Vm, global};
 
 /// How many exports may die before their idle owner is woken to free them.
 const RELEASE_BATCH: usize = 256;
-
-/// With this many letters in hand, an actor leaves the rest in its mailbox, which saves moving them.
-const MAX_IN_HAND: usize = 1024;
 
 /// A message between actors.
 #[derive(Clone)]
@@ -60,23 +58,6 @@ pub enum Reply {
     Is,
 }
 
-type Turn = Box<dyn FnOnce(&mut Vm, Window) -> Outcome + Send>;
-
-/// A turn that an actor is going to take. Only the first two kinds are ever in a mailbox.
-pub(crate) enum Task {
-    /// A message from another actor.
-    Letter(Arc<Reference>, Letter),
-    /// A turn for Rust code.
-    Run(Turn),
-    /// A message to a near object. The payload is the arguments, or without a selector the message.
-    /// The future may be `nil`.
-    Near { receiver: Value, selector: Option<Symbol>, payload: Value, place: Value, future: Value },
-    /// A call of the closure `callee` with two arguments, which no mirror sees.
-    Call { callee: Value, arguments: [Value; 2], place: Value },
-    /// Asks the actor's mirror to serve a letter.
-    Serve,
-}
-
 /// One actor at one moment.
 pub struct ActorSummary {
     /// Its number. The main actor's is 0.
@@ -94,8 +75,8 @@ pub struct ActorSummary {
 /// What became of a task that was posted.
 pub(super) enum Posted {
     Accepted,
-    /// It was accepted by this actor, which is behind.
-    Overloaded(Arc<Actor>),
+    /// It was accepted by an actor that is behind.
+    Overloaded,
     Refused,
 }
 
@@ -122,17 +103,16 @@ pub(super) struct Mailbox {
     pub scheduled: bool,
     /// Absent while it is running.
     pub state: Option<Box<ActorState>>,
-    /// When it last came onto a worker, how long it was on one before, and its heap's size then.
-    pub started: coarsetime::Instant,
-    pub time: coarsetime::Duration,
-    pub heap_words: usize,
-    pub is_running: bool,
+    /// How long it has been on a worker, in ticks. While it is on one, that time less the clock's.
+    ticks: u64,
+    /// Its heap's size when it last left a worker.
+    heap_words: u32,
+    is_running: bool,
 }
 
 /// What only the worker that runs an actor touches.
 #[derive(Default)]
 pub(crate) struct ActorState {
-    pub running: Option<Arc<Actor>>,
     /// While it runs, these two are in the [`Vm`].
     pub old: OldSpace,
     pub globals: [Value; global::COUNT],
@@ -140,13 +120,8 @@ pub(crate) struct ActorState {
     pub weak: Option<Box<WeakTable>>,
     pub exports: Exports,
     pub embedded: Option<Box<Embedded>>,
-    pub(super) tasks: VecDeque<Task>,
-    /// How many tasks were added since the last collection.
-    pub(super) young_tasks: usize,
-    /// Whether one of its own turns may be between two letters, and not just before or after all.
-    is_interleaved: bool,
-    /// The weight of the letters that it has started on since it last looked at its mailbox.
-    pub(super) served: usize,
+    /// The turns that it had in hand when it left its worker, if there were any.
+    pub(super) agenda: Option<Box<Agenda>>,
     /// What it has sent to overloaded mailboxes since it was last held back, in words.
     pub(super) excess: u32,
     /// Whether it has been held back, and has not noticed a release.
@@ -166,8 +141,7 @@ impl Actor {
             released: Vec::new(),
             scheduled: false,
             state: Some(state),
-            started: coarsetime::Instant::now(),
-            time: coarsetime::Duration::default(),
+            ticks: 0,
             heap_words: 0,
             is_running: false,
         };
@@ -234,49 +208,55 @@ impl Actor {
     }
 
     /// Adds to the mailbox. If that wakes the actor, it prefers the sender's `worker`.
-    #[inline]
-    pub(crate) fn post(self: Arc<Actor>, task: Task, worker: Option<&Worker>) {
+    pub(crate) fn post(self: &Arc<Actor>, task: Task, worker: Option<&Worker>) {
         self.post_within(usize::MAX, task, worker);
     }
 
     /// Like [`Actor::post`], but refuses the task if `limit` turns already wait.
-    #[inline]
+    #[inline(always)]
     pub(super) fn post_within(
-        self: Arc<Actor>,
+        self: &Arc<Actor>,
         limit: usize,
         task: Task,
         worker: Option<&Worker>,
     ) -> Posted {
+        let worker = worker.filter(|worker| Arc::ptr_eq(&worker.system, &self.system));
         let mut mailbox = self.mailbox.lock();
         let backlog = mailbox.backlog();
-        if self.system.is_closing() {
+        if backlog >= limit || self.system.is_closing() {
             drop(mailbox);
-            return Posted::Accepted;
-        }
-        if backlog >= limit {
-            drop(mailbox);
-            return Posted::Refused;
+            return if backlog >= limit { Posted::Refused } else { Posted::Accepted };
         }
         let is_overloaded = mailbox.load.add(task.weight(), backlog);
-        mailbox.tasks.push_back(task);
-        let Some(worker) = worker.filter(|worker| Arc::ptr_eq(&worker.system, &self.system)) else {
-            let is_waiting = mailbox.is_waiting();
-            let is_promoted = mailbox.standing.note_event(is_waiting);
-            if !std::mem::replace(&mut mailbox.scheduled, true) || is_promoted {
-                let lane = mailbox.standing.lane();
-                drop(mailbox);
-                self.schedule(lane);
-            }
+        if mailbox.tasks.capacity() == 0
+            && let Some(worker) = worker
+        {
+            mailbox.tasks = worker.spare_queues.take();
+        }
+        task.append_to(&mut mailbox.tasks);
+        let Some(worker) = worker else {
+            self.note_event(mailbox);
             return Posted::Accepted;
         };
         let was_scheduled = std::mem::replace(&mut mailbox.scheduled, true);
         drop(mailbox);
         if !was_scheduled {
-            worker.system.scheduler.schedule_next(self, worker);
+            worker.system.scheduler.schedule_next(self.clone(), worker);
         } else if is_overloaded {
-            return Posted::Overloaded(self);
+            return Posted::Overloaded;
         }
         Posted::Accepted
+    }
+
+    /// Schedules it for a task that none of its VM's turns has posted.
+    fn note_event(self: &Arc<Actor>, mut mailbox: MutexGuard<Mailbox>) {
+        let is_waiting = mailbox.is_waiting();
+        let is_promoted = mailbox.standing.note_event(is_waiting);
+        if !std::mem::replace(&mut mailbox.scheduled, true) || is_promoted {
+            let lane = mailbox.standing.lane();
+            drop(mailbox);
+            self.schedule(lane);
+        }
     }
 
     /// Makes `turn` a turn of this actor. Any thread may call this.
@@ -284,7 +264,7 @@ impl Actor {
         self: &Arc<Actor>,
         turn: impl FnOnce(&mut Vm, Window) -> Outcome + Send + 'static,
     ) {
-        self.clone().post(Task::Run(Box::new(turn)), None);
+        self.post(Task::Run(Box::new(turn)), None);
     }
 
     /// The same for other crates.
@@ -315,12 +295,12 @@ impl Actor {
 
     pub(crate) fn summary(&self) -> ActorSummary {
         let mailbox = self.mailbox.lock();
-        let current = mailbox.is_running.then(|| coarsetime::Instant::now() - mailbox.started);
+        let clock = if mailbox.is_running { coarsetime::Instant::now().as_ticks() } else { 0 };
         ActorSummary {
             id: self.id,
             waiting: mailbox.backlog(),
-            heap_bytes: mailbox.heap_words * 8,
-            time: (mailbox.time + current.unwrap_or_default()).into(),
+            heap_bytes: mailbox.heap_words as usize * 8,
+            time: coarsetime::Duration::from_ticks(mailbox.ticks.wrapping_add(clock)).into(),
             is_running: mailbox.is_running,
         }
     }
@@ -333,7 +313,7 @@ impl Actor {
         self.interrupted.load(Ordering::SeqCst)
     }
 
-    pub(super) fn take_interrupt(&self) -> bool {
+    pub(crate) fn take_interrupt(&self) -> bool {
         self.is_interrupted() && self.interrupted.swap(false, Ordering::SeqCst)
     }
 }
@@ -360,30 +340,6 @@ impl Drop for Actor {
     }
 }
 
-impl Task {
-    fn is_letter(&self) -> bool {
-        matches!(self, Task::Letter(..))
-    }
-
-    /// What it counts for in a mailbox's [`Load`].
-    #[inline]
-    pub(super) fn weight(&self) -> usize {
-        if let Task::Letter(_, letter) = self { letter.weight() } else { 0 }
-    }
-
-    fn each_value(&mut self, visit: impl FnMut(&mut Value)) {
-        match self {
-            Task::Near { receiver, payload, future, .. } => {
-                [receiver, payload, future].into_iter().for_each(visit)
-            }
-            Task::Call { callee, arguments: [a, b], .. } => {
-                [callee, a, b].into_iter().for_each(visit)
-            }
-            Task::Letter(..) | Task::Run(_) | Task::Serve => {}
-        }
-    }
-}
-
 impl Mailbox {
     /// Whether its actor is in a run queue, and may run.
     #[inline]
@@ -391,46 +347,35 @@ impl Mailbox {
         self.scheduled && self.state.as_ref().is_some_and(|state| !state.may_be_held)
     }
 
+    #[inline]
     pub fn backlog(&self) -> usize {
         self.tasks.len() + self.taken
+    }
+
+    /// Notes that its actor comes onto a worker. The monitor keeps the clock going.
+    #[inline]
+    pub fn note_start(&mut self) {
+        self.ticks = self.ticks.wrapping_sub(coarsetime::Instant::recent().as_ticks());
+        self.is_running = true;
+    }
+
+    /// Notes that its actor leaves the worker.
+    #[inline]
+    pub fn note_end(&mut self, heap_words: usize) {
+        self.ticks = self.ticks.wrapping_add(coarsetime::Instant::recent().as_ticks());
+        self.heap_words = heap_words.try_into().unwrap_or(u32::MAX);
+        self.is_running = false;
     }
 }
 
 impl ActorState {
-    /// Moves the mailbox's tasks behind those in hand.
-    #[inline]
-    pub(super) fn fetch(&mut self, mailbox: &mut Mailbox) {
-        if self.tasks.is_empty() {
-            std::mem::swap(&mut self.tasks, &mut mailbox.tasks);
-            self.young_tasks = 0;
-            self.is_interleaved = false;
-        } else if self.tasks.len() < MAX_IN_HAND || !self.tasks[0].is_letter() {
-            self.is_interleaved |=
-                !mailbox.tasks.is_empty() && !self.tasks.back().is_some_and(Task::is_letter);
-            self.young_tasks += mailbox.tasks.len();
-            self.tasks.append(&mut mailbox.tasks);
-        }
-        mailbox.taken = self.tasks.len();
-        mailbox.standing.note_look();
-    }
-
-    pub fn take_interrupt(&self) -> bool {
-        self.running.as_ref().is_some_and(|actor| actor.take_interrupt())
-    }
-
-    /// Adds a turn after all those that are waiting.
-    pub fn push(&mut self, task: Task) {
-        self.tasks.push_back(task);
-        self.young_tasks += 1;
-    }
-
     /// The roots other than its handles.
     pub(super) fn own_roots(&mut self) -> Vec<Value> {
         let mut roots = self.globals.to_vec();
         roots.extend(
             self.embedded.iter_mut().flat_map(|embedded| embedded.values_mut()).map(|value| *value),
         );
-        self.tasks.iter_mut().for_each(|task| task.each_value(|value| roots.push(*value)));
+        self.agenda.iter_mut().for_each(|agenda| agenda.each_value(|value| roots.push(*value)));
         roots
     }
 
@@ -440,47 +385,12 @@ impl ActorState {
         // One that is unreachable can still be found, until the next collection.
         self.weak.iter().flat_map(|weak| weak.values()).for_each(|value| survey.reach(value));
         self.embedded.iter().for_each(|embedded| embedded.show(survey));
-        for task in &mut self.tasks {
-            task.each_value(|value| survey.reach(*value));
-            if let Task::Near { selector, place, .. } = *task {
-                survey.reach(selector.map_or(Value::NIL, Value::from));
-                survey.reach(place);
-            }
-        }
+        self.agenda.iter_mut().for_each(|agenda| agenda.show(survey));
     }
 
     /// Drops the embedded values of code that is about to be freed.
     pub fn forget(&mut self, live: &Live) {
         self.embedded.iter_mut().for_each(|embedded| embedded.forget(live));
-    }
-
-    /// How many turns are in hand.
-    pub fn waiting_turns(&self) -> usize {
-        self.tasks.len()
-    }
-
-    /// Moves the letters in hand behind the other turns.
-    pub fn postpone_letters(&mut self) {
-        if std::mem::take(&mut self.is_interleaved) {
-            self.tasks.make_contiguous().sort_by_key(Task::is_letter);
-        } else if let Some(first_letter) = self.tasks.iter().position(Task::is_letter) {
-            while let Some(own) = self.tasks.pop_back_if(|task| !task.is_letter()) {
-                self.tasks.insert(first_letter, own);
-            }
-        }
-        self.young_tasks = self.tasks.len();
-    }
-
-    pub fn trace(&mut self, tracer: &mut Tracer) {
-        self.handles.trace(tracer);
-        self.embedded
-            .iter_mut()
-            .flat_map(|embedded| embedded.values_mut())
-            .for_each(|value| tracer.visit(value));
-        let young = std::mem::take(&mut self.young_tasks);
-        for task in self.tasks.iter_mut().rev().take(if tracer.full { usize::MAX } else { young }) {
-            task.each_value(|value| tracer.visit(value));
-        }
     }
 }
 

@@ -4,6 +4,7 @@
 //! its timers, publications and subscriptions, all of which are counted pointers. When the last
 //! goes, so does its heap. Cycles are found by a search.
 
+mod agenda;
 mod brakes;
 mod causes;
 mod cycles;
@@ -29,13 +30,14 @@ mod timers;
 mod turn;
 mod world;
 
+pub(crate) use agenda::Task;
 pub(crate) use causes::{Causes, Step};
 pub(crate) use directory::Directory;
 pub(crate) use fiber::NativeStack;
 pub use fiber::on_thread_stack;
 pub use latency::prefer_latency;
 pub use mailbox::{Actor, ActorSummary};
-pub(crate) use mailbox::{ActorState, Letter, Reply, Task};
+pub(crate) use mailbox::{ActorState, Letter, Reply};
 pub(crate) use outbox::{Held, Outbox, Sender, Wanted};
 pub(crate) use packet::{Packet, Part};
 pub(crate) use pauses::Attention;
@@ -50,5 +52,6 @@ pub use statistics::Statistics;
 pub(crate) use system::{ActorSystem, Host, Setup};
 pub(crate) use timeline::Timeline;
 pub(crate) use timers::{TimerKey, Timers};
+pub(crate) use turn::Run;
 pub use world::{Clock, Randomness};
 pub(crate) use world::{RealClock, RealRandomness};

@@ -47,6 +47,7 @@ pub(super) fn watch(system: Arc<ActorSystem>) {
     loop {
         let stride = (1 + calm_ticks / 4).min(MAX_STRIDE);
         std::thread::sleep(TICK * stride);
+        coarsetime::Instant::update();
         let now = Instant::now();
         if review.is_due(now) {
             scheduler.review_brakes();

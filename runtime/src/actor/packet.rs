@@ -6,21 +6,25 @@
 //! the kernel does the asking, since packing cannot run code.
 //!
 //! A packet is the copied cells laid end to end, after the root values. Shapes and code are
-//! process-wide, so a local send needs no other encoding.
+//! process-wide, so a local send needs no other encoding. A cell's header has its size in the place
+//! of its flags and hash.
 
 mod pack;
 mod unpack;
 
+use std::mem::ManuallyDrop;
 use std::sync::Arc;
 
 use frontend::Symbol;
 use smallvec::SmallVec;
 
 use super::{Incoming, Reference};
-use crate::object::heap::cell::{Cell, LENGTH};
+use crate::object::heap::cell::Cell;
 use crate::object::shape::ShapeId;
 use crate::object::shared::{Keep, Shared};
 use crate::object::value::{POINTER_TAG, Value};
+
+pub(crate) use pack::Packer;
 
 /// The meaning of a word that stands for a value. The first two are pointer words with a high bit
 /// that no address has.
@@ -28,8 +32,8 @@ use crate::object::value::{POINTER_TAG, Value};
 enum Word {
     /// The cell at this position of the packet.
     Internal(usize),
-    /// The reference at this position.
-    Far(usize),
+    /// A reference, of which the word owns one count.
+    Far(*const Reference),
     /// An immediate or a shared cell, as in a heap.
     Plain(u64),
 }
@@ -41,10 +45,10 @@ impl Word {
 
     #[inline]
     fn of(bits: u64) -> Word {
-        let position = (bits & !Word::MARKS) as usize >> 3;
+        let rest = (bits & !Word::MARKS) as usize;
         match bits & Word::MARKS {
-            Word::INTERNAL => Word::Internal(position),
-            Word::FAR => Word::Far(position),
+            Word::INTERNAL => Word::Internal(rest >> 3),
+            Word::FAR => Word::Far(std::ptr::with_exposed_provenance(rest)),
             _ => Word::Plain(bits),
         }
     }
@@ -53,24 +57,48 @@ impl Word {
     fn bits(self) -> u64 {
         match self {
             Word::Internal(position) => Word::INTERNAL | (position as u64) << 3,
-            Word::Far(position) => Word::FAR | (position as u64) << 3,
+            Word::Far(reference) => Word::FAR | reference.expose_provenance() as u64,
             Word::Plain(bits) => bits,
         }
     }
 }
 
+/// The first word of a cell in a packet.
+#[derive(Clone, Copy)]
+struct Header(u64);
+
+impl Header {
+    #[inline]
+    fn new(shape: ShapeId, size: usize) -> Header {
+        Header(u64::from(shape.0) | (size as u64) << 32)
+    }
+
+    #[inline]
+    fn shape(self) -> ShapeId {
+        ShapeId(self.0 as u32)
+    }
+
+    #[inline]
+    fn size(self) -> usize {
+        (self.0 >> 32) as usize
+    }
+}
+
 /// Values on their way from one heap to another.
-#[derive(Clone, Default)]
+#[derive(Default)]
 pub struct Packet {
-    words: SmallVec<[u64; 4]>,
-    /// Each is taken out by the one word that refers to it.
-    references: SmallVec<[Option<Arc<Reference>>; 2]>,
+    words: SmallVec<[u64; INLINE_WORDS]>,
     roots: u32,
     /// How many words at the end are pairs of a number and an embedded value.
     embedded: u16,
     has_mirages: bool,
+    /// Whether any word owns a reference.
+    has_references: bool,
     extra: Option<Arc<Extra>>,
 }
+
+/// A packet of more words takes an allocation. Each one makes every waiting turn larger.
+const INLINE_WORDS: usize = 4;
 
 /// What few packets have. It is out of line because every message is moved several times.
 struct Extra {
@@ -85,7 +113,7 @@ pub(crate) enum Part<'a> {
     Immediate(Value),
     /// The words of a cell, from its header on.
     Cell(&'a [u64]),
-    Far(&'a Arc<Reference>),
+    Far(ManuallyDrop<Arc<Reference>>),
 }
 
 impl Packet {
@@ -93,11 +121,10 @@ impl Packet {
     pub(crate) fn arrived(arrived: Box<dyn Incoming>, selector: Option<Symbol>) -> Packet {
         let tags = arrived.tags().iter().map(|tag| Value::from(*tag));
         let keep = Keep::of(tags.chain(selector.map(Value::from)));
-        Packet {
-            has_mirages: arrived.has_mirages(),
-            extra: Some(Arc::new(Extra { arrived: Some(arrived), keep })),
-            ..Packet::default()
-        }
+        let mut packet = Packet::default();
+        packet.has_mirages = arrived.has_mirages();
+        packet.extra = Some(Arc::new(Extra { arrived: Some(arrived), keep }));
+        packet
     }
 
     /// Makes a packet from this VM keep transient `things` as well.
@@ -115,9 +142,12 @@ impl Packet {
     /// What one of this packet's words stands for.
     pub(crate) fn part(&self, word: u64) -> Part<'_> {
         match Word::of(word) {
-            Word::Internal(start) => Part::Cell(&self.words[start..start + self.size_at(start)]),
-            Word::Far(position) => {
-                self.references[position].as_ref().map_or(Part::Immediate(Value::NIL), Part::Far)
+            Word::Internal(start) => {
+                Part::Cell(&self.words[start..start + Header(self.words[start]).size()])
+            }
+            Word::Far(reference) => {
+                // SAFETY: the packet owns a count, which is borrowed here and not released.
+                Part::Far(ManuallyDrop::new(unsafe { Arc::from_raw(reference) }))
             }
             Word::Plain(word) => {
                 // SAFETY: any other word is an immediate or points to a shared cell, which the packet keeps.
@@ -149,13 +179,50 @@ impl Packet {
         self.words.len()
     }
 
-    /// The shape of the cell at `position`.
-    fn shape_at(&self, position: usize) -> ShapeId {
-        ShapeId(self.words[position] as u32)
+    /// Shows `visit` each count of a reference that it owns.
+    fn each_reference(&self, visit: impl Fn(*const Reference)) {
+        let visit_all = |words: &[u64]| {
+            for word in words {
+                if let Word::Far(reference) = Word::of(*word) {
+                    visit(reference);
+                }
+            }
+        };
+        let (roots, rest) = self.words.split_at(self.roots as usize);
+        let (mut cells, embedded) = rest.split_at(rest.len() - self.embedded as usize);
+        visit_all(roots);
+        visit_all(embedded);
+        while let Some(&first) = cells.first() {
+            let (cell, later) = cells.split_at(Header(first).size());
+            if !Header(first).shape().holds_bytes() {
+                visit_all(&cell[1..]);
+            }
+            cells = later;
+        }
     }
 
-    /// The size of the cell at `position`.
-    fn size_at(&self, position: usize) -> usize {
-        self.shape_at(position).words(|| self.words[position + LENGTH as usize])
+    #[cold]
+    fn release_references(&mut self) {
+        // SAFETY: each word owns a count, and the packet is not used again.
+        self.each_reference(|reference| unsafe { Arc::decrement_strong_count(reference) });
+    }
+}
+
+impl Clone for Packet {
+    fn clone(&self) -> Packet {
+        if self.has_references {
+            // SAFETY: each word owns a count, so the reference lives.
+            self.each_reference(|reference| unsafe { Arc::increment_strong_count(reference) });
+        }
+        Packet { words: self.words.clone(), extra: self.extra.clone(), ..*self }
+    }
+}
+
+impl Drop for Packet {
+    #[inline]
+    fn drop(&mut self) {
+        if self.has_references {
+            self.release_references();
+        }
     }
 }

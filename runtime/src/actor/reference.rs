@@ -163,7 +163,7 @@ impl Reference {
     /// Sends a message from the runtime to a local object, whatever the state of the link.
     pub(crate) fn call(self: Arc<Reference>, selector: Symbol, packet: Packet) {
         _ = self.forward(
-            Sender::NOBODY,
+            || Sender::NOBODY,
             Letter { selector: Some(selector), packet, place: Value::NIL, reply: Reply::None },
             None,
         );
@@ -187,41 +187,52 @@ impl Reference {
         });
     }
 
-    /// Passes a letter on, and answers the receiving actor if that is local and overloaded.
-    #[inline]
+    /// Passes a letter on, and answers whether its actor is local and overloaded.
+    #[inline(always)]
     fn forward(
-        self: Arc<Reference>,
-        sender: Sender,
+        self: &Arc<Reference>,
+        sender: impl FnOnce() -> Sender,
         letter: Letter,
         worker: Option<&Worker>,
-    ) -> Result<Option<Arc<Actor>>, String> {
+    ) -> Result<bool, String> {
         match &self.home {
             Home::Local(owner, _) => {
                 // Only a running sender can be told of a refusal. Other letters are bounded at their source.
                 let limit = worker.map_or(usize::MAX, |worker| worker.system.max_mailbox);
-                match owner.clone().post_within(limit, Task::Letter(self, letter), worker) {
-                    Posted::Accepted => Ok(None),
-                    Posted::Overloaded(receiver) => Ok(Some(receiver)),
+                match owner.post_within(limit, Task::Letter(self.clone(), letter), worker) {
+                    Posted::Accepted => Ok(false),
+                    Posted::Overloaded => Ok(true),
                     Posted::Refused => {
                         Err(format!("the receiver's mailbox is full: it holds {limit} messages"))
                     }
                 }
             }
-            Home::Remote(proxy) => proxy.peers.send(sender, &self, proxy, letter).map(|()| None),
+            Home::Remote(proxy) => proxy.peers.send(sender(), self, proxy, letter).map(|()| false),
         }
     }
 
     /// Like [`Reference::forward`], but holds the letter while the owner has cut the link.
-    #[inline]
+    #[inline(always)]
     fn send(
-        self: Arc<Reference>,
+        self: &Arc<Reference>,
+        sender: impl FnOnce() -> Sender,
+        letter: Letter,
+        worker: Option<&Worker>,
+    ) -> Result<bool, String> {
+        if self.interrupted.load(Ordering::Acquire) {
+            return self.send_interrupted(sender(), letter, worker);
+        }
+        self.forward(sender, letter, worker)
+    }
+
+    #[cold]
+    fn send_interrupted(
+        self: &Arc<Reference>,
         sender: Sender,
         letter: Letter,
         worker: Option<&Worker>,
-    ) -> Result<Option<Arc<Actor>>, String> {
-        if self.interrupted.load(Ordering::Acquire)
-            && let Some(link) =
-                self.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
+    ) -> Result<bool, String> {
+        if let Some(link) = self.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
         {
             // Letters from other VMs are limited by the credit that they hold.
             if worker.is_some() && !link.held.has_room_for(&letter) {
@@ -233,15 +244,15 @@ impl Reference {
             if let Some(proxy) = self.proxy() {
                 proxy.peers.check(proxy, &letter)?;
             }
-            link.held.add(&self, (), Held::new(sender, letter));
-            return Ok(None);
+            link.held.add(self, (), Held::new(sender, letter));
+            return Ok(false);
         }
-        self.forward(sender, letter, worker)
+        self.forward(|| sender, letter, worker)
     }
 
     /// Takes a letter from another VM for this local object.
     pub(crate) fn accept(self: Arc<Reference>, letter: Letter) {
-        _ = self.send(Sender::NOBODY, letter, None);
+        _ = self.send(|| Sender::NOBODY, letter, None);
     }
 
     /// Takes back those of the waiting letters that are `wanted`, oldest first.
@@ -266,6 +277,7 @@ impl Reference {
         self.link.lock().get_or_insert_default().tag_objects = Some(packet);
     }
 
+    #[inline]
     pub(crate) fn is_offline(&self) -> bool {
         self.interrupted.load(Ordering::Acquire)
             && self.link.lock().as_ref().is_some_and(|link| link.last == Event::TakenOffline)
@@ -305,7 +317,7 @@ impl Reference {
             (Event::Reconnected, None) => {
                 for ((), held) in link.held.take_all() {
                     // Only a running sender is ever refused.
-                    _ = self.clone().forward(held.sender, held.letter, None);
+                    _ = self.forward(|| held.sender, held.letter, None);
                 }
             }
             (_, Some(proxy)) => {
@@ -350,10 +362,10 @@ impl Reference {
 impl Vm {
     /// Sends a letter from the running actor, or holds it while the link is down. There it can
     /// be withdrawn by the `future` that it is to settle.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn transmit(
         &mut self,
-        target: Arc<Reference>,
+        target: &Arc<Reference>,
         mut letter: Letter,
         future: Option<Arc<Reference>>,
     ) -> Result<(), Throw> {
@@ -365,10 +377,12 @@ impl Vm {
             letter.packet.keep([letter.place.into(), selector.into()]);
         }
         let weight = letter.weight();
-        let sender = Sender { actor: self.current_actor().id, future };
+        let sender = || Sender { actor: self.current_actor().id, future };
         match target.send(sender, letter, Some(self.worker)) {
             // Its receiver has asked for a reply, and one slow client must not hold a server back.
-            Ok(Some(receiver)) if !is_reply => self.note_overload(&receiver, weight),
+            Ok(true) if !is_reply && let Some(receiver) = target.owner() => {
+                self.note_overload(receiver, weight)
+            }
             Ok(_) => {}
             Err(reason) => {
                 return Err(
@@ -382,10 +396,14 @@ impl Vm {
     /// Drops a reference to one of this actor's objects. If it is the last, that takes no lock.
     #[inline]
     pub(crate) fn drop_reference(&mut self, mut reference: Arc<Reference>) {
-        if Arc::strong_count(&reference) == 1
-            && let Some(Reference { home: Home::Local(_, handle), .. }) =
-                Arc::get_mut(&mut reference)
-        {
+        if Arc::strong_count(&reference) > 1 {
+            return;
+        }
+        if let Home::Local(_, handle) = reference.home {
+            // The table of exports has the only weak pointer.
+            self.actor.forget_export(handle);
+        }
+        if let Some(Reference { home: Home::Local(_, handle), .. }) = Arc::get_mut(&mut reference) {
             self.release(std::mem::replace(handle, Handle::NONE));
         }
     }

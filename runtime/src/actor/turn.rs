@@ -1,38 +1,85 @@
 //! Running an actor: moving it onto a worker, taking its turns, and moving it off again.
 
-use std::collections::VecDeque;
 use std::mem::{replace, swap, take};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use frontend::sym;
 
+use super::agenda::Agenda;
 use super::fiber::Pause;
+use super::packet::Packer;
 use super::scheduler::Runnable;
-use super::{Actor, ActorState, Attention, Task};
+use super::{Actor, ActorState, Attention, Reference, Task};
 use crate::execute::Window;
 use crate::execute::exception::Outcome;
 use crate::kernel;
+use crate::object::heap::{Handle, Tracer};
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
 /// How many turns an actor takes before it looks at its mailbox again, and lets an actor that it has
 /// woken run. More spread the cost of switching; fewer keep the messages between them in the cache.
 const BATCH: u64 = 256;
-/// The most tasks that an idle mailbox keeps room for.
-const IDLE_MAILBOX: usize = 4;
 /// After this many turns, an actor that has none left in hand looks for more before it leaves. One
 /// that has had fewer is probably waiting for a reply, and would only pay for the lock.
 const STREAK: u64 = 3;
 
+/// What only an actor that is on a worker needs. Idle ones are many, so they have none of it.
+#[derive(Default)]
+pub(crate) struct Run {
+    pub actor: Option<Arc<Actor>>,
+    pub agenda: Agenda,
+    /// The handles that were set since the last collection, so that a minor one visits only those.
+    pub young_handles: Vec<Handle>,
+    /// The weight of the letters that the actor has started on since it last looked at its mailbox.
+    pub(super) served: usize,
+    /// What the last letter was sent to. Its turn often passes `self`, and then finds this alive.
+    pub(super) target: Option<Arc<Reference>>,
+    pub(super) packer: Option<Box<Packer>>,
+}
+
+impl Run {
+    /// Shows the collector the roots of the actor, whose `state` this is, but for its globals.
+    #[inline]
+    pub fn trace(&mut self, state: &mut ActorState, tracer: &mut Tracer) {
+        state.handles.trace(&self.young_handles, tracer);
+        self.young_handles.clear();
+        if let Some(embedded) = &mut state.embedded {
+            embedded.values_mut().for_each(|value| tracer.visit(value));
+        }
+        self.agenda.trace(tracer);
+    }
+
+    /// Whether none of those roots can be a young cell.
+    #[inline]
+    pub fn has_only_old_roots(&self, state: &ActorState) -> bool {
+        self.young_handles.is_empty()
+            && !self.agenda.may_be_young()
+            && state.embedded.is_none()
+            && state.weak.is_none()
+    }
+}
+
 impl Vm {
+    /// Runs `first`, and then each actor that the last has woken, for as long as the slice lasts.
+    pub(super) fn run_chain(&mut self, first: Arc<Actor>) {
+        let mut next = Some(first);
+        while let Some(actor) = next {
+            self.run_actor(actor);
+            next = self.worker.next_in_chain();
+        }
+    }
+
     /// Takes the turns of `actor` until it has none or has had its share.
-    pub(super) fn run_actor(&mut self, actor: Arc<Actor>) {
+    #[inline(always)]
+    fn run_actor(&mut self, actor: Arc<Actor>) {
         let Some(vacant) = self.take_on(actor) else { return };
         // SAFETY: between turns nothing is on the stack.
         unsafe { self.help_reclaim(self.stack) };
-        let is_only_cleaning = self.actor.tasks.is_empty();
+        let is_only_cleaning = self.run.agenda.tasks.is_empty();
         let pause = self.take_turns();
+        self.forget_target();
         self.evacuate(is_only_cleaning);
         self.hand_back(vacant, pause);
     }
@@ -47,15 +94,17 @@ impl Vm {
             return None;
         }
         let state = mailbox.state.take()?;
-        mailbox.started = coarsetime::Instant::now();
-        mailbox.is_running = true;
-        let mut vacant = replace(&mut self.actor, state);
-        self.exchange_state(&mut vacant.tasks);
-        self.actor.fetch(&mut mailbox);
+        mailbox.note_start();
+        let vacant = replace(&mut self.actor, state);
+        self.exchange_state();
+        if let Some(agenda) = self.actor.agenda.take() {
+            self.worker.spare_queues.give(replace(&mut self.run.agenda, *agenda).tasks);
+        }
+        self.run.agenda.fetch(&mut mailbox);
         let has_releases = !mailbox.released.is_empty();
         drop(mailbox);
 
-        self.actor.running = Some(actor);
+        self.run.actor = Some(actor);
         if has_releases {
             self.release_exports();
         }
@@ -64,27 +113,27 @@ impl Vm {
 
     /// Puts the running actor's state back in its mailbox, and queues the actor if it has turns left.
     #[inline(always)]
-    fn hand_back(&mut self, mut vacant: Box<ActorState>, pause: Option<Pause>) {
-        let Some(actor) = self.actor.running.take() else { return };
+    fn hand_back(&mut self, vacant: Box<ActorState>, pause: Option<Pause>) {
+        let Some(actor) = self.run.actor.take() else { return };
         actor.take_interrupt();
-        let heap_words = self.heap.size();
-        self.exchange_state(&mut vacant.tasks);
+        let (heap_words, in_hand) = (self.heap.size(), self.run.agenda.len());
+        self.exchange_state();
         let mut state = replace(&mut self.actor, vacant);
+        if in_hand > 0 {
+            state.agenda = Some(Box::new(take(&mut self.run.agenda)));
+        }
 
         let mut mailbox = actor.mailbox.lock();
-        let elapsed = coarsetime::Instant::now() - mailbox.started;
-        mailbox.time += elapsed;
-        mailbox.heap_words = heap_words;
-        mailbox.is_running = false;
-        let is_relieved = mailbox.load.serve(take(&mut state.served));
-        mailbox.taken = state.tasks.len();
+        mailbox.note_end(heap_words);
+        let is_relieved = mailbox.load.serve(take(&mut self.run.served));
+        mailbox.taken = in_hand;
         let has_turns = mailbox.backlog() > 0;
         mailbox.scheduled = has_turns;
         let earned = self.worker.earned_lane(has_turns);
         let is_urgent = mailbox.standing.end_run(earned, self.worker.is_urgent(), has_turns);
         mailbox.state = Some(state);
-        if !has_turns && mailbox.tasks.capacity() > IDLE_MAILBOX {
-            mailbox.tasks = VecDeque::new();
+        if !has_turns {
+            self.worker.spare_queues.give(take(&mut mailbox.tasks));
         }
         drop(mailbox);
 
@@ -100,27 +149,23 @@ impl Vm {
         }
     }
 
-    /// Swaps what the worker holds on an actor's behalf. An actor with no tasks in hand keeps no room
-    /// for them, and borrows the worker's. Only its mailbox keeps room, for a few.
-    #[inline]
-    fn exchange_state(&mut self, spare_tasks: &mut VecDeque<Task>) {
+    /// Swaps what the worker holds on an actor's behalf.
+    #[inline(always)]
+    fn exchange_state(&mut self) {
         swap(&mut self.heap.old, &mut self.actor.old);
         swap(&mut self.globals, &mut self.actor.globals);
-        if self.actor.tasks.is_empty() {
-            swap(&mut self.actor.tasks, spare_tasks);
-        }
     }
 
     pub(super) fn fetch_mail(&mut self) {
-        let Some(actor) = self.actor.running.take() else { return };
+        let Some(actor) = self.run.actor.take() else { return };
         let mut mailbox = actor.mailbox.lock();
-        self.actor.fetch(&mut mailbox);
-        let is_relieved = mailbox.load.serve(take(&mut self.actor.served));
+        self.run.agenda.fetch(&mut mailbox);
+        let is_relieved = mailbox.load.serve(take(&mut self.run.served));
         drop(mailbox);
         if is_relieved {
             self.system().scheduler.release_senders(actor.id);
         }
-        self.actor.running = Some(actor);
+        self.run.actor = Some(actor);
     }
 
     /// Answers why it has stopped, if that is not for want of turns or to let its receiver run.
@@ -133,7 +178,7 @@ impl Vm {
         }
         while pause.is_none()
             && !self.system().scheduler.is_halted()
-            && let Some(task) = self.actor.tasks.pop_front()
+            && let Some(task) = self.run.agenda.tasks.pop_front()
         {
             self.run_task(task);
             turns += 1;
@@ -149,7 +194,7 @@ impl Vm {
                 // SAFETY: between turns nothing is on the stack.
                 unsafe { self.help_reclaim(self.stack) };
                 self.fetch_mail();
-            } else if self.actor.tasks.is_empty() && turns > STREAK {
+            } else if self.run.agenda.tasks.is_empty() && turns > STREAK {
                 self.fetch_mail();
             }
         }
@@ -160,7 +205,6 @@ impl Vm {
     /// Takes one turn, records it if causes are recorded, and reports it if it fails.
     #[inline(always)]
     fn run_task(&mut self, task: Task) {
-        self.actor.served += task.weight();
         self.sent_at = Value::NIL;
         let causes = self.system().causes.as_ref();
         if let Some(causes) = causes {
@@ -184,11 +228,12 @@ impl Vm {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take_turn(&mut self, task: Task, window: Window) -> Outcome {
         match task {
             Task::Run(turn) => turn(self, window),
             Task::Letter(target, letter) => {
+                self.run.served += letter.weight();
                 self.sent_at = letter.place;
                 self.open_letter(window, target, letter)
             }
@@ -203,7 +248,7 @@ impl Vm {
                     ),
                     Some(selector) => window
                         .spread(self, payload)
-                        .and_then(|window| self.send(window, receiver, selector)),
+                        .and_then(|window| self.send_recent(window, receiver, selector)),
                 }
             }
             Task::Call { callee, arguments, .. } => {

@@ -65,7 +65,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         let (target, packet) = (reference(vm, a[0])?, take_single(vm, a[1])?);
         let future = own_cell(a[3]).map(|future| vm.export(future));
         let letter = Letter { selector: None, packet, place: place(a[2]), reply: Reply::None };
-        vm.transmit(target, letter, future).map(|()| Value::NIL)
+        vm.transmit(&target, letter, future).map(|()| Value::NIL)
     }),
     // `(reference, future)`: drops the waiting message that is to settle the future, if there is one.
     leaf("__withdrawMessage", 2, |vm, a| {
@@ -89,9 +89,9 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
             },
         )
     }),
-    leaf("__waitingTurns", 0, |vm, _| Ok(Value::count(vm.actor.waiting_turns()))),
+    leaf("__waitingTurns", 0, |vm, _| Ok(Value::count(vm.run.agenda.len()))),
     leaf("__postponeLetters", 0, |vm, _| {
-        vm.actor.postpone_letters();
+        vm.run.agenda.postpone_letters();
         Ok(Value::NIL)
     }),
     unseen("__later", 3, |vm, a| {
@@ -242,14 +242,20 @@ fn patch(vm: &mut Vm, a: &[Value]) -> Outcome {
     Ok(Value::NIL)
 }
 
+#[inline(always)]
 fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
-    if vm.actor.waiting_turns() > vm.system().max_mailbox {
-        let megabytes = vm.max_heap >> 20;
-        let message = format!("this actor's mailbox needs more than its {megabytes} MB of memory");
-        return Err(vm.raise(Builtin::OutOfMemory, message));
+    if vm.run.agenda.len() > vm.system().max_mailbox {
+        return Err(too_many_turns(vm));
     }
-    vm.actor.push(task);
+    vm.run.agenda.push(task);
     Ok(Value::NIL)
+}
+
+#[cold]
+fn too_many_turns(vm: &mut Vm) -> Throw {
+    let megabytes = vm.max_heap >> 20;
+    let message = format!("this actor's mailbox needs more than its {megabytes} MB of memory");
+    vm.raise(Builtin::OutOfMemory, message)
 }
 
 /// `__sendQuickly(selector, arguments, annotations, receiver, sender, place)`: sends without a
@@ -284,9 +290,15 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
     let future = if wants_future { vm.heap.future() } else { Value::NIL };
     match receiver.as_far_reference() {
         Some(target) => {
-            let Ok(packet) = vm.pack(roots, Value::NIL, false) else { return Ok(Value::FALSE) };
-            let reply = if wants_future { Reply::Wanted(vm.callback(future)) } else { otherwise };
-            vm.transmit(Arc::clone(&target), Letter { selector, packet, place, reply }, None)?;
+            let mut letter =
+                Letter { selector, packet: Packet::default(), place, reply: otherwise };
+            if !vm.pack_plainly(&mut letter.packet, roots) {
+                return Ok(Value::FALSE);
+            }
+            if wants_future {
+                letter.reply = Reply::Wanted(vm.callback(future));
+            }
+            vm.transmit(&target, letter, None)?;
         }
         None => {
             let place = vm.stamp(Step::Send, place);

@@ -224,8 +224,7 @@ impl Heap {
 
     /// An object without tags, parent or slots.
     pub fn plain_object(&mut self, layout: &'static Layout, lexical: Value) -> Cell {
-        let shape = Shape::empty(layout, Traits { orphan: true, ..Traits::default() });
-        self.scope(shape.id, shape.words, lexical, Value::NIL)
+        self.frame(layout, lexical)
     }
 
     /// An object that no body describes. If it is a mirage, it has a slot for its mirror.

@@ -215,6 +215,7 @@ impl Vm {
         // The next collection reads these, even if they are dead.
         self.heap.remembered_values().for_each(|value| survey.reach(value));
         self.actor.show_held(survey);
+        self.run.agenda.show(survey);
 
         // Compiled frames are known by their return addresses. Any other word that looks like one
         // only keeps some code for longer.

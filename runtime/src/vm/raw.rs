@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Instant;
 
-use crate::actor::{ActorState, ActorSystem, Attention, Hold, NativeStack, Worker};
+use crate::actor::{ActorState, ActorSystem, Attention, Hold, NativeStack, Run, Worker};
 use crate::execute::code::{Code, WIDEST_FRAME};
 use crate::execute::compiler::Compiler;
 use crate::execute::exception::Throw;
@@ -114,6 +114,7 @@ pub struct Vm {
     pub(crate) max_heap: usize,
     pub(crate) compiler: Option<Arc<dyn Compiler>>,
     pub(crate) actor: Box<ActorState>,
+    pub(crate) run: Run,
     /// The worker that it is on, or was last on.
     pub(crate) worker: &'static Worker,
     pub(crate) attention: Attention,
@@ -170,6 +171,7 @@ impl Anchor {
             max_heap: runtime.max_heap,
             compiler: runtime.compiler.clone(),
             actor: Box::default(),
+            run: Run::default(),
             worker,
             attention: Attention::default(),
             cause: Value::NIL,
@@ -325,7 +327,7 @@ impl Vm {
             // Nor may a `finally:` block go on.
             self.poll.request();
         }
-        if is_closing || self.actor.take_interrupt() {
+        if is_closing || self.current_actor().take_interrupt() {
             return Err(self.throw(Value::NIL, Value::ABORT));
         }
         Ok(())
@@ -336,6 +338,7 @@ impl Vm {
     /// # Safety
     ///
     /// As for [`Vm::poll`].
+    #[inline]
     pub(crate) unsafe fn help_reclaim(&mut self, top: *mut Value) {
         self.worker.presence.pass();
         self.refresh_caches();
@@ -412,7 +415,7 @@ impl Vm {
             {
                 tracer.visit_all(roots);
             }
-            self.actor.trace(tracer);
+            self.run.trace(&mut self.actor, tracer);
             self.actor.weak.iter_mut().for_each(|weak| weak.sweep(tracer));
         });
     }
@@ -436,14 +439,27 @@ impl Vm {
     }
 
     /// Empties the nursery before an actor leaves this worker.
+    #[inline]
     pub(crate) fn evacuate(&mut self, thoroughly: bool) {
         // These are roots, so the next actor's collector must not find this one's cells in them.
         (self.thrown, self.token) = (Value::NIL, Value::NIL);
         let full = thoroughly || self.heap.needs_full_collection(false);
-        if full || !self.heap.is_untouched() {
+        if !full && self.is_nursery_dead() {
+            self.heap.empty_nursery();
+        } else if full || !self.heap.is_untouched() {
             // SAFETY: between turns nothing is on the stack.
             unsafe { self.collect(self.stack, full) };
         }
+    }
+
+    /// Whether, between two turns, a collection would find no young cell alive and have no other duty.
+    #[inline]
+    fn is_nursery_dead(&self) -> bool {
+        self.heap.old_space_is_closed()
+            && self.run.has_only_old_roots(&self.actor)
+            && !self.globals.iter().any(|value| value.is_young())
+            && self.stress.is_none()
+            && !self.should_search_for_cycles()
     }
 
     fn exceeds_limit(&self, words: usize) -> bool {
@@ -472,10 +488,21 @@ impl Vm {
 
     /// Roots `value` until the handle is released. Only the running actor may use the handle.
     pub fn hold(&mut self, value: Value) -> Handle {
-        self.actor.handles.add(value)
+        let handle = self.actor.handles.add(value);
+        self.note_handle(handle, value);
+        handle
+    }
+
+    /// Tells the collector that `handle` has been set to `value`.
+    #[inline]
+    pub(crate) fn note_handle(&mut self, handle: Handle, value: Value) {
+        if value.is_young() {
+            self.run.young_handles.push(handle);
+        }
     }
 
     /// The value of a handle.
+    #[inline]
     pub fn held(&self, handle: Handle) -> Value {
         self.actor.handles.get(handle)
     }
@@ -497,8 +524,9 @@ impl Vm {
     }
 
     /// The running actor.
+    #[inline]
     pub fn current_actor(&self) -> &Arc<crate::actor::Actor> {
-        self.actor.running.as_ref().expect("code runs only inside an actor")
+        self.run.actor.as_ref().expect("code runs only inside an actor")
     }
 
     /// The actor's `root` object.

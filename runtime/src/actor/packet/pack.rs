@@ -1,15 +1,18 @@
 //! Copying values out of a heap.
+//!
+//! A value that is reached twice must be copied once. Few are, so a copied cell only gets a flag and a
+//! line in a list. The map from cells to their copies is made when a flagged cell is met again.
 
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
-use super::{Packet, Word};
+use super::{Header, INLINE_WORDS, Packet, Word};
 use crate::actor::Reference;
 use crate::object::future;
-use crate::object::heap::cell::{Cell, SHARED};
-use crate::object::shape::{Kind, ShapeId, SlotKind};
+use crate::object::heap::cell::{Cell, REACHED, SHARED};
+use crate::object::shape::{Kind, Shape, ShapeId, SlotKind};
 use crate::object::shared::Shared;
 use crate::object::trace::field;
 use crate::object::value::Value;
@@ -17,41 +20,60 @@ use crate::vm::raw::Vm;
 
 /// The most values that the code in one packet can have embedded in it.
 const MAX_EMBEDDED: usize = u16::MAX as usize / 2;
+/// After a packet of more words, the packer does not keep its room.
+const KEPT_WORDS: usize = 4096;
 
-struct Packer<'a> {
-    vm: &'a mut Vm,
-    packet: &'a mut Packet,
+/// The state of packing. A `Vm` keeps one, so that its lists need not be allocated for each message.
+#[derive(Default)]
+pub(crate) struct Packer {
+    words: Vec<u64>,
+    has_mirages: bool,
+    has_references: bool,
     /// A map from objects to what their mirrors pass in their place, or `nil`.
     passed: Value,
     /// Whether the actor's mirror wants to make every far reference.
     asks_for_all: bool,
     /// The objects that are missing from `passed`.
     unasked: Vec<Value>,
-    /// The first few copied cells, which spares most messages the map.
-    recent: SmallVec<[(Value, u64); 4]>,
-    copied: FxHashMap<Value, u64>,
+    /// The cells that it has flagged as [`REACHED`], each with its word.
+    flagged: Vec<(Cell, u64)>,
+    /// The same as a map, as far as the first `indexed` lines.
+    copies: FxHashMap<Value, u64>,
+    indexed: usize,
     /// The numbers of the values that the packed code has embedded in it, and that are yet to be packed.
     embedded: Vec<u64>,
     /// What the packet must keep.
     transient: Vec<Shared>,
 }
 
-impl Packer<'_> {
+/// Whether `value` is the same word in every heap, and needs nothing kept for it.
+#[inline(always)]
+fn is_plain(value: Value) -> bool {
+    match value.as_small() {
+        Some(_) => value.transient_source().is_none(),
+        None => !value.is_pointer() && value.as_function().is_none() && !value.is_transient(),
+    }
+}
+
+impl Packer {
     /// The word for `value`. A copied cell is appended with its own words still untranslated.
-    #[inline]
-    fn translate(&mut self, value: Value) -> u64 {
+    #[inline(always)]
+    fn translate(&mut self, vm: &mut Vm, value: Value) -> u64 {
         match value.cell() {
-            Some(cell) if !cell.has(SHARED) => self.translate_cell(cell),
-            _ => {
-                if let (Some(function), Some(_)) = (value.as_function(), &self.vm.actor.embedded) {
-                    self.embedded.extend(function.embedded());
-                }
-                if value.is_transient() {
-                    self.need(value.into());
-                }
-                value.bits()
-            }
+            Some(cell) if !cell.has(SHARED) => self.translate_cell(vm, cell),
+            _ if is_plain(value) => value.bits(),
+            _ => self.translate_shared(vm, value),
         }
+    }
+
+    fn translate_shared(&mut self, vm: &Vm, value: Value) -> u64 {
+        if let (Some(function), Some(_)) = (value.as_function(), &vm.actor.embedded) {
+            self.embedded.extend(function.embedded());
+        }
+        if value.is_transient() {
+            self.need(value.into());
+        }
+        value.bits()
     }
 
     #[cold]
@@ -61,14 +83,14 @@ impl Packer<'_> {
         }
     }
 
-    fn translate_cell(&mut self, cell: Cell) -> u64 {
-        let value = Value::from(cell);
-        if let Some(reference) = value.as_far_reference() {
+    fn translate_cell(&mut self, vm: &mut Vm, cell: Cell) -> u64 {
+        if let Some(reference) = Value::from(cell).as_far_reference() {
             return self.far(Arc::clone(&reference));
         }
-        let known = self.recent.iter().find(|(own, _)| *own == value).map(|(_, word)| word);
-        if let Some(word) = known.or_else(|| self.copied.get(&value)) {
-            return *word;
+        if cell.has(REACHED)
+            && let Some(word) = self.word_again(cell)
+        {
+            return word;
         }
         let shape = cell.shape();
         let by_copy = match shape.kind {
@@ -78,112 +100,178 @@ impl Packer<'_> {
             Kind::Future => cell.get(future::STATE) != future::UNRESOLVED,
             _ => true,
         };
-        let must_ask = shape.traits.mirage || (self.asks_for_all && !by_copy);
-        let word = if must_ask { self.as_passed(cell, by_copy) } else { self.plain(cell, by_copy) };
-        // The word of a reference is used up by unpacking, so it cannot be shared.
-        if !matches!(Word::of(word), Word::Far(_)) {
-            self.note(value, word);
-        } else if must_ask {
-            self.recent.retain(|(own, _)| *own != value);
-            self.copied.remove(&value);
-        }
+        let word = if shape.traits.mirage || (self.asks_for_all && !by_copy) {
+            self.as_passed(vm, cell, by_copy)
+        } else if by_copy {
+            self.copy(vm, cell, shape)
+        } else {
+            return self.far(vm.export(cell));
+        };
+        self.note(cell, word);
         word
     }
 
+    /// The word that a flagged cell has got, unless the flag is that of an outer packing.
+    fn word_again(&mut self, cell: Cell) -> Option<u64> {
+        self.index();
+        let word = *self.copies.get(&cell.into())?;
+        if let Word::Far(reference) = Word::of(word) {
+            // SAFETY: the word that is in the packet already owns a count.
+            unsafe { Arc::increment_strong_count(reference) };
+        }
+        Some(word)
+    }
+
+    fn index(&mut self) {
+        for (cell, word) in &self.flagged[self.indexed..] {
+            self.copies.insert((*cell).into(), *word);
+        }
+        self.indexed = self.flagged.len();
+    }
+
+    #[inline(always)]
+    fn note(&mut self, cell: Cell, word: u64) {
+        if cell.has(REACHED) {
+            return self.note_flagged(cell, word);
+        }
+        cell.set_flags(REACHED, 0);
+        self.flagged.push((cell, word));
+    }
+
+    /// Gives a cell another word. If an outer packing has flagged it, that must clear the flag.
+    #[cold]
+    fn note_flagged(&mut self, cell: Cell, word: u64) {
+        self.index();
+        self.copies.insert(cell.into(), word);
+    }
+
     /// The word for what a mirror passes in the place of `cell`.
-    fn as_passed(&mut self, cell: Cell, by_copy: bool) -> u64 {
+    #[cold]
+    fn as_passed(&mut self, vm: &mut Vm, cell: Cell, by_copy: bool) -> u64 {
         let value = Value::from(cell);
-        match self.vm.heap.map_get(self.passed, value) {
+        match vm.heap.map_get(self.passed, value) {
             None => {
                 self.unasked.push(value);
                 Value::NIL.bits()
             }
-            Some(stand_in) if stand_in == value => self.plain(cell, by_copy),
-            Some(stand_in) => {
+            Some(stand_in) if stand_in != value => {
                 // Noting something first ends a cycle of stand-ins.
-                self.note(value, Value::NIL.bits());
-                self.translate(stand_in)
+                self.note(cell, Value::NIL.bits());
+                self.translate(vm, stand_in)
             }
+            Some(_) if by_copy => {
+                self.has_mirages |= cell.shape().traits.mirage;
+                self.copy(vm, cell, cell.shape())
+            }
+            Some(_) => self.far(vm.export(cell)),
         }
     }
 
-    fn note(&mut self, value: Value, word: u64) {
-        let has_room = self.recent.len() < self.recent.inline_size();
-        match self.recent.iter_mut().find(|(own, _)| *own == value) {
-            Some(entry) => entry.1 = word,
-            None if has_room => self.recent.push((value, word)),
-            None => _ = self.copied.insert(value, word),
+    /// Appends `cell`, whose shape is `shape`.
+    #[inline(always)]
+    fn copy(&mut self, vm: &mut Vm, mut cell: Cell, shape: &'static Shape) -> u64 {
+        if matches!(shape.id, ShapeId::ROPE | ShapeId::TRACE) {
+            cell = vm.heap.flatten(cell.into()).and_then(Value::cell).unwrap_or(cell);
         }
-    }
-
-    fn plain(&mut self, cell: Cell, by_copy: bool) -> u64 {
-        if !by_copy {
-            let reference = self.vm.export(cell);
-            return self.far(reference);
-        }
-        let cell = self.vm.heap.flatten(cell.into()).and_then(Value::cell).unwrap_or(cell);
-        let shape = cell.shape();
-        self.packet.has_mirages |= shape.traits.mirage;
         if shape.is_transient() {
             self.need(shape.id.into());
         }
-        let position = self.packet.words.len();
-        self.packet.words.push(shape.id.0.into());
-        self.packet.words.extend((1..cell.words()).map(|index| cell.raw(index)));
-        let copy = &mut self.packet.words[position..];
+        let (position, size) = (self.words.len(), cell.words());
+        self.words.extend((0..size).map(|index| cell.raw(index)));
+        let copy = &mut self.words[position..];
+        copy[0] = Header::new(cell.shape_id(), size).0;
         match shape.id {
             ShapeId::FUTURE => leave_only_the_outcome(cell, copy),
             ShapeId::EXCEPTION => copy[field::CULPRIT as usize] = Value::NIL.bits(),
             _ => {}
         }
-        if self.vm.actor.embedded.is_some() {
-            for slot in shape.added() {
-                if let SlotKind::Method(function) | SlotKind::Annotated(function) = slot.kind {
-                    self.embedded.extend(function.embedded());
-                }
-            }
+        if vm.actor.embedded.is_some() {
+            self.note_methods(shape);
         }
         Word::Internal(position).bits()
     }
 
-    fn far(&mut self, reference: Arc<Reference>) -> u64 {
-        let position = self.packet.references.len();
-        self.packet.references.push(Some(reference));
-        Word::Far(position).bits()
-    }
-
-    fn translate_words(&mut self, range: std::ops::Range<usize>) {
-        for index in range {
-            // SAFETY: the word was copied from a live cell or root, and nothing has collected since.
-            self.packet.words[index] =
-                self.translate(unsafe { Value::from_bits(self.packet.words[index]) });
+    #[cold]
+    fn note_methods(&mut self, shape: &'static Shape) {
+        for slot in shape.added() {
+            if let SlotKind::Method(function) | SlotKind::Annotated(function) = slot.kind {
+                self.embedded.extend(function.embedded());
+            }
         }
     }
 
-    /// Translates the roots, and then each cell that this has appended, until none is left.
-    fn pack(&mut self) {
-        let mut position = self.packet.words.len();
-        self.translate_words(0..position);
-        let mut pairs: Vec<[u64; 2]> = Vec::new();
-        loop {
-            while position < self.packet.words.len() {
-                let words = self.packet.size_at(position);
-                if !self.packet.shape_at(position).holds_bytes() {
-                    self.translate_words(position + 1..position + words);
-                }
-                position += words;
+    #[inline]
+    fn far(&mut self, reference: Arc<Reference>) -> u64 {
+        self.has_references = true;
+        Word::Far(Arc::into_raw(reference)).bits()
+    }
+
+    #[inline(always)]
+    fn translate_words(&mut self, vm: &mut Vm, range: std::ops::Range<usize>) {
+        for index in range {
+            // SAFETY: the word was copied from a live cell or root, and nothing has collected since.
+            let value = unsafe { Value::from_bits(self.words[index]) };
+            self.words[index] = self.translate(vm, value);
+        }
+    }
+
+    /// Translates the cells from `position` on, and those that this appends, until none is left.
+    #[inline]
+    fn translate_cells(&mut self, vm: &mut Vm, mut position: usize) {
+        while let Some(header) = self.words.get(position).copied().map(Header) {
+            if !header.shape().holds_bytes() {
+                self.translate_words(vm, position + 1..position + header.size());
             }
-            let Some(id) = self.embedded.pop() else { break };
+            position += header.size();
+        }
+    }
+
+    /// Appends the embedded values, and answers how many words their pairs take.
+    #[cold]
+    fn pack_embedded(&mut self, vm: &mut Vm) -> u16 {
+        let mut pairs: Vec<[u64; 2]> = Vec::new();
+        while let Some(id) = self.embedded.pop() {
             let is_in_heap = !id.is_multiple_of(2);
             let is_packed = pairs.iter().any(|[own, _]| *own == id);
             if is_in_heap && !is_packed && pairs.len() < MAX_EMBEDDED {
-                pairs.push([id, self.translate(self.vm.embedded(id))]);
+                let (position, value) = (self.words.len(), vm.embedded(id));
+                pairs.push([id, self.translate(vm, value)]);
+                self.translate_cells(vm, position);
             }
         }
-        self.packet.embedded = 2 * pairs.len() as u16;
-        self.packet.words.extend(pairs.into_iter().flatten());
+        self.words.extend(pairs.as_flattened());
+        2 * pairs.len() as u16
+    }
+
+    /// Fills the empty `packet`. Afterwards only `unasked` has anything left in it.
+    #[inline]
+    fn pack(&mut self, vm: &mut Vm, roots: &[Value], packet: &mut Packet) {
+        self.words.extend(roots.iter().map(|root| root.bits()));
+        self.translate_words(vm, 0..roots.len());
+        self.translate_cells(vm, roots.len());
+        if !self.embedded.is_empty() {
+            packet.embedded = self.pack_embedded(vm);
+        }
         if !self.transient.is_empty() {
-            self.packet.keep(self.transient.drain(..));
+            packet.keep(self.transient.drain(..));
+        }
+        for (cell, _) in self.flagged.drain(..) {
+            cell.set_flags(0, REACHED);
+        }
+        if !self.copies.is_empty() {
+            self.copies = FxHashMap::default();
+            self.indexed = 0;
+        }
+
+        packet.roots = roots.len() as u32;
+        packet.has_mirages = std::mem::take(&mut self.has_mirages);
+        packet.has_references = std::mem::take(&mut self.has_references);
+        if self.words.len() > KEPT_WORDS {
+            packet.words = SmallVec::from_vec(std::mem::take(&mut self.words));
+            self.flagged = Vec::new();
+        } else {
+            packet.words = SmallVec::from_slice(&self.words);
+            self.words.clear();
         }
     }
 }
@@ -200,36 +288,76 @@ fn leave_only_the_outcome(original: Cell, copy: &mut [u64]) {
 impl Vm {
     /// Packs `roots`. `passed` maps objects to what their mirrors pass for them; the error lists
     /// the objects that are missing from it.
-    #[inline]
     pub(crate) fn pack(
         &mut self,
         roots: &[Value],
         passed: Value,
         asks_for_all: bool,
     ) -> Result<Packet, Vec<Value>> {
-        let mut packet = Packet { roots: roots.len() as u32, ..Packet::default() };
-        for root in roots {
-            packet.words.push(root.bits());
-        }
-        if self.actor.embedded.is_none()
-            && !roots.iter().any(|root| root.is_pointer() || root.is_transient())
-        {
-            return Ok(packet);
-        }
-        let mut packer = Packer {
-            vm: self,
-            packet: &mut packet,
-            passed,
-            asks_for_all,
-            unasked: Vec::new(),
-            recent: SmallVec::new(),
-            copied: FxHashMap::default(),
-            embedded: Vec::new(),
-            transient: Vec::new(),
-        };
-        packer.pack();
-        let unasked = std::mem::take(&mut packer.unasked);
-        drop(packer);
+        let mut packet = Packet::default();
+        let unasked = self.pack_into(&mut packet, roots, passed, asks_for_all);
         if unasked.is_empty() { Ok(packet) } else { Err(unasked) }
     }
+
+    /// Packs `roots` into the empty `packet`, and answers false if a mirror must be asked first.
+    #[inline(always)]
+    pub(crate) fn pack_plainly(&mut self, packet: &mut Packet, roots: &[Value]) -> bool {
+        self.pack_words(packet, roots)
+            || self.pack_into(packet, roots, Value::NIL, false).is_empty()
+    }
+
+    /// The short way for a few roots of which none is copied. It answers false if there is none.
+    #[inline(always)]
+    fn pack_words(&mut self, packet: &mut Packet, roots: &[Value]) -> bool {
+        if roots.len() > INLINE_WORDS {
+            return false;
+        }
+        for root in roots {
+            if !root.cell().map_or_else(|| is_plain(*root), is_reference) {
+                return false;
+            }
+        }
+        let mut words = [0; INLINE_WORDS];
+        for (word, root) in words.iter_mut().zip(roots) {
+            let reference = match (root.as_far_reference(), root.cell()) {
+                (Some(reference), _) => Arc::clone(&reference),
+                (None, Some(object)) => self.export(object),
+                (None, None) => {
+                    *word = root.bits();
+                    continue;
+                }
+            };
+            packet.has_references = true;
+            *word = Word::Far(Arc::into_raw(reference)).bits();
+        }
+        packet.words = SmallVec::from_buf_and_len(words, roots.len());
+        packet.roots = roots.len() as u32;
+        true
+    }
+
+    fn pack_into(
+        &mut self,
+        packet: &mut Packet,
+        roots: &[Value],
+        passed: Value,
+        asks_for_all: bool,
+    ) -> Vec<Value> {
+        // Exporting an object packs its tags, and that gets a packer of its own.
+        let mut packer = self.run.packer.take().unwrap_or_default();
+        packer.passed = passed;
+        packer.asks_for_all = asks_for_all;
+        packer.pack(self, roots, packet);
+        let unasked = std::mem::take(&mut packer.unasked);
+        self.run.packer = Some(packer);
+        unasked
+    }
+}
+
+/// Whether `cell` is a far reference, or an ordinary object that is passed as one.
+#[inline(always)]
+fn is_reference(cell: Cell) -> bool {
+    let is_plain_object = |shape: &Shape| {
+        matches!(shape.kind, Kind::Scope(_)) && !shape.traits.by_copy && !shape.traits.mirage
+    };
+    cell.shape_id() == ShapeId::FAR_REFERENCE || is_plain_object(cell.shape())
 }

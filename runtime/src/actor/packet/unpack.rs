@@ -1,6 +1,9 @@
 //! Copying a packet into a heap.
 
-use super::{Packet, Word};
+use std::sync::Arc;
+
+use super::{Header, Packet, Word};
+use crate::actor::{Incoming, Reference};
 use crate::execute::Window;
 use crate::execute::exception::Throw;
 use crate::object::value::Value;
@@ -25,80 +28,94 @@ impl Vm {
         (self.heap.table(roots), mirages)
     }
 
-    #[inline]
+    #[inline(always)]
     fn unpack_cells<'a>(&mut self, packet: &'a mut Packet) -> (&'a [Value], Value) {
-        let extra = packet.extra.take();
-        let mirages = match extra.as_ref().and_then(|extra| extra.arrived.as_ref()) {
-            Some(arrived) => {
-                let (roots, cells) = arrived.build(self);
-                packet.roots = roots.len() as u32;
-                packet.words = roots.iter().map(|root| root.bits()).collect();
-                if packet.has_mirages { self.heap.list_mirages(&cells) } else { Value::NIL }
-            }
-            None if packet.words.len() > packet.roots as usize => self.copy_cells(packet),
-            None => Value::NIL,
+        // The heap takes the counts over.
+        packet.has_references = false;
+        let mirages = match &packet.extra {
+            Some(extra) if extra.arrived.is_some() => self.build_arrived(packet),
+            _ if packet.words.len() > packet.roots as usize => self.copy_cells(packet),
+            _ => Value::NIL,
         };
-        let roots = packet.roots as usize;
+        let (words, roots) = (packet.words.as_mut_slice(), packet.roots as usize);
         for index in 0..roots {
-            packet.words[index] = self.unpacked(packet, packet.words[index]).bits();
+            words[index] = self.unpacked(words, words[index]).bits();
         }
         // SAFETY: a value is a transparent word, and these have just been made valid ones.
-        (unsafe { std::slice::from_raw_parts(packet.words.as_ptr().cast(), roots) }, mirages)
+        (unsafe { std::slice::from_raw_parts(words.as_ptr().cast(), roots) }, mirages)
+    }
+
+    /// Makes the values from another VM, and puts their roots in `packet`. Answers the mirages.
+    #[cold]
+    fn build_arrived(&mut self, packet: &mut Packet) -> Value {
+        let extra = packet.extra.take();
+        let arrived: Option<&dyn Incoming> = extra.as_ref().and_then(|own| own.arrived.as_deref());
+        let Some((roots, cells)) = arrived.map(|arrived| arrived.build(self)) else {
+            return Value::NIL;
+        };
+        packet.roots = roots.len() as u32;
+        packet.words = roots.iter().map(|root| root.bits()).collect();
+        if packet.has_mirages { self.heap.list_mirages(&cells) } else { Value::NIL }
     }
 
     /// Makes the cells of `packet`, and answers the mirages among them in the form of [`Vm::unpack`].
     fn copy_cells(&mut self, packet: &mut Packet) -> Value {
-        let start = packet.roots as usize;
-        let end = packet.words.len() - packet.embedded as usize;
-        let mut cells = Vec::new();
+        let words = packet.words.as_mut_slice();
+        let (start, end) = (packet.roots as usize, words.len() - packet.embedded as usize);
 
-        // Each header in the packet is replaced by its new cell.
+        // Each header in the packet is replaced by its new cell, whose first word keeps it meanwhile.
         let mut position = start;
         while position < end {
-            let words = packet.size_at(position);
-            let cell = self.heap.allocate(packet.shape_at(position), words);
-            for (index, word) in (1..).zip(&packet.words[position + 1..position + words]) {
-                cell.set_raw(index, *word);
-            }
-            packet.words[position] = Value::from(cell).bits();
-            if packet.has_mirages {
-                cells.push(Value::from(cell));
-            }
-            position += words;
+            let header = Header(words[position]);
+            let cell = self.heap.allocate(header.shape(), header.size());
+            cell.set_raw(1, header.0);
+            words[position] = Value::from(cell).bits();
+            position += header.size();
         }
 
         // Now that all cells exist, their words can be made values.
+        let mut cells = Vec::new();
         position = start;
         while position < end
-            && let Some(cell) = self.unpacked(packet, packet.words[position]).cell()
+            && let Some(cell) = self.unpacked(words, words[position]).cell()
         {
-            for index in cell.value_words() {
-                let value = self.unpacked(packet, cell.raw(index as usize));
-                cell.initialize(index, value);
+            let header = Header(cell.raw(1));
+            let own = (1..).zip(&words[position + 1..position + header.size()]);
+            if header.shape().holds_bytes() {
+                own.for_each(|(index, word)| cell.set_raw(index, *word));
+            } else {
+                own.for_each(|(index, word)| {
+                    cell.set_raw(index, self.unpacked(words, *word).bits())
+                });
             }
-            position += cell.words();
+            if packet.has_mirages {
+                cells.push(Value::from(cell));
+            }
+            position += header.size();
         }
 
-        for pair in (end..packet.words.len()).step_by(2) {
-            let value = self.unpacked(packet, packet.words[pair + 1]);
-            self.actor.embedded.get_or_insert_default().insert(packet.words[pair], value);
+        for [number, word] in words[end..].as_chunks().0 {
+            let value = self.unpacked(words, *word);
+            self.actor.embedded.get_or_insert_default().insert(*number, value);
         }
         if packet.has_mirages { self.heap.list_mirages(&cells) } else { Value::NIL }
     }
 
-    #[inline]
-    fn unpacked(&mut self, packet: &mut Packet, word: u64) -> Value {
+    /// The value for `word`, which must not be unpacked again. `words` are those of its packet.
+    #[inline(always)]
+    fn unpacked(&mut self, words: &[u64], word: u64) -> Value {
         let bits = match Word::of(word) {
-            Word::Internal(position) => packet.words[position],
-            Word::Far(position) => {
-                let Some(reference) = packet.references[position].take() else { return Value::NIL };
-                return self
-                    .designated(&reference)
-                    .unwrap_or_else(|| self.heap.far_reference(reference));
-            }
+            Word::Internal(position) => words[position],
+            // SAFETY: the word owns a count, which the packet will not release.
+            Word::Far(reference) => return self.receive(unsafe { Arc::from_raw(reference) }),
             Word::Plain(bits) => bits,
         };
         // SAFETY: the word is an immediate, a shared cell, or a live cell of this heap.
         unsafe { Value::from_bits(bits) }
+    }
+
+    /// The object that `reference` designates if that is this actor's, and otherwise a far reference.
+    pub(crate) fn receive(&mut self, reference: Arc<Reference>) -> Value {
+        self.designated(&reference).unwrap_or_else(|| self.heap.far_reference(reference))
     }
 }

@@ -9,6 +9,7 @@ use parking_lot::MutexGuard;
 
 use super::lanes::{self, Job, Lane, ROTATION, Runnable, Slice};
 use super::{Pool, Scheduler, WorkerHandle};
+use crate::actor::agenda::SpareQueues;
 use crate::actor::fiber::{Fiber, Pause, Stacks};
 use crate::actor::presence::Presence;
 use crate::actor::{Actor, ActorSystem};
@@ -19,6 +20,9 @@ const SPINS: u32 = 200;
 /// The same once there is a network. The next work then often comes from the I/O thread, which a
 /// spinning worker would keep off its core, so the worker yields between looks.
 const YIELDS: u32 = 32;
+/// How long after one theft a worker may steal again. Moving an actor and its messages to another core
+/// costs more than a short turn does, so such turns are left where they are, or taken in batches.
+const THEFT_PERIOD: Duration = Duration::from_micros(50);
 /// How many actors may wait in a worker's lane before a turn that makes more lets them run.
 const MAX_BACKLOG: usize = 2048;
 
@@ -29,6 +33,7 @@ pub(crate) struct Worker {
     /// Its `Local` lane.
     pub(super) queue: crossbeam_deque::Worker<Runnable>,
     pub presence: Presence,
+    pub spare_queues: SpareQueues,
     /// An address of the thread's own stack above all the frames of turns.
     pub stack_base: usize,
     slice: Cell<Slice>,
@@ -38,6 +43,8 @@ pub(crate) struct Worker {
     rotation: Cell<usize>,
     /// When it started on the running actor, if that came from a shared lane.
     job_started: Cell<Option<Instant>>,
+    /// When it last took work from another worker.
+    last_theft: Cell<Option<Instant>>,
     /// The fiber that it goes on with when a turn keeps the present one.
     spare: Cell<Option<Box<Fiber>>>,
     /// The turns that the statistics do not include yet.
@@ -48,12 +55,15 @@ pub(crate) struct Worker {
 pub(super) fn work(system: Arc<ActorSystem>, stacks: Stacks) {
     let Some(host) = system.host() else { return };
     tracing::debug!(target: "at.eventloops", "a worker starts");
+    coarsetime::Instant::update();
     let queue = crossbeam_deque::Worker::new_fifo();
     let worker = Worker {
         system,
         handle: Arc::new(WorkerHandle::new(queue.stealer())),
         queue,
         presence: Presence::default(),
+        spare_queues: SpareQueues::default(),
+        last_theft: Cell::new(None),
         stack_base: native_stack_pointer(),
         slice: Cell::new(Slice::begin(Lane::Local, Duration::ZERO)),
         slice_is_fresh: Cell::new(false),
@@ -214,6 +224,14 @@ impl Worker {
         }
     }
 
+    /// The actor that the last one has woken, if it can have the rest of the slice. The fiber then
+    /// goes straight on with it.
+    #[inline]
+    pub fn next_in_chain(&self) -> Option<Arc<Actor>> {
+        self.answer_signal();
+        if self.must_give_way() { None } else { self.handle.next.take() }
+    }
+
     #[inline]
     fn pick(&self) -> Option<Runnable> {
         let mut slice = self.slice.get();
@@ -272,7 +290,8 @@ impl Worker {
     /// Looks for work for a while, in the shared lanes and in those of other workers.
     fn search(&self) -> Option<Runnable> {
         let is_online = self.system.peers.get().is_some();
-        for _ in 0..if is_online { YIELDS } else { SPINS } {
+        let mut looks = if is_online { YIELDS } else { SPINS };
+        while looks > 0 {
             if is_online {
                 std::thread::yield_now();
             } else {
@@ -283,10 +302,16 @@ impl Worker {
             {
                 return Some(runnable);
             }
+            if self.last_theft.get().is_some_and(|time| time.elapsed() < THEFT_PERIOD) {
+                continue;
+            }
             if let Some(stolen) = self.steal() {
                 self.slice.set(Slice::begin(Lane::Local, Duration::ZERO));
+                self.last_theft.set(Some(self.slice.get().started));
                 return Some(stolen);
             }
+            self.last_theft.set(None);
+            looks -= 1;
         }
         None
     }
@@ -339,6 +364,8 @@ impl Worker {
         while !self.handle.woken.swap(false, Ordering::Acquire) {
             std::thread::park();
         }
+        // The monitor may have been asleep too.
+        coarsetime::Instant::update();
         self.slice_is_over.set(false);
         self.slice.set(Slice::begin(Lane::Local, self.slice.get().used));
     }

@@ -33,7 +33,7 @@ pub const MARKED: u8 = 16;
 pub const EXPORTED: u8 = 32;
 /// The cell is in a page of an old space.
 pub const IN_PAGE: u8 = 64;
-/// Set only while a heap is surveyed for a reclamation, in the cells that this has reached.
+/// Set only while a heap is surveyed for a reclamation or a message is packed, in the cells that this has reached.
 pub const REACHED: u8 = 128;
 /// In a shared cell, which no collection marks: it can be freed.
 pub const TRANSIENT: u8 = MARKED;
@@ -76,6 +76,12 @@ impl Value {
     #[inline]
     pub fn cell_of(self, shape: ShapeId) -> Option<Cell> {
         self.cell().filter(|cell| cell.shape_id() == shape)
+    }
+
+    /// Whether it points into the nursery.
+    #[inline]
+    pub(crate) fn is_young(self) -> bool {
+        self.cell().is_some_and(|cell| !cell.has(OLD))
     }
 
     /// Its shape.

@@ -119,6 +119,7 @@ fn forwarded(cell: Cell) -> Option<Cell> {
 
 impl Heap {
     /// Whether the old space has grown enough for a full collection.
+    #[inline]
     pub(crate) fn needs_full_collection(&self, running: bool) -> bool {
         self.old.words > 2 * self.old.live + if running { RUNNING_SLACK } else { IDLE_SLACK }
     }
@@ -128,10 +129,29 @@ impl Heap {
         self.top == self.nursery.start() && self.remembered.is_empty() && !self.wants_collection
     }
 
+    /// Whether no old cell can point to a young one, and no collection has been asked for.
+    #[inline]
+    pub(crate) fn old_space_is_closed(&self) -> bool {
+        self.remembered.is_empty()
+            && self.remembered_words.is_empty()
+            && !self.wants_collection
+            && self.old.ancestry.is_none()
+    }
+
+    /// What a collection comes to if the old space is closed and no root is young.
+    #[inline]
+    pub(crate) fn empty_nursery(&mut self) {
+        while let Some(owner) = self.young_owners.pop() {
+            owner.release();
+        }
+        self.top = self.nursery.start();
+        self.outside = 0;
+    }
+
     /// Collects. `roots` must show the tracer every value that is used afterwards.
     pub(crate) fn collect(&mut self, full: bool, poison: bool, roots: impl FnOnce(&mut Tracer)) {
         let mut from_space =
-            if full { self.old.flip(poison && fastrand::bool()) } else { Vec::new() };
+            if full { self.old.flip(poison && fastrand::bool()) } else { Default::default() };
         let staying = if full { SHARED } else { OLD };
         let mut tracer =
             Tracer { old: &mut self.old, pending: &mut self.pending, staying, copied: 0, full };

@@ -1,5 +1,7 @@
 //! Values that are held from outside the heap, across collections and turns.
 
+use smallvec::SmallVec;
+
 use super::Tracer;
 use crate::object::value::Value;
 
@@ -8,6 +10,8 @@ use crate::object::value::Value;
 pub struct Handle(pub(crate) u32);
 
 impl Handle {
+    /// The first that an actor makes.
+    pub(crate) const FIRST: Handle = Handle(0);
     /// In place of a handle that has been released.
     pub(crate) const NONE: Handle = Handle(u32::MAX);
 }
@@ -16,18 +20,17 @@ impl Handle {
 #[derive(Default)]
 pub(crate) struct Handles {
     /// A free entry holds the position after the next free one, or zero, as an integer.
-    values: Vec<Value>,
-    free: usize,
+    values: SmallVec<[Value; 2]>,
+    free: u32,
     used: u32,
-    /// The entries that were set since the last collection, so that a minor one visits only those.
-    young: Vec<u32>,
 }
 
 impl Handles {
+    #[inline]
     pub fn add(&mut self, value: Value) -> Handle {
-        let index = match self.free.checked_sub(1) {
+        let index = match (self.free as usize).checked_sub(1) {
             Some(index) => {
-                self.free = self.values[index].as_count();
+                self.free = self.values[index].as_count() as u32;
                 index
             }
             None => {
@@ -40,23 +43,24 @@ impl Handles {
         Handle(index as u32)
     }
 
+    #[inline]
     pub fn get(&self, handle: Handle) -> Value {
         self.values[handle.0 as usize]
     }
 
+    #[inline]
     pub fn set(&mut self, handle: Handle, value: Value) {
         self.values[handle.0 as usize] = value;
-        if value.is_pointer() {
-            self.young.push(handle.0);
-        }
     }
 
     /// How many are in use.
+    #[inline]
     pub fn len(&self) -> usize {
         self.used as usize
     }
 
     /// What they hold, with integers in between.
+    #[inline]
     pub fn values(&self) -> &[Value] {
         &self.values
     }
@@ -66,18 +70,20 @@ impl Handles {
         (0..).map(Handle).zip(self.values.iter().copied()).filter(|(_, value)| value.is_pointer())
     }
 
+    #[inline]
     pub fn release(&mut self, handle: Handle) -> Value {
         self.used -= 1;
-        let next = Value::count(std::mem::replace(&mut self.free, handle.0 as usize + 1));
+        let next = Value::count(std::mem::replace(&mut self.free, handle.0 + 1) as usize);
         std::mem::replace(&mut self.values[handle.0 as usize], next)
     }
 
-    pub fn trace(&mut self, tracer: &mut Tracer) {
+    /// A minor collection visits only the `young` handles.
+    #[inline]
+    pub fn trace(&mut self, young: &[Handle], tracer: &mut Tracer) {
         if tracer.full {
-            self.values.iter_mut().for_each(|value| tracer.visit(value));
+            tracer.visit_all(&mut self.values);
         } else {
-            self.young.iter().for_each(|index| tracer.visit(&mut self.values[*index as usize]));
+            young.iter().for_each(|handle| tracer.visit(&mut self.values[handle.0 as usize]));
         }
-        self.young.clear();
     }
 }

@@ -12,7 +12,7 @@ use super::Owner;
 use super::cell::{Cell, IN_PAGE, MARKED, OLD, WATCHED};
 
 /// The first block of an old space in words. It is small because most actors are.
-const MIN_BLOCK: usize = 16;
+const MIN_BLOCK: usize = 12;
 /// The size of a page in words, which is also its alignment. An old space has pages once it has
 /// outgrown two of these.
 const PAGE: usize = 32 * 1024;
@@ -98,10 +98,13 @@ impl Drop for Block {
     }
 }
 
+/// Most actors have one.
+type Blocks = smallvec::SmallVec<[Block; 1]>;
+
 /// The cells of one actor that have survived a collection.
 #[derive(Default)]
 pub(crate) struct OldSpace {
-    blocks: Vec<Block>,
+    blocks: Blocks,
     /// The free part of the last block, as addresses.
     top: usize,
     limit: usize,
@@ -169,7 +172,7 @@ impl OldSpace {
     }
 
     /// Starts a full collection. Answers all the blocks, to be given to [`OldSpace::keep_marked`].
-    pub(super) fn flip(&mut self, move_all: bool) -> Vec<Block> {
+    pub(super) fn flip(&mut self, move_all: bool) -> Blocks {
         let mut blocks = std::mem::take(&mut self.blocks);
         (self.top, self.limit, self.words) = (0, 0, 0);
         self.mark ^= MARKED;
@@ -181,18 +184,19 @@ impl OldSpace {
 
     /// Ends a full collection. Takes back the pages with marked cells, and frees the dead large
     /// cells. Answers how many words of those pages are dead.
-    pub(super) fn keep_marked(&mut self, blocks: &mut Vec<Block>) -> usize {
+    pub(super) fn keep_marked(&mut self, blocks: &mut Blocks) -> usize {
         let mut dead = 0;
-        let kept = blocks.extract_if(.., |block| {
-            block.header().filter(|page| page.live_words > 0).is_some_and(|page| {
-                page.is_leaving = page.live_words < SPARSE;
-                dead += PAGE - page.live_words as usize;
-                true
-            })
-        });
-        let before = self.blocks.len();
-        self.blocks.extend(kept);
-        self.words += (self.blocks.len() - before) * PAGE;
+        for mut block in std::mem::take(blocks) {
+            match block.header().filter(|page| page.live_words > 0) {
+                Some(page) => {
+                    page.is_leaving = page.live_words < SPARSE;
+                    dead += PAGE - page.live_words as usize;
+                    self.words += PAGE;
+                    self.blocks.push(block);
+                }
+                None => blocks.push(block),
+            }
+        }
         self.large.retain(|block| block.first().flags() & MARKED == self.mark);
         self.words += self.large.iter().map(Block::words).sum::<usize>();
         dead
