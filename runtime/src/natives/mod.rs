@@ -3,6 +3,7 @@
 mod actors;
 mod code;
 pub mod contract;
+mod imports;
 mod json;
 mod maps;
 mod numbers;
@@ -16,8 +17,8 @@ mod texts;
 use crate::execute::builtins::Natives;
 pub(crate) use code::{Entry, LoadError};
 use contract::Declaration;
+pub(crate) use imports::Imports;
 pub(crate) use json::JsonCache;
-pub(crate) use objects::Imports;
 
 /// The root functions and primitives.
 pub(crate) static FUNCTIONS: &[&[Declaration]] = &[
@@ -27,6 +28,7 @@ pub(crate) static FUNCTIONS: &[&[Declaration]] = &[
     maps::FUNCTIONS,
     numbers::FUNCTIONS,
     objects::FUNCTIONS,
+    imports::FUNCTIONS,
     patterns::FUNCTIONS,
     system::FUNCTIONS,
     tables::FUNCTIONS,

@@ -1,12 +1,8 @@
 //! Making objects and reaching their slots. The kernel builds the meta-object protocol on these.
 
-use std::collections::hash_map::Entry;
-use std::rc::Rc;
-
 use frontend::{Symbol, sym};
 use ir::Variant;
 use ir::scope::ScopeKind;
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::contract::Intrinsic::{HasShape, Object};
 use super::contract::{Answer, Declaration, control, leaf, pure};
@@ -17,7 +13,7 @@ use crate::execute::{ReflectiveSend, Search, Target, Window};
 use crate::kernel;
 use crate::object::heap::cell::CLOSURE_SCOPE;
 use crate::object::shape::MIRROR;
-use crate::object::shape::{Kind, Location, Naming, Shape, ShapeId, Slot, SlotKind, Traits};
+use crate::object::shape::{Kind, Shape, ShapeId, Slot, SlotKind, Traits};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
@@ -124,7 +120,6 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         Ok(a[2])
     }),
     leaf("__addSlot", 5, add_slot),
-    leaf("__importPlainly", 3, |vm, a| Ok(import_plainly(vm, a[0], a[1], a[2]).is_some().into())),
     leaf("__removeSlot", 2, |vm, a| match (a[0].as_scope(), a[0].slot(vm.symbol(a[1])?)) {
         (Some(cell), Some((slot, value)))
             if slot.name != sym!("super") && slot.kind != SlotKind::Hidden =>
@@ -330,61 +325,4 @@ fn add_slot(vm: &mut Vm, a: &[Value]) -> Outcome {
     };
     let name = vm.symbol(a[1])?;
     vm.add_slot(a[0], name, kind, a[4]).map(|()| Value::NIL)
-}
-
-/// The shapes that an importer goes through, each with the field that its new slot copies.
-type Steps = Rc<[(&'static Shape, Option<Location>)]>;
-
-/// The imports that a worker has seen, by the shapes of the importer and of the source.
-pub(crate) type Imports = FxHashMap<(ShapeId, ShapeId), Steps>;
-
-/// Imports into an object, if no slot is special or conflicts. What that comes to depends only on
-/// shapes, so each worker remembers it.
-fn import_plainly(vm: &mut Vm, scope: Value, source: Value, excluded: Value) -> Option<()> {
-    let (importer, from, excluded) = (scope.cell()?, source.cell()?, excluded.as_table()?);
-    let plan = || plan_import(importer.shape(), source, excluded);
-    let steps = match vm.imports.entry((importer.shape_id(), from.shape_id())) {
-        _ if !excluded.is_empty() => plan()?,
-        Entry::Occupied(steps) => steps.get().clone(),
-        Entry::Vacant(free) => free.insert(plan()?).clone(),
-    };
-    for (shape, field) in &*steps {
-        vm.heap.forget_shortcuts(scope, shape.newest()?.name);
-        vm.heap.grow(importer, shape, field.map_or(source, |at| from.read(at)));
-    }
-    Some(())
-}
-
-fn plan_import(importer: &'static Shape, source: Value, excluded: &[Value]) -> Option<Steps> {
-    let is_plain = |shape: &Shape| {
-        shape.is_object() && !shape.traits.mirage && !shape.is_root() && !shape.has_dictionary
-    };
-    if !is_plain(importer) || !is_plain(source.shape()) || !source.shape().traits.orphan {
-        return None;
-    }
-    let names = source.slot_names();
-    let excluded: FxHashSet<Value> = excluded.iter().copied().collect();
-    let is_excluded = |name: Symbol| excluded.contains(&name.into());
-    if names.iter().filter(|name| is_excluded(**name)).count() < excluded.len() {
-        return None;
-    }
-    let naming = if source.shape().computed > 0 { Naming::Computed } else { Naming::Written };
-    let (mut shape, mut steps) = (importer, Vec::new());
-    for name in names {
-        if matches!(name.as_str(), "super" | "~") || is_excluded(name) {
-            continue;
-        }
-        let (slot, _) = source.slot(name)?;
-        let (kind, field) = match slot.kind {
-            SlotKind::Field => (SlotKind::Field, Some(slot.location)),
-            SlotKind::Method(_) | SlotKind::External(_) | SlotKind::Delegate(_) => {
-                (SlotKind::Delegate(name), None)
-            }
-            _ => return None,
-        };
-        importer.layout?.disturb(name);
-        shape = shape.with(name, kind, naming)?;
-        steps.push((shape, field));
-    }
-    Some(steps.into())
 }

@@ -135,15 +135,19 @@ impl Value {
         let mut object = self;
         for _ in 0..ancestry::SHORT_CHAIN {
             let shape = object.shape();
-            match shape.kind {
-                Kind::Scope(_) if !shape.has_plain_equality => return false,
-                Kind::Scope(_) if !shape.traits.orphan => object = object.parent(),
-                _ if object != self && !matches!(shape.kind, Kind::Scope(_)) => return false,
-                Kind::Number | Kind::Fraction | Kind::Text | Kind::Tag | Kind::FarReference => {
-                    return (ShapeId::NIL..=ShapeId::SYMBOL).contains(&other.shape_id());
-                }
-                _ => return true,
+            let (Some(cell), Some(_)) = (object.cell(), shape.layout) else {
+                let has_contents = matches!(
+                    shape.kind,
+                    Kind::Number | Kind::Fraction | Kind::Text | Kind::Tag | Kind::FarReference
+                );
+                let is_plain_constant =
+                    (ShapeId::NIL..=ShapeId::SYMBOL).contains(&other.shape_id());
+                return object == self && (is_plain_constant || !has_contents);
+            };
+            if !shape.has_plain_equality || shape.traits.orphan {
+                return shape.has_plain_equality;
             }
+            object = cell.read(shape.parent_location());
         }
         // A send gets through a longer chain faster.
         false
@@ -168,16 +172,18 @@ impl Heap {
         let mut object = value;
         for _ in 0..ancestry::SHORT_CHAIN {
             let shape = object.shape();
-            if shape.own_tag_bits & tag.bit() != 0 {
-                if shape.traits.tags.first() == Some(&tag) && !shape.traits.mirage {
-                    return Ok(true);
-                }
+            if shape.own_tag_bits == u64::MAX {
                 return self.is_tagged(object, tag.name());
             }
-            if shape.tag_bits & tag.bit() == 0 {
-                return Ok(false);
+            if shape.own_tag_bits & tag.bit() != 0
+                && shape.traits.tags.iter().any(|own| *own == tag || own.is_subtype_of(tag.name()))
+            {
+                return Ok(true);
             }
-            object = object.parent();
+            match object.cell() {
+                Some(cell) if !shape.traits.orphan => object = cell.read(shape.parent_location()),
+                _ => return Ok(false),
+            }
         }
         self.is_tagged(value, tag.name())
     }
@@ -247,25 +253,38 @@ impl Heap {
 
     /// Gives `cell` the shape `next`, which has one more slot, and stores that slot's value.
     pub fn grow(&mut self, cell: Cell, next: &'static Shape, value: Value) {
-        let Some(slot) = next.newest() else { return };
-        if let Location::Overflow(index) = slot.location {
-            let word = [cell.get(SUPER)];
-            let used = word[0].as_table().filter(|_| index > 1).unwrap_or(&word);
-            if used.len() <= index as usize {
-                let table = self.table_from(2 * used.len(), |elements| {
-                    elements.fill(Value::NIL);
-                    elements[..used.len()].copy_from_slice(used);
-                });
-                self.store(cell, SUPER, table);
-            }
+        if let Some(Slot { location: Location::Overflow(index), .. }) = next.newest() {
+            self.reserve_overflow(cell, index + 1);
         }
+        self.grow_within(cell, next, value);
+    }
+
+    /// The same, when room for the slot has been reserved.
+    #[inline]
+    pub(crate) fn grow_within(&mut self, cell: Cell, next: &'static Shape, value: Value) {
+        let Some(slot) = next.newest() else { return };
         cell.set_shape(next.id);
         if !matches!(slot.kind, SlotKind::Method(_)) {
             self.write(cell, slot.location, value);
         }
     }
 
+    /// Makes the overflow table of `cell` at least `length` long. Before anything else looks at
+    /// the cell, it must get a shape that has such a table.
+    pub(crate) fn reserve_overflow(&mut self, cell: Cell, length: u32) {
+        let word = [cell.get(SUPER)];
+        let used = word[0].as_table().filter(|_| cell.shape().overflow > 0).unwrap_or(&word);
+        if used.len() < length as usize {
+            let table = self.table_from((2 * used.len()).max(length as usize), |elements| {
+                elements.fill(Value::NIL);
+                elements[..used.len()].copy_from_slice(used);
+            });
+            self.store(cell, SUPER, table);
+        }
+    }
+
     /// A shallow copy of an object, with the same parent.
+    #[inline]
     pub fn copy_object(&mut self, original: Cell) -> Cell {
         let shape = original.shape();
         let copy = self.allocate(shape.id, shape.words as usize);
