@@ -81,12 +81,14 @@ pub unsafe extern "C" fn megamorphic(
     send: &Generic,
 ) -> Value {
     // SAFETY: the module's contract.
-    let (receiver, window) = unsafe { (*base.add(1), Window::new(base, count)) };
-    if let Action::Send(delivery, selector) = send.action
-        && let Some(outcome) =
-            vm.deliver_recent(window, delivery == Delivery::Field, receiver, selector)
-    {
-        return answer(outcome);
+    let (start, receiver, window) = unsafe { (*base, *base.add(1), Window::new(base, count)) };
+    if let Action::Send(delivery, name) = send.action {
+        let reads = delivery == Delivery::Field;
+        let selector = name.into();
+        let operands = ReflectiveSend { search: Search::Message, start, receiver, selector, reads };
+        if let Some(outcome) = vm.deliver_recent(window, operands, name) {
+            return answer(outcome);
+        }
     }
     // SAFETY: the module's contract.
     unsafe { generic(vm, base, count, send) }

@@ -49,7 +49,10 @@ impl Graph {
         self.kind(id) != Type::Raw
             || matches!(
                 self[id],
-                Instruction::Parameter | Instruction::Reserve(_) | Instruction::Unary(..)
+                Instruction::Parameter
+                    | Instruction::Load(_)
+                    | Instruction::Reserve(_)
+                    | Instruction::Unary(..)
             )
     }
 }

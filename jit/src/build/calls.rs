@@ -267,7 +267,7 @@ impl Builder<'_> {
         let spread = arguments.list().is_none();
         let Activation { body, pc, .. } = *self.activation();
         let data = self.keep(Generic { body, pc, action, spread });
-        let is_plain_send = matches!(action, Action::Send(..)) && first == receiver && !spread;
+        let is_plain_send = matches!(action, Action::Send(..)) && !spread;
         let function = if is_plain_send && self.has_seen(seen::MANY_ROUTES) {
             slow_paths::megamorphic as *const ()
         } else {

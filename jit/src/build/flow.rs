@@ -20,7 +20,7 @@ use crate::slow_paths;
 
 /// Up to this many paths go through a trivial instruction one by one. Then a boolean that one of
 /// them knows decides the branch that follows.
-const MAX_THREADED: usize = 8;
+const MAX_THREADED: usize = 10;
 
 /// How many registers the builder adds after a function's own, for an [`Unwinding`].
 pub(super) const UNWINDING_REGISTERS: usize = 2;

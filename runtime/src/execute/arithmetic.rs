@@ -39,7 +39,7 @@ pub fn compare(left: Value, right: Value) -> Option<Ordering> {
     };
     match (left.as_small(), right.as_small(), left.as_fraction(), right.as_fraction()) {
         (Some(a), Some(b), ..) => Some(a.cmp(&b)),
-        (.., None, None) => Some(Integer::of(&left)?.compare(Integer::of(&right)?)),
+        (.., None, None) => left.compare_integers(right),
         (None, _, None, Some(x)) => exactly(left.as_integer()?, x),
         (_, None, Some(x), None) => exactly(right.as_integer()?, x).map(Ordering::reverse),
         _ => left.as_numeric()?.partial_cmp(&right.as_numeric()?),
@@ -100,8 +100,10 @@ impl Vm {
         if let Some((result, _)) = quickly(&mut self.heap, operator, left, right) {
             return Ok(result);
         }
+        let [first, second] = &mut [[0]; 2];
         if operator != Operator::Divide
-            && let (Some(a), Some(b)) = (Integer::of(&left), Integer::of(&right))
+            && let Some(a) = Integer::of(&left, first)
+            && let Some(b) = Integer::of(&right, second)
         {
             return self.on_integers(operator, a, b);
         }
@@ -123,7 +125,7 @@ impl Vm {
         on_fractions(&mut self.heap, operator, a, b).ok_or_else(|| self.division_by_zero())
     }
 
-    #[inline]
+    #[inline(always)]
     fn on_integers(&mut self, operator: Operator, a: Integer, b: Integer) -> Outcome {
         Ok(match operator {
             Operator::Add => self.heap.sum(a, b),

@@ -6,7 +6,7 @@ use ir::bytecode::{Access, Delivery};
 use ir::scope::{Binding, Link};
 
 use super::search::plain_selector;
-use super::{ReflectiveSend, Search, Target, Window};
+use super::{ReflectiveSend, Search, Step, Target, Window};
 use crate::execute::builtins::{Callee, NativeBody};
 use crate::execute::code::{Body, Code, Site, seen};
 use crate::execute::exception::Outcome;
@@ -15,6 +15,9 @@ use crate::object::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF, Cell};
 use crate::object::shape::{FIELDS, Kind, LEXICAL_PARENT};
 use crate::object::value::Value;
 use crate::vm::raw::{Vm, global};
+
+/// How many objects of a chain the short path of a send asks.
+const RECENT_STEPS: usize = 8;
 
 /// A use of something that a search found.
 #[derive(Clone, Copy)]
@@ -62,23 +65,38 @@ impl Vm {
         )
     }
 
-    /// What [`Vm::deliver`] does if shapes alone lead to a method, or to a field that is
-    /// read. It is the short path of megamorphic sends.
+    /// What [`Vm::deliver`] does if a few recent steps lead to a method or to a plain use of a field.
+    /// It is the short path of megamorphic and reflective sends.
     #[inline(always)]
     pub fn deliver_recent(
         &mut self,
         window: Window,
-        reads: bool,
-        receiver: Value,
+        ReflectiveSend { mut search, start, receiver, reads, .. }: ReflectiveSend,
         name: Symbol,
     ) -> Option<Outcome> {
-        match self.walk(Search::Message, receiver, name) {
-            (holder, Target::Method(code)) => Some(window.enter(self, code, holder, receiver)),
-            (holder, Target::Field(at)) if reads => {
-                Some(holder.cell()?.read(at)).filter(|value| *value != Value::HOLE).map(Ok)
+        let mut holder = start.cell()?;
+        for _ in 0..RECENT_STEPS {
+            match *self.steps.known(search, holder.shape_id(), name)? {
+                Step::Next => holder = holder.read(holder.shape().parent_location()).cell()?,
+                Step::Found(Target::Method(code)) => {
+                    return Some(window.enter(self, code, holder.into(), receiver));
+                }
+                Step::Found(Target::Builtin(Callee::Code(code))) => {
+                    return Some(window.enter(self, code, Value::ROOT, receiver));
+                }
+                Step::Found(Target::Field(at)) if reads => {
+                    return Some(holder.read(at)).filter(|value| *value != Value::HOLE).map(Ok);
+                }
+                Step::Found(Target::Assign(at)) if holder.read(at) != Value::HOLE => {
+                    let &[value] = window.arguments() else { return None };
+                    self.heap.write(holder, at, value);
+                    return Some(Ok(value));
+                }
+                Step::Found(_) => return None,
             }
-            _ => None,
+            search = Search::Message;
         }
+        None
     }
 
     #[inline(always)]

@@ -51,6 +51,7 @@ impl Vm {
     #[inline]
     pub fn send_unrecorded(&mut self, window: Window, send: ReflectiveSend) -> Outcome {
         let selector = self.symbol(send.selector)?;
-        self.search_and_deliver(None, window, send, selector)
+        self.deliver_recent(window, send, selector)
+            .unwrap_or_else(|| self.search_and_deliver(None, window, send, selector))
     }
 }

@@ -8,7 +8,6 @@ use std::sync::LazyLock;
 
 use crate::object::heap::Heap;
 use crate::object::heap::cell::{BYTES, Cell, HASH_BITS};
-use crate::object::integer::Integer;
 use crate::object::shape::{Kind, ShapeId};
 use crate::object::value::Value;
 
@@ -101,8 +100,7 @@ impl Heap {
             (Kind::Text, Kind::Text) => self.texts_equal(left, right),
             (Kind::Fraction, Kind::Fraction) => left.as_fraction() == right.as_fraction(),
             (Kind::Number, Kind::Number) => {
-                let both = Integer::of(&left).zip(Integer::of(&right));
-                both.is_some_and(|(a, b)| a.compare(b).is_eq())
+                left.compare_integers(right).is_some_and(|order| order.is_eq())
             }
             (Kind::Tag, Kind::Tag) => {
                 left.as_tag().map(|tag| tag.name()) == right.as_tag().map(|tag| tag.name())

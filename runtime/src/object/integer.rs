@@ -22,68 +22,68 @@ const MAX_SCHOOLBOOK: usize = 64;
 #[derive(Clone, Copy)]
 pub(crate) struct Integer<'a> {
     is_negative: bool,
-    digits: Digits<'a>,
-}
-
-#[derive(Clone, Copy)]
-enum Digits<'a> {
-    One(u64),
-    Many(&'a [u64]),
+    digits: &'a [u64],
 }
 
 impl<'a> Integer<'a> {
-    #[inline]
-    pub fn of(value: &'a Value) -> Option<Integer<'a>> {
+    /// `spare` holds the digit of a small one.
+    #[inline(always)]
+    pub fn of(value: &'a Value, spare: &'a mut [u64; 1]) -> Option<Integer<'a>> {
         if let Some(n) = value.as_small() {
-            return Some(Integer { is_negative: n < 0, digits: Digits::One(n.unsigned_abs()) });
+            *spare = [n.unsigned_abs()];
+            return Some(Integer { is_negative: n < 0, digits: &spare[..usize::from(n != 0)] });
         }
         let cell = value.cell_of(ShapeId::BIG_INTEGER)?;
+        let length = BYTES as usize + cell.length() / 8;
         // SAFETY: the cell has this many words, which stay put until a collection.
-        let words = unsafe { std::slice::from_raw_parts(cell.word(0).cast(), cell.words()) };
-        Some(Integer::in_words(words))
+        Some(Integer::in_words(unsafe { std::slice::from_raw_parts(cell.word(0).cast(), length) }))
     }
 
     /// The integer in the words of a cell, from its header on.
-    #[inline]
+    #[inline(always)]
     pub fn in_words(words: &'a [u64]) -> Integer<'a> {
-        Integer { is_negative: words[SIGN] != 0, digits: Digits::Many(&words[BYTES as usize..]) }
+        Integer { is_negative: words[SIGN] != 0, digits: &words[BYTES as usize..] }
     }
 
-    #[inline]
-    fn digits(&self) -> &[u64] {
-        match &self.digits {
-            Digits::One(0) => &[],
-            Digits::One(digit) => std::slice::from_ref(digit),
-            Digits::Many(digits) => digits,
-        }
-    }
-
+    #[inline(always)]
     pub fn is_zero(self) -> bool {
-        self.digits().is_empty()
+        self.digits.is_empty()
     }
 
     /// The size of its magnitude.
+    #[inline(always)]
     pub fn bits(self) -> u64 {
-        let unused = self.digits().last().map_or(0, |top| top.leading_zeros());
-        64 * self.digits().len() as u64 - u64::from(unused)
+        let unused = self.digits.last().map_or(0, |top| top.leading_zeros());
+        64 * self.digits.len() as u64 - u64::from(unused)
     }
 
+    #[inline(always)]
     pub fn negated(self) -> Integer<'a> {
         Integer { is_negative: !self.is_negative && !self.is_zero(), ..self }
     }
 
+    #[inline(always)]
     pub fn compare(self, other: Integer) -> Ordering {
         match (self.is_negative, other.is_negative) {
-            (false, false) => digits::compare(self.digits(), other.digits()),
-            (true, true) => digits::compare(other.digits(), self.digits()),
+            (false, false) => digits::compare(self.digits, other.digits),
+            (true, true) => digits::compare(other.digits, self.digits),
             (true, false) => Ordering::Less,
             (false, true) => Ordering::Greater,
         }
     }
 
+    fn nearest_fraction(self) -> f64 {
+        // The top two digits have more bits than a fraction, and one more can stand for the rest.
+        let (rest, top) = self.digits.split_at(self.digits.len().saturating_sub(2));
+        let top = top.iter().rev().fold(0, |high: u128, digit| high << 64 | u128::from(*digit));
+        let top = top | u128::from(rest.iter().any(|digit| *digit != 0));
+        let magnitude = top as f64 * 2_f64.powi(64 * rest.len().min(17) as i32);
+        if self.is_negative { -magnitude } else { magnitude }
+    }
+
     /// A copy, for what the crate does.
     pub fn to_owned(self) -> BigInt {
-        let halves = self.digits().iter().flat_map(|digit| [*digit as u32, (digit >> 32) as u32]);
+        let halves = self.digits.iter().flat_map(|digit| [*digit as u32, (digit >> 32) as u32]);
         let sign = if self.is_negative { Sign::Minus } else { Sign::Plus };
         BigInt::from_biguint(sign, BigUint::new(halves.collect()))
     }
@@ -92,13 +92,18 @@ impl<'a> Integer<'a> {
 impl Value {
     /// The integer, if this is one of any size.
     pub fn as_integer(self) -> Option<BigInt> {
-        Integer::of(&self).map(Integer::to_owned)
+        Integer::of(&self, &mut [0]).map(Integer::to_owned)
+    }
+
+    /// Its order with `other`, if both are integers.
+    pub(crate) fn compare_integers(self, other: Value) -> Option<Ordering> {
+        Some(Integer::of(&self, &mut [0])?.compare(Integer::of(&other, &mut [0])?))
     }
 
     /// The nearest fraction, if this is a number of any kind.
     #[inline]
     pub fn as_numeric(self) -> Option<f64> {
-        let big = || self.as_integer()?.to_f64();
+        let big = || Integer::of(&self, &mut [0]).map(Integer::nearest_fraction);
         self.as_small().map(|n| n as f64).or_else(|| self.as_fraction()).or_else(big)
     }
 }
@@ -127,7 +132,7 @@ impl Heap {
     }
 
     /// An integer of at most `length` digits, which `fill` writes, all of them.
-    #[inline]
+    #[inline(always)]
     fn integer_from(
         &mut self,
         is_negative: bool,
@@ -145,27 +150,30 @@ impl Heap {
         small(is_negative, own).unwrap_or(cell.into())
     }
 
+    #[inline]
     fn integer_of(&mut self, is_negative: bool, digits: &[u64]) -> Value {
         small(is_negative, digits).unwrap_or_else(|| {
             self.integer_from(is_negative, digits.len(), |own| own.copy_from_slice(digits))
         })
     }
 
+    #[inline(always)]
     pub(crate) fn sum(&mut self, a: Integer, b: Integer) -> Value {
         if a.is_negative == b.is_negative {
-            let (long, short) = by_length(a.digits(), b.digits());
+            let (long, short) = by_length(a.digits, b.digits);
             let add = |sum: &mut [u64]| digits::add(sum, long, short);
             return self.integer_from(a.is_negative, long.len() + 1, add);
         }
-        let is_a_smaller = digits::compare(a.digits(), b.digits()).is_lt();
+        let is_a_smaller = digits::compare(a.digits, b.digits).is_lt();
         let (larger, smaller) = if is_a_smaller { (b, a) } else { (a, b) };
-        self.integer_from(larger.is_negative, larger.digits().len(), |difference| {
-            digits::subtract(difference, larger.digits(), smaller.digits())
+        self.integer_from(larger.is_negative, larger.digits.len(), |difference| {
+            digits::subtract(difference, larger.digits, smaller.digits)
         })
     }
 
+    #[inline(always)]
     pub(crate) fn product(&mut self, a: Integer, b: Integer) -> Value {
-        let (long, short) = by_length(a.digits(), b.digits());
+        let (long, short) = by_length(a.digits, b.digits);
         match short.len() {
             0 => Value::count(0),
             1..=MAX_SCHOOLBOOK => {
@@ -181,8 +189,9 @@ impl Heap {
     }
 
     /// The quotient, rounded towards zero. The divisor must not be zero.
+    #[inline(always)]
     pub(crate) fn quotient(&mut self, a: Integer, b: Integer) -> Value {
-        let (dividend, divisor) = (a.digits(), b.digits());
+        let (dividend, divisor) = (a.digits, b.digits);
         let Some(excess) = dividend.len().checked_sub(divisor.len()) else {
             return Value::count(0);
         };
@@ -196,13 +205,18 @@ impl Heap {
     }
 
     /// The remainder, which has the sign of the dividend. The divisor must not be zero.
+    #[inline(always)]
     pub(crate) fn remainder(&mut self, a: Integer, b: Integer) -> Value {
-        let (dividend, ignore) = (a.digits(), |_, _| {});
-        match b.digits() {
+        let (dividend, ignore) = (a.digits, |_, _| {});
+        match b.digits {
             [only] => {
                 self.integer_of(a.is_negative, &[digits::divide_by_digit(dividend, *only, ignore)])
             }
             divisor if divisor.len() > dividend.len() => self.integer_of(a.is_negative, dividend),
+            // Programs have no other way to keep the low words of a product.
+            [low @ .., 1] if low.iter().all(|digit| *digit == 0) => {
+                self.integer_of(a.is_negative, &dividend[..low.len()])
+            }
             divisor => digits::divide(dividend, divisor, ignore, |rest| {
                 self.integer_of(a.is_negative, rest)
             }),
@@ -241,7 +255,9 @@ mod tests {
                 let (a, b) = (awkward(&mut random), awkward(&mut random));
                 let heap = &mut vm.heap;
                 let (left, right) = (heap.integer(a.clone()), heap.integer(b.clone()));
-                let (x, y) = (Integer::of(&left).unwrap(), Integer::of(&right).unwrap());
+                let [first, second] = &mut [[0]; 2];
+                let (x, y) =
+                    (Integer::of(&left, first).unwrap(), Integer::of(&right, second).unwrap());
                 let mut results = vec![
                     (heap.sum(x, y), &a + &b),
                     (heap.sum(x, y.negated()), &a - &b),
@@ -255,7 +271,7 @@ mod tests {
                     let canonical = heap.integer(expected.clone());
                     value.as_integer() == Some(expected) && heap.natively_equal(value, canonical)
                 };
-                let agrees = results.into_iter().all(is_right);
+                let agrees = results.into_iter().all(is_right) && left.as_numeric() == a.to_f64();
                 (!agrees || x.compare(y) != a.cmp(&b) || x.bits() != a.bits()).then_some((a, b))
             })
         });

@@ -288,6 +288,7 @@ impl Shape {
     }
 
     /// Whether its values are objects, as opposed to frames and native values.
+    #[inline]
     pub fn is_object(&self) -> bool {
         self.kind == Kind::Scope(ScopeKind::Object)
     }
@@ -303,6 +304,7 @@ impl Shape {
     }
 
     /// Where `super` is.
+    #[inline]
     pub fn parent_location(&self) -> Location {
         if self.overflow == 0 { Location::Inline(SUPER) } else { Location::Overflow(0) }
     }
@@ -355,6 +357,7 @@ impl Shape {
     }
 
     /// The newest slot.
+    #[inline]
     pub fn newest(&self) -> Option<Slot> {
         self.newest.map(|(slot, _)| slot)
     }

@@ -199,6 +199,9 @@ impl Heap {
     #[inline]
     pub(crate) fn texts_equal(&mut self, left: Value, right: Value) -> bool {
         match (self.measured(left), self.measured(right)) {
+            (Some(a), Some(b)) if [a, b].map(Cell::shape_id) == [ShapeId::TEXT; 2] => {
+                a.has_same_bytes(b)
+            }
             (Some(a), Some(b)) => {
                 a == b
                     || (a.length() == b.length() && self.read_text(&left) == self.read_text(&right))

@@ -1,14 +1,15 @@
 //! Texts.
 
-use ir::ssa::{Comparison, Condition, Id, Storage, Type};
+use ir::ssa::{Comparison, Condition, Id, Instruction, Storage, Type};
 use runtime::builtins::NativeBody;
 use runtime::contract::TextIntrinsic;
 use runtime::heap::MAX_TEXT;
-use runtime::heap::cell::{CHARACTERS, LENGTH};
+use runtime::heap::cell::{BYTES, CHARACTERS, LENGTH};
 use runtime::shape::{Kind, ShapeId};
 
 use super::{Builder, Expansion, Flow, NativeCall};
 use crate::build::cells::Class;
+use crate::build::checks::Fork;
 use crate::build::facts::Range;
 
 impl Builder<'_> {
@@ -36,13 +37,18 @@ impl Builder<'_> {
                 self.narrow(length, Range { low: 0, high: MAX_TEXT as i64 });
                 Ok(Expansion::Answer(length))
             }
-            TextIntrinsic::Equal => self.compare_texts(call, true),
-            TextIntrinsic::NotEqual => self.compare_texts(call, false),
+            TextIntrinsic::Equal => self.compare_texts(call, shape, true),
+            TextIntrinsic::NotEqual => self.compare_texts(call, shape, false),
         }
     }
 
     /// Answers `if_equal` for equal texts, and calls the native only if their bytes must be read.
-    fn compare_texts(&mut self, call: NativeCall, if_equal: bool) -> Flow<Expansion> {
+    fn compare_texts(
+        &mut self,
+        call: NativeCall,
+        shape: ShapeId,
+        if_equal: bool,
+    ) -> Flow<Expansion> {
         let (left, right) = (call.operands[0], call.operands[1]);
         let is_no_text = self.shape_of(right).is_some_and(|shape| shape.shape().kind != Kind::Text);
         // There is one text for each character of ASCII, so only that very text is equal to it.
@@ -62,11 +68,29 @@ impl Builder<'_> {
         self.branch_off(Condition::Shape(right, ShapeId::TEXT.number()), |this| {
             let is_as_long = Condition::Integers(Comparison::Equal, bytes, this.bytes_of(right));
             this.branch_off(is_as_long, |this| {
+                if shape == ShapeId::TEXT {
+                    this.compare_first_words(left, right, if_equal)?;
+                }
                 this.call_leaf(body, NativeCall { operands: &[left, right], ..call })
             })?;
             Ok(this.finish_with(!if_equal))
         })?;
         Ok(Expansion::Declined)
+    }
+
+    /// For two flat texts of one length: goes on only if they are longer than a word, and start
+    /// alike. The rest of a text's last word is zero.
+    fn compare_first_words(&mut self, left: Id, right: Id, if_equal: bool) -> Flow {
+        let bytes = self.bytes_of(left);
+        let is_empty = Condition::Integers(Comparison::Equal, bytes, self.constant(0));
+        self.branch_off(is_empty, |this| Ok(this.finish_with(if_equal)))?;
+        let [a, b] = [left, right]
+            .map(|text| self.emit(Instruction::Load(Storage::Word(text, BYTES)), Type::Raw));
+        let Fork { holds, fails } = self.fork(Condition::Same(a, b));
+        self.follow(fails, |this| Ok(this.finish_with(!if_equal)));
+        self.resume(holds)?;
+        let is_short = Condition::Integers(Comparison::LessOrEqual, bytes, self.constant(8));
+        self.branch_off(is_short, |this| Ok(this.finish_with(if_equal)))
     }
 
     /// Whether `id` is a literal text of one byte.

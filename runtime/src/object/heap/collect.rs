@@ -18,7 +18,8 @@ const IDLE_SLACK: usize = 96;
 /// Moves cells, and updates the values that it is shown.
 pub(crate) struct Tracer<'a> {
     old: &'a mut OldSpace,
-    pending: &'a mut Vec<Cell>,
+    /// The cells whose values are yet to be visited, each with its size.
+    pending: &'a mut Vec<(Cell, usize)>,
     /// The flags of cells that stay where they are.
     staying: u8,
     copied: usize,
@@ -43,16 +44,19 @@ impl Tracer<'_> {
         if cell.flags() & MARKED == self.old.mark {
             return true;
         }
+        let words = cell.words();
         if cell.has(IN_PAGE) {
             // SAFETY: the page is one of this heap's, and nothing else refers to its header.
             let page = unsafe { &mut *cell.page() };
             if page.is_leaving {
                 return false;
             }
-            page.live_words += cell.words() as u64;
+            page.live_words += words as u64;
         }
         cell.set_flags(self.old.mark | WATCHED, MARKED);
-        self.pending.push(cell);
+        if !cell.holds_bytes() {
+            self.pending.push((cell, words));
+        }
         true
     }
 
@@ -93,16 +97,16 @@ impl Tracer<'_> {
         cell.initialize(1, copy.into());
         self.copied += words;
         if !copy.holds_bytes() {
-            self.pending.push(copy);
+            self.pending.push((copy, words));
         }
         copy
     }
 
     pub(super) fn drain(&mut self) {
-        while let Some(cell) = self.pending.pop() {
-            for index in cell.value_words() {
+        while let Some((cell, words)) = self.pending.pop() {
+            for index in 1..words {
                 // SAFETY: the word is a value of a live cell, which only this loop refers to.
-                self.visit(unsafe { &mut *cell.word(index as usize) });
+                self.visit(unsafe { &mut *cell.word(index) });
             }
         }
     }
@@ -157,7 +161,7 @@ impl Heap {
             Tracer { old: &mut self.old, pending: &mut self.pending, staying, copied: 0, full };
         for cell in self.remembered.drain(..).filter(|_| !full) {
             cell.set_flags(WATCHED, 0);
-            tracer.pending.push(cell);
+            tracer.pending.push((cell, cell.value_words().end as usize));
         }
         for mut word in self.remembered_words.drain(..).filter(|_| !full) {
             // SAFETY: the word is in a large cell, and those are freed only by a full collection.

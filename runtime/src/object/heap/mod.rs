@@ -74,7 +74,7 @@ pub struct Heap {
     /// Words that were allocated outside the nursery since the last collection.
     outside: usize,
     /// The collector's work list, kept for its capacity.
-    pending: Vec<Cell>,
+    pending: Vec<(Cell, usize)>,
     pub(crate) wants_collection: bool,
     poll: &'static Poll,
 }

@@ -84,6 +84,21 @@ impl Block {
         self.is_page.then(|| unsafe { self.start.cast().as_mut() })
     }
 
+    /// Has the operating system supply all its memory at once, which costs about half as much as a
+    /// fault for each of its pages. All of it must be about to be written.
+    fn populate(&self) {
+        #[cfg(target_os = "linux")]
+        if self.words() >= PAGE / 2 {
+            const SYSTEM_PAGE: usize = 4096;
+            let skipped = self.start().cast::<u8>().align_offset(SYSTEM_PAGE);
+            let length = (self.words() * 8 - skipped) / SYSTEM_PAGE * SYSTEM_PAGE;
+            let start = self.start().wrapping_byte_add(skipped).cast();
+            // SAFETY: the range is inside the block, and its contents stay. If the system refuses,
+            // the pages come by faults.
+            unsafe { libc::madvise(start, length, libc::MADV_POPULATE_WRITE) };
+        }
+    }
+
     /// Overwrites the first `words` words, so that a stale pointer into them is noticed.
     pub fn poison(&self, words: usize) {
         // SAFETY: the range is inside the block.
@@ -158,6 +173,7 @@ impl OldSpace {
             };
             self.top += size_of::<PageHeader>();
             self.flags |= IN_PAGE;
+            block.populate();
         }
         self.words += block.words();
         self.blocks.push(block);
@@ -165,6 +181,7 @@ impl OldSpace {
 
     pub(super) fn allocate_large(&mut self, words: usize) -> Cell {
         let block = Block::new(words);
+        block.populate();
         let cell = block.first();
         self.words += words;
         self.large.push(block);

@@ -101,7 +101,10 @@ pub(super) fn divide_by_digit(
     let mut remainder = 0;
     for (position, digit) in dividend.iter().enumerate().rev() {
         let quotient;
-        (quotient, remainder) = divide_wide(remainder, *digit, divisor);
+        (quotient, remainder) = match remainder {
+            0 if *digit < divisor => (0, *digit),
+            _ => divide_wide(remainder, *digit, divisor),
+        };
         each(position, quotient);
     }
     remainder

@@ -10,8 +10,8 @@ use rustc_hash::FxHashMap;
 
 use super::{Shape, Slot};
 
-/// A power of two. Reading this many slots in turn costs about as much as a few hash lookups.
-const STRIDE: u32 = 32;
+/// A power of two. Reading this many slots in turn costs about as much as a hash lookup.
+const STRIDE: u32 = 8;
 
 /// The newest slots of a shape, by name.
 pub(super) struct Index {
