@@ -5,8 +5,8 @@ use std::sync::Arc;
 use frontend::Symbol;
 
 use super::{Letter, Packet, Reference, Reply, Task};
-use crate::execute::Window;
 use crate::execute::exception::Outcome;
+use crate::execute::{ReflectiveSend, Search, Window};
 use crate::kernel;
 use crate::object::future;
 use crate::object::shape::ShapeId;
@@ -65,7 +65,14 @@ impl Vm {
         receiver: Value,
         selector: Symbol,
     ) -> Outcome {
-        self.deliver_recent(window, false, receiver, selector)
+        let send = ReflectiveSend {
+            search: Search::Message,
+            start: receiver,
+            receiver,
+            selector: selector.into(),
+            reads: false,
+        };
+        self.deliver_recent(window, send, selector)
             .unwrap_or_else(|| self.send(window, receiver, selector))
     }
 
