@@ -15,7 +15,7 @@ use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
 /// The most bits that an integer may have. Printing one of this size takes seconds.
-const MAX_INTEGER_BITS: u64 = 1 << 26;
+pub(crate) const MAX_INTEGER_BITS: u64 = 1 << 26;
 
 fn satisfies(operator: Operator, order: Option<Ordering>) -> Option<Value> {
     let truth = match operator {

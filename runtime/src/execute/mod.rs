@@ -21,6 +21,7 @@ pub(crate) mod syntax;
 mod texts;
 mod window;
 
+pub(crate) use arithmetic::MAX_INTEGER_BITS;
 pub use arithmetic::compare;
 pub(crate) use interpreter::interpreter_of;
 pub use interpreter::{Resumption, resume};

@@ -1,6 +1,7 @@
 //! Regular expressions, in Java's dialect.
 
 mod cache;
+mod general;
 mod matcher;
 
 use std::cell::RefCell;
@@ -109,6 +110,10 @@ fn each_match(
     let heap = &mut vm.heap;
     // A pattern without special characters may come from data, so it takes no place in the cache.
     match *pattern.as_bytes() {
+        [] => {
+            let places = text.char_indices().map(|(at, _)| at).chain([text.len()]);
+            places.for_each(|at| visit(heap, at..at));
+        }
         [byte] if !is_special(byte) => {
             memchr::memchr_iter(byte, text.as_bytes()).for_each(|at| visit(heap, at..at + 1));
         }

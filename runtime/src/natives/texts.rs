@@ -1,13 +1,14 @@
 //! Texts and symbols.
 
 mod case;
+mod numerals;
 
 use std::cmp::Ordering;
 
-use num_bigint::BigInt;
 use smallvec::SmallVec;
 
 use self::case::Case;
+pub(super) use self::numerals::parse_number;
 use super::contract::Intrinsic::Text;
 use super::contract::{Answer, Declaration, leaf, pure};
 use super::numbers;
@@ -127,10 +128,16 @@ fn only_character(vm: &mut Vm, text: Value) -> Result<char, crate::execute::exce
     vm.text(&text)?.parse().map_err(|_| vm.mismatch("a text of one character", text))
 }
 
-/// `__append(text, value)`: the concatenation, or `nil` if the value is no text or number.
+/// `__append(text, value)`: the concatenation, or `nil` if the value is no text, number or symbol.
 fn append(vm: &mut Vm, a: &[Value]) -> Outcome {
-    let is_number = !a[1].is_text() && matches!(a[1].shape().kind, Kind::Number | Kind::Fraction);
-    let right = if is_number { numbers::to_text(vm, a[1]) } else { a[1] };
+    let right = match a[1].as_symbol() {
+        _ if a[1].is_text() => a[1],
+        Some(symbol) => vm.heap.text(symbol.as_str()),
+        None if matches!(a[1].shape().kind, Kind::Number | Kind::Fraction) => {
+            numbers::to_text(vm, a[1])
+        }
+        None => return Ok(Value::NIL),
+    };
     match (vm.heap.measured(a[0]), vm.heap.measured(right)) {
         (Some(left), Some(right)) => vm.concatenate(left, right),
         _ => Ok(Value::NIL),
@@ -144,34 +151,4 @@ fn printed(vm: &mut Vm, a: &[Value]) -> Outcome {
     let (text, unknown) = (printer.print(a[0]), printer.unknown);
     vm.check_text_size(text.len())?;
     Ok(if unknown.is_empty() { vm.heap.text(&text) } else { vm.heap.table(&unknown) })
-}
-
-/// The number or fraction that `text` spells.
-pub(super) fn parse_number(vm: &mut Vm, text: &str) -> Outcome {
-    if let Ok(n) = text.parse::<i64>() {
-        return Ok(vm.heap.integer(n));
-    }
-    if unsigned(text).bytes().all(|byte| byte.is_ascii_digit())
-        && let Ok(n) = text.parse::<BigInt>()
-    {
-        return Ok(vm.heap.integer(n));
-    }
-    // Fractions read as Java reads them: with space around, a suffix, and only two spelt-out names.
-    let trimmed = text.trim_matches(|c| c <= ' ');
-    let digits = trimmed.strip_suffix(['d', 'D', 'f', 'F']).unwrap_or(trimmed);
-    let is_decimal = digits.bytes().all(|byte| byte.is_ascii_digit() || b"+-.eE".contains(&byte));
-    match digits.parse::<f64>() {
-        Ok(x) if is_decimal || matches!(unsigned(trimmed), "NaN" | "Infinity") => {
-            Ok(vm.heap.fraction(x))
-        }
-        _ => {
-            let culprit = vm.heap.text(text);
-            let message = format!("{} is not a number", vm.describe(culprit));
-            Err(vm.raise(Builtin::IllegalArgument, message))
-        }
-    }
-}
-
-fn unsigned(text: &str) -> &str {
-    text.strip_prefix(['+', '-']).unwrap_or(text)
 }

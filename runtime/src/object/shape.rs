@@ -161,7 +161,7 @@ pub struct Shape {
     /// Whether its objects have more slots in a dictionary. If so, no slot can be added to it.
     pub has_dictionary: bool,
     /// Whether its slots are just the first `progress` declarations.
-    is_regular: bool,
+    pub(crate) is_regular: bool,
     /// Its tags and flags.
     pub traits: &'static Traits,
     /// The declarations of an object or frame.

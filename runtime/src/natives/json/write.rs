@@ -1,6 +1,6 @@
 //! Writing JSON.
 //!
-//! What takes AmbientTalk code to write, such as a mirage or a vector, is left as a *gap* for the
+//! What takes AmbientTalk code to write, such as a mirage or a child of a vector, is left as a *gap* for the
 //! library to fill. So is whatever JSON cannot hold, which the library refuses. Both primitives answer
 //!
 //! - the text, if it has no gaps;
@@ -16,7 +16,8 @@ use jiter::JsonWriter;
 use crate::execute::exception::{Outcome, Throw};
 use crate::natives::numbers;
 use crate::object::heap::cell::{Cell, ELEMENTS};
-use crate::object::shape::{Kind, Location, ShapeId, SlotKind};
+use crate::object::map::Map;
+use crate::object::shape::{Kind, Location, Shape, ShapeId, SlotKind};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::vm::raw::{Vm, global};
@@ -33,8 +34,19 @@ type Fields = Rc<[(&'static str, Location)]>;
 /// How the objects of a shape are written.
 pub(super) struct Plan {
     shape: ShapeId,
-    /// None if they are left to the library, and their children too.
-    fields: Option<Fields>,
+    way: Way,
+}
+
+#[derive(Clone)]
+enum Way {
+    /// As an ordinary object.
+    Fields(Fields),
+    /// As the library's `Vector`, with these two fields.
+    Vector { elements: Location, free: Location },
+    /// As its `HashMap`, with this one.
+    HashMap { entries: Location },
+    /// As a gap.
+    Library,
 }
 
 /// `__writeJson(value)`.
@@ -122,13 +134,27 @@ fn reflects_plainly(vm: &Vm) -> bool {
     true
 }
 
-/// A table or object whose end has not been written yet.
+/// An array or object whose end has not been written yet.
 struct Open {
+    /// The value that it is written for.
     cell: Cell,
-    /// None for a table.
-    fields: Option<Fields>,
-    /// How many elements or fields have been written.
+    parts: Parts,
+    /// How many of them have been written.
     done: usize,
+}
+
+enum Parts {
+    /// The first elements of a table.
+    Elements {
+        table: Cell,
+        count: usize,
+    },
+    Fields(Fields),
+    /// Two tables of the same length.
+    Entries {
+        keys: Cell,
+        values: Cell,
+    },
 }
 
 struct Writer<'a> {
@@ -143,26 +169,32 @@ struct Writer<'a> {
 impl Writer<'_> {
     fn write(&mut self, value: Value) -> Result<(), Failure> {
         self.begin(value)?;
-        while let Some(Open { cell, fields, done }) = self.open.last_mut() {
+        while let Some(Open { cell, parts, done }) = self.open.last_mut() {
             let index = *done;
+            let word = ELEMENTS + index as u32;
             *done += 1;
-            match fields {
-                None if index < cell.length() => {
-                    let element = cell.get(ELEMENTS + index as u32);
+            match parts {
+                Parts::Elements { table, count } if index < *count => {
+                    let element = table.get(word);
                     self.begin(element)?;
                 }
-                None => {
+                Parts::Elements { .. } => {
                     self.json.end_array()?;
                     self.open.pop();
                 }
-                Some(fields) if let Some(&(name, location)) = fields.get(index) => {
+                Parts::Fields(fields) if let Some(&(name, location)) = fields.get(index) => {
                     let field = cell.read(location);
                     if field != Value::HOLE {
                         self.json.write_key(name)?;
                         self.begin(field)?;
                     }
                 }
-                Some(_) => {
+                Parts::Entries { keys, values } if index < keys.length() => {
+                    let (key, value) = (keys.get(word), values.get(word));
+                    self.write_key(key)?;
+                    self.begin(value)?;
+                }
+                Parts::Fields(_) | Parts::Entries { .. } => {
                     self.json.end_object()?;
                     self.open.pop();
                 }
@@ -191,13 +223,11 @@ impl Writer<'_> {
             (Kind::Fraction, _) if let Some(x) = value.as_fraction().filter(|x| x.is_finite()) => {
                 self.json.write_raw(&format_fraction(x))?;
             }
-            (Kind::Table, Some(cell)) => {
-                self.json.start_array()?;
-                self.enter(cell, None)?;
+            (Kind::Table, Some(table)) => {
+                self.enter(table, Parts::Elements { table, count: table.length() })?;
             }
-            (Kind::Scope(_), Some(cell)) if let Some(fields) = self.fields_of(cell) => {
-                self.json.start_object()?;
-                self.enter(cell, Some(fields))?;
+            (Kind::Scope(_), Some(cell)) if let Some(parts) = self.parts_of(cell) => {
+                self.enter(cell, parts)?;
             }
             _ => {
                 self.gaps.push((self.json.position(), value));
@@ -207,52 +237,114 @@ impl Writer<'_> {
         Ok(())
     }
 
-    /// Finds a cycle by Brent's method. In one, the open cells repeat for ever, so it is enough to
-    /// compare each with the one at the last power of two.
+    /// Writes a key for which [`is_plain_key`] holds.
+    fn write_key(&mut self, key: Value) -> Result<(), Failure> {
+        Ok(match (key.as_small(), key.as_symbol()) {
+            (Some(n), _) => self.json.write_key_i64(n),
+            (_, Some(symbol)) => self.json.write_key(symbol.as_str()),
+            _ => self.json.write_key(self.vm.text(&key)?),
+        }?)
+    }
+
+    /// Starts an array or object. It finds a cycle by Brent's method. In one, the open cells repeat for
+    /// ever, so it is enough to compare each with the one at the last power of two.
     #[inline]
-    fn enter(&mut self, cell: Cell, fields: Option<Fields>) -> Result<(), Failure> {
+    fn enter(&mut self, cell: Cell, parts: Parts) -> Result<(), Failure> {
         if let Some(power) = self.open.len().checked_ilog2()
             && self.open[(1 << power) - 1].cell == cell
         {
             return Err(Failure::Cycle);
         }
-        self.open.push(Open { cell, fields, done: 0 });
+        match parts {
+            Parts::Elements { .. } => self.json.start_array()?,
+            Parts::Fields(_) | Parts::Entries { .. } => self.json.start_object()?,
+        }
+        self.open.push(Open { cell, parts, done: 0 });
         Ok(())
     }
 
-    /// The fields of `object`, unless it or an ancestor makes it a case for the library.
+    /// The parts of `object`, unless it is a case for the library.
     #[inline]
-    fn fields_of(&mut self, object: Cell) -> Option<Fields> {
-        let fields = self.own_fields(object).filter(|_| self.reflects_plainly)?;
-        let mut ancestor = Value::from(object).parent();
-        for _ in 0..MAX_ANCESTORS {
-            if ancestor == Value::NIL {
-                return Some(fields);
+    fn parts_of(&mut self, object: Cell) -> Option<Parts> {
+        match self.way_of(object) {
+            Way::Fields(fields) => {
+                let is_plain = self.reflects_plainly && self.has_ordinary_ancestors(object);
+                is_plain.then_some(Parts::Fields(fields))
             }
-            self.own_fields(ancestor.cell()?)?;
-            ancestor = ancestor.parent();
+            Way::Vector { elements, free } => {
+                let table = object.read(elements).cell_of(ShapeId::TABLE)?;
+                let count = usize::try_from(object.read(free).as_small()? - 1).ok()?;
+                (count <= table.length()).then_some(Parts::Elements { table, count })
+            }
+            Way::HashMap { entries } => {
+                let map = Map::of(object.read(entries))?;
+                let keys = map.keys(&mut self.vm.heap);
+                if !keys.as_table()?.iter().all(|key| is_plain_key(*key)) {
+                    return None;
+                }
+                Some(Parts::Entries {
+                    keys: keys.cell()?,
+                    values: map.values(&mut self.vm.heap).cell()?,
+                })
+            }
+            Way::Library => None,
         }
-        None
     }
 
     #[inline]
-    fn own_fields(&mut self, cell: Cell) -> Option<Fields> {
+    fn has_ordinary_ancestors(&mut self, object: Cell) -> bool {
+        let mut ancestor = Value::from(object).parent();
+        for _ in 0..MAX_ANCESTORS {
+            let Some(cell) = ancestor.cell() else { return ancestor == Value::NIL };
+            if !matches!(self.way_of(cell), Way::Fields(_)) {
+                return false;
+            }
+            ancestor = ancestor.parent();
+        }
+        false
+    }
+
+    #[inline]
+    fn way_of(&mut self, cell: Cell) -> Way {
         let shape = cell.shape_id();
         if let Some(plan) = self.vm.json.plans.candidate(shape.0.into())
             && plan.shape == shape
         {
-            return plan.fields.clone();
+            return plan.way.clone();
         }
-        let fields = list_fields(cell);
+        let way = list_fields(cell).or_else(|| collection(cell.shape())).unwrap_or(Way::Library);
         if !cell.shape().has_dictionary {
-            self.vm.json.plans.insert(shape.0.into(), Plan { shape, fields: fields.clone() });
+            self.vm.json.plans.insert(shape.0.into(), Plan { shape, way: way.clone() });
         }
-        fields
+        way
+    }
+}
+
+fn is_plain_key(key: Value) -> bool {
+    key.is_text() || key.as_symbol().is_some() || key.as_small().is_some()
+}
+
+/// The way for the library's own vectors and maps, if nothing has changed their methods.
+fn collection(shape: &'static Shape) -> Option<Way> {
+    let layout = shape.layout.filter(|layout| layout.origin == ir::Origin::Library)?;
+    let is_complete = shape.is_regular && shape.progress as usize == layout.declarations.len();
+    if !is_complete || !shape.traits.orphan || shape.traits.mirage {
+        return None;
+    }
+    let field = |name| Some(shape.slot(name).filter(|slot| slot.kind == SlotKind::Field)?.location);
+    match *shape.traits.tags {
+        [tag] if tag.name() == sym!("Table") => {
+            Some(Way::Vector { elements: field(sym!("elements"))?, free: field(sym!("free"))? })
+        }
+        [tag] if tag.name() == sym!("HashMapType") => {
+            Some(Way::HashMap { entries: field(sym!("entries"))? })
+        }
+        _ => None,
     }
 }
 
 /// The fields of `cell`, if it is an ordinary object whose own tags do not say how to write it.
-fn list_fields(cell: Cell) -> Option<Fields> {
+fn list_fields(cell: Cell) -> Option<Way> {
     use Builtin::{Boolean, Closure, FarReference, Fraction, Number, Symbol, Table, Text};
     let kinds = [Boolean, Closure, FarReference, Fraction, Number, Symbol, Table, Text];
     let mut telling = kinds.iter().map(|kind| kind.tag().name()).chain([sym!("HashMapType")]);
@@ -266,5 +358,5 @@ fn list_fields(cell: Cell) -> Option<Fields> {
     }
     let slots = object.added_slots();
     let fields = slots.iter().filter(|slot| slot.kind == SlotKind::Field && object.lists(slot));
-    Some(fields.map(|slot| (slot.name.as_str(), slot.location)).collect())
+    Some(Way::Fields(fields.map(|slot| (slot.name.as_str(), slot.location)).collect()))
 }

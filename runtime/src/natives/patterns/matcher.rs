@@ -6,12 +6,12 @@
 
 use std::ops::Range;
 
-use fancy_regex::{Error, Expr, Regex, RegexBuilder};
+use fancy_regex::{Error, Expr};
 use memchr::memmem::Finder;
 use regex_syntax::hir::{self, HirKind};
 
-/// How many steps back one match may take. Only look-around and back references take any.
-const MAX_BACKTRACKING: usize = 10_000_000;
+use super::general::General;
+
 /// A class has a bit for each character below this, which are those of one or two bytes.
 const COMMON_CHARACTERS: usize = 0x800;
 
@@ -28,7 +28,7 @@ pub(super) enum Matcher {
     /// From one up to `longest` characters of a class, as many as there are.
     Run { class: Box<Class>, longest: usize },
     /// For [`Extent::Whole`], it is anchored at both ends.
-    General(Regex),
+    General(Box<General>),
 }
 
 impl Matcher {
@@ -46,7 +46,7 @@ impl Matcher {
             Extent::Whole => &format!(r"\A(?:{source})\z"),
             Extent::Parts => source,
         };
-        RegexBuilder::new(source).backtrack_limit(MAX_BACKTRACKING).build().map(Matcher::General)
+        Ok(Matcher::General(Box::new(General::new(source)?)))
     }
 
     fn simple(pattern: &Expr) -> Option<Matcher> {
@@ -68,7 +68,7 @@ impl Matcher {
             Matcher::Run { class, longest } => {
                 Ok(!text.is_empty() && class.run_length(text, *longest) == text.len())
             }
-            Matcher::General(regex) => regex.is_match(text),
+            Matcher::General(general) => general.is_match(text),
         }
     }
 
@@ -88,11 +88,7 @@ impl Matcher {
                     visit(start..end);
                 }
             }
-            Matcher::General(regex) => {
-                for found in regex.find_iter(text) {
-                    visit(found?.range());
-                }
-            }
+            Matcher::General(general) => general.each_match(text, visit)?,
         }
         Ok(())
     }
