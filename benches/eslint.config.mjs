@@ -1,6 +1,6 @@
 import js from "@eslint/js";
 
-const NODE_GLOBALS = ["__dirname", "AbortSignal", "console", "performance", "process", "setTimeout"];
+const NODE_GLOBALS = ["__dirname", "AbortSignal", "Buffer", "console", "performance", "process", "setTimeout"];
 
 export default [
   js.configs.recommended,
