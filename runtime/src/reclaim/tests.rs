@@ -5,10 +5,12 @@ use std::sync::atomic::Ordering;
 use frontend::{Source, Symbol};
 
 use super::survey::{Need, Survey};
+use crate::actor::Packet;
 use crate::execute::Search;
 use crate::object::heap::cell::ELEMENTS;
 use crate::object::shape::ShapeId;
 use crate::object::shared::transient;
+use crate::object::tag::Tag;
 use crate::object::value::Value;
 use crate::test_runtime::{child_of, in_turn};
 use crate::vm::raw::native_stack_pointer;
@@ -77,5 +79,26 @@ fn a_worker_forgets_its_steps_and_imports() {
     assert_eq!(runtime.in_main(|_, _| Ok(Value::NIL), fill).unwrap(), (true, true));
     reclaim(&runtime);
     assert_eq!(runtime.in_main(|_, _| Ok(Value::NIL), cached).unwrap(), (false, false));
+    runtime.shut_down();
+}
+
+#[test]
+fn the_directory_keeps_the_topics_that_nothing_else_has() {
+    const NAMES: [&str; 3] = ["PublishedElsewhere", "SubscribedTo", "NotInTheDirectory"];
+    let runtime = Runtime::new(Options::default()).unwrap();
+    // A symbol that has been freed and made again has lost this mark.
+    let mark = |text| ir::assumption::Assumption::never_defined(transient::symbol(text));
+    let enter = move |vm: &mut crate::vm::raw::Vm, _| {
+        NAMES.into_iter().for_each(|text| mark(text).break_now());
+        let directory = &vm.system().directory;
+        let topic = Tag::transient(transient::symbol(NAMES[0]), &[]);
+        directory.publish_remote(Default::default(), 1, topic, Packet::default());
+        let subscriber = child_of(vm, Value::NIL);
+        directory.subscribe(transient::symbol(NAMES[1]), vm.callback(subscriber), true);
+    };
+    runtime.in_main(|_, _| Ok(Value::NIL), enter).unwrap();
+    reclaim(&runtime);
+    let are_kept = move |_: &mut crate::vm::raw::Vm, _| NAMES.map(|text| !mark(text).holds());
+    assert_eq!(runtime.in_main(|_, _| Ok(Value::NIL), are_kept).unwrap(), [true, true, false]);
     runtime.shut_down();
 }
