@@ -35,19 +35,13 @@ pub(crate) enum Task {
     Near { receiver: Value, selector: Option<Symbol>, payload: Value, place: Value, future: Value },
     /// A call of the closure `callee` with two arguments, which no mirror sees.
     Call { callee: Value, arguments: [Value; 2], place: Value },
+    /// A turn that only adds such a call.
+    Relay { callee: Value, arguments: [Value; 2], place: Value },
     /// Asks the actor's mirror to serve a letter.
     Serve,
 }
 
 impl Task {
-    /// Puts it at the back of `tasks`. It is written in its place there, since a processor stalls
-    /// when it copies in wide pieces what it has just written in narrow ones.
-    #[inline(always)]
-    pub(super) fn append_to(self, tasks: &mut VecDeque<Task>) {
-        let placeholder = std::mem::replace(tasks.push_back_mut(Task::Serve), self);
-        std::mem::forget(placeholder);
-    }
-
     #[inline]
     fn is_letter(&self) -> bool {
         matches!(self, Task::Letter(..))
@@ -65,7 +59,8 @@ impl Task {
             Task::Near { receiver, payload, future, .. } => {
                 [receiver, payload, future].into_iter().for_each(visit)
             }
-            Task::Call { callee, arguments: [a, b], .. } => {
+            Task::Call { callee, arguments: [a, b], .. }
+            | Task::Relay { callee, arguments: [a, b], .. } => {
                 [callee, a, b].into_iter().for_each(visit)
             }
             Task::Letter(..) | Task::Run(_) | Task::Serve => {}
@@ -109,11 +104,21 @@ impl Agenda {
         }
     }
 
-    /// Adds a turn after all those that are waiting.
+    /// Adds a turn after all those that are waiting. It is made in its place, since a processor
+    /// stalls when it copies in wide pieces what it has just written in narrow ones.
     #[inline(always)]
-    pub fn push(&mut self, task: Task) {
-        task.append_to(&mut self.tasks);
+    pub fn push(&mut self, task: impl FnOnce() -> Task) {
+        let place = self.tasks.push_back_mut(Task::Serve);
+        std::mem::forget(std::mem::replace(place, task()));
         self.young += 1;
+    }
+
+    /// Takes the oldest turn if it is a [`Task::Call`], as most of those of futures are.
+    #[inline(always)]
+    pub(super) fn pop_call(&mut self) -> Option<(Value, [Value; 2])> {
+        let &Task::Call { callee, arguments, .. } = self.tasks.front()? else { return None };
+        std::mem::forget(self.tasks.pop_front());
+        Some((callee, arguments))
     }
 
     /// How many turns there are.

@@ -18,7 +18,7 @@ use rustc_hash::FxHashMap;
 use super::Actor;
 use super::scheduler::Runnable;
 
-/// How many words of letters overload a mailbox: 4 MB, or some 40,000 small letters.
+/// How many words of letters overload a mailbox: 4 MB, or some 45,000 small letters.
 const LIMIT: usize = 512 * 1024;
 /// Senders are released at once when it has drained to this, so that each release is worth a switch.
 const RELIEF: usize = LIMIT / 4 * 3;

@@ -147,13 +147,14 @@ impl Vm {
         Value::small(-(number as i64)).unwrap_or_default()
     }
 
-    /// Notes that the turn of `task` starts.
+    /// Notes that the oldest turn in hand starts.
     #[cold]
-    pub(super) fn begin_turn(&mut self, causes: &Causes, task: &Task) {
+    pub(super) fn begin_turn(&mut self, causes: &Causes) {
+        let Some(task) = self.run.agenda.tasks.front() else { return };
         let (name, cause) = match task {
             Task::Letter(_, letter) => (letter.selector.map(|name| name.as_str()), letter.place),
             Task::Near { selector, place, .. } => (selector.map(|name| name.as_str()), *place),
-            Task::Call { place, .. } => (Some("future"), *place),
+            Task::Call { place, .. } | Task::Relay { place, .. } => (Some("future"), *place),
             Task::Run(_) | Task::Serve => (Some("turn"), Value::NIL),
         };
         if let Some(timeline) = &causes.timeline {

@@ -16,7 +16,7 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering};
 use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::reference::Home;
 use super::{Actor, ActorState};
@@ -89,6 +89,8 @@ impl Registry {
 
 /// One heap of a search.
 struct Member<'a> {
+    /// The number of its actor.
+    id: u64,
     state: &'a mut ActorState,
     is_live: bool,
     /// Whether its cells are left unread.
@@ -97,9 +99,8 @@ struct Member<'a> {
 
 #[derive(Default)]
 struct Search<'a> {
+    /// The running actor, and then the others in the order of their numbers.
     members: Vec<Member<'a>>,
-    /// The position of each member, by its actor's number.
-    positions: FxHashMap<u64, u32>,
     /// The handles whose references are held only in the members' heaps, and are not marked yet.
     suspects: FxHashSet<(u32, u32)>,
     visited: FxHashSet<Value>,
@@ -111,25 +112,24 @@ impl Search<'_> {
     fn target(&self, value: Value) -> Option<(u32, u32)> {
         let reference = value.as_far_reference()?;
         let Home::Local(owner, handle) = &reference.home else { return None };
-        Some((*self.positions.get(&owner.id)?, handle.0))
+        let (own, others) = self.members.split_first()?;
+        let among_others =
+            || Some(1 + others.binary_search_by_key(&owner.id, |other| other.id).ok()?);
+        let position = if owner.id == own.id { 0 } else { among_others()? };
+        Some((position as u32, handle.0))
     }
 
     fn find_suspects(&mut self) {
-        let mut counts: FxHashMap<(u32, u32), usize> = FxHashMap::default();
-        let cells =
-            self.members.iter().flat_map(|member| member.state.old.owners()).map(Value::from);
-        let mut suspects = FxHashSet::default();
-        for (cell, target) in cells.filter_map(|cell| Some((cell, self.target(cell)?))) {
-            let count = counts.entry(target).or_default();
-            *count += 1;
-            if cell
-                .as_far_reference()
-                .is_some_and(|reference| Arc::strong_count(&reference) == *count)
-            {
-                suspects.insert(target);
+        let address = |cell: &Value| cell.as_far_reference().map(|far| Arc::as_ptr(&far));
+        let cells = self.members.iter().flat_map(|member| member.state.old.owners());
+        let mut cells = Vec::from_iter(cells.map(Value::from));
+        cells.sort_unstable_by_key(address);
+        for alike in cells.chunk_by(|a, b| address(a) == address(b)) {
+            let count = alike[0].as_far_reference().map(|far| Arc::strong_count(&far));
+            if count == Some(alike.len()) {
+                self.suspects.extend(self.target(alike[0]));
             }
         }
-        self.suspects = suspects;
     }
 
     fn reach(&mut self, position: u32, value: Value) {
@@ -203,18 +203,22 @@ impl Vm {
         let (own, main) = (self.current_actor().id, Actor::MAIN);
         let mut actors = registry.all();
         actors.retain(|actor| !std::mem::take(&mut actor.mailbox.lock().standing.has_had_event));
-        let mut borrowed: Vec<_> =
-            actors.into_iter().filter_map(|actor| Some((actor.borrow_state()?, actor))).collect();
+        // A search comes when actors are many, so its lists are made no longer than they need be.
+        let mut borrowed = Vec::with_capacity(actors.len());
+        borrowed
+            .extend(actors.into_iter().filter_map(|actor| Some((actor.borrow_state()?, actor))));
+        borrowed.sort_unstable_by_key(|(_, actor)| actor.id);
         std::mem::swap(&mut self.heap.old, &mut self.actor.old);
         self.actor.globals = self.globals;
         let mut search = Search::default();
+        search.members.reserve_exact(borrowed.len() + 1);
         let others = borrowed.iter_mut().map(|(state, actor)| (actor.id, &mut **state));
         for (position, (id, state)) in
             (0..).zip([(own, &mut *self.actor)].into_iter().chain(others))
         {
-            let is_opaque = id != own && state.old.words > LARGE_HEAP;
-            search.members.push(Member { state, is_live: false, is_opaque });
-            search.positions.insert(id, position);
+            let leads_nowhere = state.old.owners().next().is_none();
+            let is_opaque = id != own && (leads_nowhere || state.old.words > LARGE_HEAP);
+            search.members.push(Member { id, state, is_live: false, is_opaque });
             if id == own || id == main {
                 search.reach(position, Value::NIL);
             }

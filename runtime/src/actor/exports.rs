@@ -75,7 +75,7 @@ impl Vm {
         object.has(EXPORTED).then(|| self.existing_export(object)).flatten().unwrap_or_else(|| {
             let reference = self.callback(object.into());
             self.register_export(object, &reference);
-            if !reference.tags.is_empty() {
+            if !reference.tags().is_empty() {
                 self.export_tags(object.into(), &reference);
             }
             reference

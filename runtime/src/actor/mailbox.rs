@@ -233,7 +233,7 @@ impl Actor {
         {
             mailbox.tasks = worker.spare_queues.take();
         }
-        task.append_to(&mut mailbox.tasks);
+        mailbox.tasks.push_back(task);
         let Some(worker) = worker else {
             self.note_event(mailbox);
             return Posted::Accepted;
@@ -403,5 +403,19 @@ impl Vm {
     /// The running actor's values that were filed under `key` and have not been collected.
     pub fn weakly_held(&self, key: u32) -> impl Iterator<Item = Value> {
         self.actor.weak.iter().flat_map(move |weak| weak.under(key))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each bound is one of the allocator's sizes, so a word more costs each actor 16 to 64 bytes.
+    #[test]
+    fn an_idle_actor_stays_small() {
+        let counts = 2 * size_of::<usize>();
+        assert!(counts + size_of::<Actor>() <= 160, "{}", size_of::<Actor>());
+        assert!(size_of::<ActorState>() <= 256, "{}", size_of::<ActorState>());
+        assert!(counts + size_of::<Reference>() <= 80, "{}", size_of::<Reference>());
     }
 }

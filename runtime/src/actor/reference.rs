@@ -3,7 +3,6 @@
 //! All far references to one object share one [`Reference`], so they are equal when their
 //! pointers are, and the object stays exported exactly as long as one of them lives.
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
@@ -16,7 +15,7 @@ use super::mailbox::Posted;
 use super::{Actor, Held, Letter, Outbox, Packet, Proxy, Reply, Sender, Task, Wanted, Worker};
 use crate::execute::exception::Throw;
 use crate::object::heap::{Handle, Heap};
-use crate::object::shape::{Shape, ShapeId};
+use crate::object::shape::{Shape, ShapeId, Traits};
 use crate::object::shared::Keep;
 use crate::object::tag::{Builtin, Tag};
 use crate::object::value::Value;
@@ -37,14 +36,20 @@ pub enum Event {
 /// Where an object lives.
 pub(super) enum Home {
     Local(Arc<Actor>, Handle),
-    Remote(Box<Proxy>),
+    Remote(Box<Remote>),
+}
+
+/// An object of another VM.
+pub(super) struct Remote {
+    proxy: Proxy,
+    tags: Vec<Tag>,
 }
 
 /// The way to an object of another actor, which all far references to it share.
 pub struct Reference {
     pub(super) home: Home,
-    /// The object's own type tags.
-    pub(crate) tags: Cow<'static, [Tag]>,
+    /// Those of a local object that has type tags.
+    traits: Option<&'static Traits>,
     _keeps_tags: Keep,
     /// Whether the object's owner has cut the link, so that a send must look at it.
     interrupted: AtomicBool,
@@ -112,10 +117,10 @@ impl Value {
 }
 
 impl Reference {
-    fn at(home: Home, tags: Cow<'static, [Tag]>, keep: Keep) -> Arc<Reference> {
+    fn at(home: Home, traits: Option<&'static Traits>, keep: Keep) -> Arc<Reference> {
         Arc::new(Reference {
             home,
-            tags,
+            traits,
             _keeps_tags: keep,
             interrupted: AtomicBool::new(false),
             link: Mutex::default(),
@@ -124,22 +129,27 @@ impl Reference {
 
     /// A reference to an object that has the tags of `shape`.
     pub(crate) fn new(owner: Arc<Actor>, handle: Handle, shape: &'static Shape) -> Arc<Reference> {
-        let tags = &*shape.traits.tags;
-        let keep = if shape.is_transient() && !tags.is_empty() {
-            Keep::of([shape.id])
-        } else {
-            Keep::default()
-        };
-        Reference::at(Home::Local(owner, handle), tags.into(), keep)
+        let traits = Some(shape.traits).filter(|traits| !traits.tags.is_empty());
+        let keep = if traits.is_some() { Keep::of([shape.id]) } else { Keep::default() };
+        Reference::at(Home::Local(owner, handle), traits, keep)
     }
 
     pub(crate) fn remote(proxy: Proxy, tags: Vec<Tag>) -> Arc<Reference> {
         let keep = Keep::of(tags.iter().copied());
-        Reference::at(Home::Remote(Box::new(proxy)), tags.into(), keep)
+        Reference::at(Home::Remote(Box::new(Remote { proxy, tags })), None, keep)
+    }
+
+    /// The object's own type tags.
+    #[inline]
+    pub(crate) fn tags(&self) -> &[Tag] {
+        match &self.home {
+            Home::Local(..) => self.traits.map_or(&[], |traits| &traits.tags),
+            Home::Remote(remote) => &remote.tags,
+        }
     }
 
     pub(crate) fn proxy(&self) -> Option<&Proxy> {
-        if let Home::Remote(proxy) = &self.home { Some(proxy) } else { None }
+        if let Home::Remote(remote) = &self.home { Some(&remote.proxy) } else { None }
     }
 
     /// The actor of a local object.
@@ -151,11 +161,11 @@ impl Reference {
         match &self.home {
             Home::Local(owner, handle) => format!("object {} of actor {}", handle.0, owner.id),
             // The whole identifier would give access to the object.
-            Home::Remote(proxy) => format!(
+            Home::Remote(remote) => format!(
                 "object {:02x}{:02x} of VM {:08x}",
-                proxy.id[0],
-                proxy.id[1],
-                proxy.vm >> 96
+                remote.proxy.id[0],
+                remote.proxy.id[1],
+                remote.proxy.vm >> 96
             ),
         }
     }
@@ -207,7 +217,9 @@ impl Reference {
                     }
                 }
             }
-            Home::Remote(proxy) => proxy.peers.send(sender(), self, proxy, letter).map(|()| false),
+            Home::Remote(remote) => {
+                remote.proxy.peers.send(sender(), self, &remote.proxy, letter).map(|()| false)
+            }
         }
     }
 
@@ -418,7 +430,7 @@ impl Drop for Reference {
                 owner.release(*handle)
             }
             Home::Local(..) => {}
-            Home::Remote(proxy) => proxy.peers.release(proxy),
+            Home::Remote(remote) => remote.proxy.peers.release(&remote.proxy),
         }
     }
 }

@@ -10,7 +10,7 @@ use super::agenda::Agenda;
 use super::fiber::Pause;
 use super::packet::Packer;
 use super::scheduler::Runnable;
-use super::{Actor, ActorState, Attention, Reference, Task};
+use super::{Actor, ActorState, Attention, Reference, Step, Task};
 use crate::execute::Window;
 use crate::execute::exception::Outcome;
 use crate::kernel;
@@ -178,9 +178,9 @@ impl Vm {
         }
         while pause.is_none()
             && !self.system().scheduler.is_halted()
-            && let Some(task) = self.run.agenda.tasks.pop_front()
+            && !self.run.agenda.tasks.is_empty()
         {
-            self.run_task(task);
+            self.run_next_task();
             turns += 1;
             self.attention.end_turn();
             if self.heap.wants_collection {
@@ -204,14 +204,18 @@ impl Vm {
 
     /// Takes one turn, records it if causes are recorded, and reports it if it fails.
     #[inline(always)]
-    fn run_task(&mut self, task: Task) {
+    fn run_next_task(&mut self) {
         self.sent_at = Value::NIL;
         let causes = self.system().causes.as_ref();
         if let Some(causes) = causes {
-            self.begin_turn(causes, &task);
+            self.begin_turn(causes);
         }
         let window = self.bottom();
-        if self.take_turn(task, window).is_err() {
+        let outcome = match self.run.agenda.pop_call() {
+            Some((callee, arguments)) => self.apply(None, window.with(arguments), callee, None),
+            None => self.take_turn(window),
+        };
+        if outcome.is_err() {
             self.report_turn(window);
         }
         if let Some(timeline) = causes.and_then(|causes| causes.timeline.as_ref()) {
@@ -229,7 +233,8 @@ impl Vm {
     }
 
     #[inline(always)]
-    fn take_turn(&mut self, task: Task, window: Window) -> Outcome {
+    fn take_turn(&mut self, window: Window) -> Outcome {
+        let Some(task) = self.run.agenda.tasks.pop_front() else { return Ok(Value::NIL) };
         match task {
             Task::Run(turn) => turn(self, window),
             Task::Letter(target, letter) => {
@@ -253,6 +258,11 @@ impl Vm {
             }
             Task::Call { callee, arguments, .. } => {
                 self.apply(None, window.with(arguments), callee, None)
+            }
+            Task::Relay { callee, arguments, .. } => {
+                let place = self.stamp(Step::Settlement, Value::NIL);
+                self.run.agenda.push(|| Task::Call { callee, arguments, place });
+                Ok(Value::NIL)
             }
             Task::Serve => window.call(self, kernel!("__serve"), []),
         }

@@ -78,16 +78,8 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     }),
     leaf("__patch", 3, patch),
     unseen("__enqueue", 3, |vm, a| {
-        enqueue(
-            vm,
-            Task::Near {
-                receiver: a[0],
-                selector: None,
-                payload: a[1],
-                place: vm.stamp(Step::Send, place(a[2])),
-                future: Value::NIL,
-            },
-        )
+        let (receiver, payload, place) = (a[0], a[1], vm.stamp(Step::Send, place(a[2])));
+        enqueue(vm, || Task::Near { receiver, selector: None, payload, place, future: Value::NIL })
     }),
     leaf("__waitingTurns", 0, |vm, _| Ok(Value::count(vm.run.agenda.len()))),
     leaf("__postponeLetters", 0, |vm, _| {
@@ -96,10 +88,15 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     }),
     unseen("__later", 3, |vm, a| {
         let place = vm.stamp(Step::Settlement, Value::NIL);
-        enqueue(vm, Task::Call { callee: a[0], arguments: [a[1], a[2]], place })
+        enqueue(vm, || Task::Call { callee: a[0], arguments: [a[1], a[2]], place })
+    }),
+    // Like `__later`, after one more turn.
+    unseen("__laterStill", 3, |vm, a| {
+        let place = vm.stamp(Step::Settlement, Value::NIL);
+        enqueue(vm, || Task::Relay { callee: a[0], arguments: [a[1], a[2]], place })
     }),
     leaf("__causes", 0, |vm, _| Ok(vm.heap.text(&vm.describe_causes().unwrap_or_default()))),
-    leaf("__requestService", 0, |vm, _| enqueue(vm, Task::Serve)),
+    leaf("__requestService", 0, |vm, _| enqueue(vm, || Task::Serve)),
     leaf("__takeLetters", 0, |vm, _| {
         let letters = vm.take_letters();
         Ok(vm.heap.table(&letters))
@@ -243,7 +240,7 @@ fn patch(vm: &mut Vm, a: &[Value]) -> Outcome {
 }
 
 #[inline(always)]
-fn enqueue(vm: &mut Vm, task: Task) -> Outcome {
+fn enqueue(vm: &mut Vm, task: impl FnOnce() -> Task) -> Outcome {
     if vm.run.agenda.len() > vm.system().max_mailbox {
         return Err(too_many_turns(vm));
     }
@@ -302,7 +299,7 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
         }
         None => {
             let place = vm.stamp(Step::Send, place);
-            enqueue(vm, Task::Near { receiver, selector, payload: arguments, place, future })?;
+            enqueue(vm, || Task::Near { receiver, selector, payload: arguments, place, future })?;
         }
     }
     Ok(future)

@@ -156,7 +156,7 @@ impl Value {
     /// Its own type tags.
     pub fn with_tags<T>(self, read: impl FnOnce(&[Tag]) -> T) -> T {
         if let Some(reference) = self.as_far_reference() {
-            read(&reference.tags)
+            read(reference.tags())
         } else if let Some(tag) = crate::object::trace::tag_of(self) {
             read(&[tag, Builtin::Isolate.tag()])
         } else {

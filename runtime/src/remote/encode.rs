@@ -70,7 +70,7 @@ impl<'a> Encoder<'a, '_> {
     fn word(&mut self, word: u64) -> Word {
         match self.packet.part(word) {
             Part::Far(reference) => {
-                let ((vm, id), tags) = (self.shared.add(&reference), self.tags(&reference.tags));
+                let ((vm, id), tags) = (self.shared.add(&reference), self.tags(reference.tags()));
                 self.graph.references.push((vm, id, tags));
                 Word::Reference(self.graph.references.len() as u32 - 1)
             }

@@ -195,20 +195,19 @@ impl Heap {
     /// Frees what the dead cells own.
     fn sweep_owners(&mut self, full: bool) {
         let old = &mut self.old;
-        if full {
-            self.young_owners.append(&mut old.owners);
-        }
-        for owner in self.young_owners.drain(..) {
+        let first_unsure = if full { 0 } else { old.owners.len() };
+        let survives = |owner: &mut Owner| {
             let cell = owner.cell;
             let is_marked = cell.has(IN_PAGE) && cell.flags() & MARKED == old.mark;
-            match forwarded(cell).or(is_marked.then_some(cell)) {
-                Some(survivor) => {
-                    old.owners.push(Owner { cell: survivor, ..owner });
-                    old.words += FAR_REFERENCE_WEIGHT;
-                }
-                None => owner.release(),
-            }
+            let survivor = forwarded(cell).or(is_marked.then_some(cell));
+            owner.cell = survivor.unwrap_or(cell);
+            survivor.is_some()
+        };
+        old.owners.extract_if(first_unsure.., |owner| !survives(owner)).for_each(Owner::release);
+        for mut owner in self.young_owners.drain(..) {
+            if survives(&mut owner) { old.owners.push(owner) } else { owner.release() }
         }
+        old.words += (old.owners.len() - first_unsure) * FAR_REFERENCE_WEIGHT;
     }
 
     /// Grows the nursery while much of it survives, and shrinks it back when little does.

@@ -12,7 +12,7 @@ use super::Owner;
 use super::cell::{Cell, IN_PAGE, MARKED, OLD, WATCHED};
 
 /// The first block of an old space in words. It is small because most actors are.
-const MIN_BLOCK: usize = 12;
+const MIN_BLOCK: usize = 8;
 /// The size of a page in words, which is also its alignment. An old space has pages once it has
 /// outgrown two of these.
 const PAGE: usize = 32 * 1024;
@@ -157,10 +157,10 @@ impl OldSpace {
     #[cold]
     fn grow(&mut self, words: usize) {
         let is_page = self.words >= 2 * PAGE;
-        let block = Block::allocate(
-            if is_page { PAGE } else { (self.words / 2).max(MIN_BLOCK).max(words) },
-            is_page,
-        );
+        // A full collection starts with room for about half of what the last one kept.
+        let wanted = if self.words == 0 { self.live.min(PAGE) / 2 } else { self.words / 2 };
+        let size = if is_page { PAGE } else { wanted.max(MIN_BLOCK).max(words) };
+        let block = Block::allocate(size, is_page);
         (self.top, self.limit) = (block.start().expose_provenance(), block.end().addr());
         self.flags = OLD | WATCHED | self.mark;
         if is_page {
