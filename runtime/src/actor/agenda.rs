@@ -68,6 +68,14 @@ impl Task {
     }
 }
 
+/// Adds a task at the back. It is made in its place, since a processor stalls when it copies in wide
+/// pieces what it has just written in narrow ones.
+#[inline(always)]
+pub(super) fn append(tasks: &mut VecDeque<Task>, task: impl FnOnce() -> Task) {
+    let place = tasks.push_back_mut(Task::Serve);
+    std::mem::forget(std::mem::replace(place, task()));
+}
+
 /// The turns in hand, oldest first.
 #[derive(Default)]
 pub(crate) struct Agenda {
@@ -104,12 +112,10 @@ impl Agenda {
         }
     }
 
-    /// Adds a turn after all those that are waiting. It is made in its place, since a processor
-    /// stalls when it copies in wide pieces what it has just written in narrow ones.
+    /// Adds a turn after all those that are waiting.
     #[inline(always)]
     pub fn push(&mut self, task: impl FnOnce() -> Task) {
-        let place = self.tasks.push_back_mut(Task::Serve);
-        std::mem::forget(std::mem::replace(place, task()));
+        append(&mut self.tasks, task);
         self.young += 1;
     }
 

@@ -20,7 +20,7 @@ impl Vm {
         &mut self,
         window: Window,
         target: Arc<Reference>,
-        mut letter: Letter,
+        letter: &mut Letter,
     ) -> Outcome {
         let Some(receiver) = self.designated(&target) else {
             tracing::warn!(target: "at.eventloops.remoterefs", "a message arrived for an object that is offline");
@@ -36,13 +36,13 @@ impl Vm {
         match letter.selector {
             Some(selector) if is_plain && !letter.packet.has_mirages() => {
                 let window = self.unpack_arguments(window, &mut letter.packet)?;
-                match letter.reply {
+                match std::mem::take(&mut letter.reply) {
                     Reply::Wanted(future) => self.answer(window, receiver, selector, future),
                     _ => self.send_recent(window, receiver, selector),
                 }
             }
             _ => {
-                let parts = self.letter_parts(receiver, letter);
+                let parts = self.letter_parts(receiver, std::mem::take(letter));
                 let arrive = if is_reply { kernel!("__replyArrives") } else { kernel!("__arrive") };
                 window.call(self, arrive, [parts])
             }
@@ -97,7 +97,7 @@ impl Vm {
             return window.call(self, kernel!("__resolve"), [future, value]);
         }
         // Only another VM can refuse a reply for what is in it.
-        match self.transmit(&future, letter, None) {
+        match self.transmit(&future, &mut letter, None) {
             Err(_) if future.proxy().is_some() => self.reply_with_failure(window, future),
             outcome => outcome.map(|()| Value::NIL),
         }

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use frontend::Symbol;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::agenda::{Agenda, Task};
+use super::agenda::{Agenda, Task, append};
 use super::brakes::Load;
 use super::exports::Exports;
 use super::scheduler::{Lane, Runnable};
@@ -26,7 +26,7 @@ use crate::vm::raw::{Vm, global};
 const RELEASE_BATCH: usize = 256;
 
 /// A message between actors.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Letter {
     /// The selector, if the packet holds the arguments. Otherwise it holds a message object.
     pub selector: Option<Symbol>,
@@ -46,9 +46,10 @@ impl Letter {
 }
 
 /// Whether a letter asks for a reply, or is one.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub enum Reply {
     /// Neither.
+    #[default]
     None,
     /// It is annotated as one-way.
     Refused,
@@ -209,7 +210,7 @@ impl Actor {
 
     /// Adds to the mailbox. If that wakes the actor, it prefers the sender's `worker`.
     pub(crate) fn post(self: &Arc<Actor>, task: Task, worker: Option<&Worker>) {
-        self.post_within(usize::MAX, task, worker);
+        self.post_within(usize::MAX, task.weight(), || task, worker);
     }
 
     /// Like [`Actor::post`], but refuses the task if `limit` turns already wait.
@@ -217,7 +218,8 @@ impl Actor {
     pub(super) fn post_within(
         self: &Arc<Actor>,
         limit: usize,
-        task: Task,
+        weight: usize,
+        task: impl FnOnce() -> Task,
         worker: Option<&Worker>,
     ) -> Posted {
         let worker = worker.filter(|worker| Arc::ptr_eq(&worker.system, &self.system));
@@ -227,13 +229,13 @@ impl Actor {
             drop(mailbox);
             return if backlog >= limit { Posted::Refused } else { Posted::Accepted };
         }
-        let is_overloaded = mailbox.load.add(task.weight(), backlog);
+        let is_overloaded = mailbox.load.add(weight, backlog);
         if mailbox.tasks.capacity() == 0
             && let Some(worker) = worker
         {
             mailbox.tasks = worker.spare_queues.take();
         }
-        mailbox.tasks.push_back(task);
+        append(&mut mailbox.tasks, task);
         let Some(worker) = worker else {
             self.note_event(mailbox);
             return Posted::Accepted;

@@ -4,6 +4,7 @@
 //! pointers are, and the object stays exported exactly as long as one of them lives.
 
 use std::collections::BTreeMap;
+use std::mem::take;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
@@ -174,7 +175,7 @@ impl Reference {
     pub(crate) fn call(self: Arc<Reference>, selector: Symbol, packet: Packet) {
         _ = self.forward(
             || Sender::NOBODY,
-            Letter { selector: Some(selector), packet, place: Value::NIL, reply: Reply::None },
+            &mut Letter { selector: Some(selector), packet, place: Value::NIL, reply: Reply::None },
             None,
         );
     }
@@ -197,19 +198,25 @@ impl Reference {
         });
     }
 
-    /// Passes a letter on, and answers whether its actor is local and overloaded.
+    /// Takes `letter` and passes it on, and answers whether its actor is local and overloaded.
     #[inline(always)]
     fn forward(
         self: &Arc<Reference>,
         sender: impl FnOnce() -> Sender,
-        letter: Letter,
+        letter: &mut Letter,
         worker: Option<&Worker>,
     ) -> Result<bool, String> {
         match &self.home {
             Home::Local(owner, _) => {
                 // Only a running sender can be told of a refusal. Other letters are bounded at their source.
                 let limit = worker.map_or(usize::MAX, |worker| worker.system.max_mailbox);
-                match owner.post_within(limit, Task::Letter(self.clone(), letter), worker) {
+                let (weight, target) = (letter.weight(), self.clone());
+                match owner.post_within(
+                    limit,
+                    weight,
+                    || Task::Letter(target, take(letter)),
+                    worker,
+                ) {
                     Posted::Accepted => Ok(false),
                     Posted::Overloaded => Ok(true),
                     Posted::Refused => {
@@ -218,7 +225,7 @@ impl Reference {
                 }
             }
             Home::Remote(remote) => {
-                remote.proxy.peers.send(sender(), self, &remote.proxy, letter).map(|()| false)
+                remote.proxy.peers.send(sender(), self, &remote.proxy, take(letter)).map(|()| false)
             }
         }
     }
@@ -228,7 +235,7 @@ impl Reference {
     fn send(
         self: &Arc<Reference>,
         sender: impl FnOnce() -> Sender,
-        letter: Letter,
+        letter: &mut Letter,
         worker: Option<&Worker>,
     ) -> Result<bool, String> {
         if self.interrupted.load(Ordering::Acquire) {
@@ -241,30 +248,30 @@ impl Reference {
     fn send_interrupted(
         self: &Arc<Reference>,
         sender: Sender,
-        letter: Letter,
+        letter: &mut Letter,
         worker: Option<&Worker>,
     ) -> Result<bool, String> {
         if let Some(link) = self.link.lock().as_mut().filter(|link| link.last != Event::Reconnected)
         {
             // Letters from other VMs are limited by the credit that they hold.
-            if worker.is_some() && !link.held.has_room_for(&letter) {
+            if worker.is_some() && !link.held.has_room_for(letter) {
                 return Err(format!(
                     "the outbox of this disconnected reference is full: it holds {} messages",
                     link.held.len()
                 ));
             }
             if let Some(proxy) = self.proxy() {
-                proxy.peers.check(proxy, &letter)?;
+                proxy.peers.check(proxy, letter)?;
             }
-            link.held.add(self, (), Held::new(sender, letter));
+            link.held.add(self, (), Held::new(sender, take(letter)));
             return Ok(false);
         }
         self.forward(|| sender, letter, worker)
     }
 
     /// Takes a letter from another VM for this local object.
-    pub(crate) fn accept(self: Arc<Reference>, letter: Letter) {
-        _ = self.send(|| Sender::NOBODY, letter, None);
+    pub(crate) fn accept(self: Arc<Reference>, mut letter: Letter) {
+        _ = self.send(|| Sender::NOBODY, &mut letter, None);
     }
 
     /// Takes back those of the waiting letters that are `wanted`, oldest first.
@@ -327,9 +334,9 @@ impl Reference {
                 proxy.peers.send_held(held.map(|((), held)| (self.clone(), held)).collect());
             }
             (Event::Reconnected, None) => {
-                for ((), held) in link.held.take_all() {
+                for ((), mut held) in link.held.take_all() {
                     // Only a running sender is ever refused.
-                    _ = self.forward(|| held.sender, held.letter, None);
+                    _ = self.forward(|| held.sender, &mut held.letter, None);
                 }
             }
             (_, Some(proxy)) => {
@@ -344,7 +351,7 @@ impl Reference {
         if let Some(peers) = self.owner().and_then(|owner| owner.system.peers()) {
             peers.announce(self, event);
         }
-        let finished = (event == Event::TakenOffline).then(|| std::mem::take(&mut link.observers));
+        let finished = (event == Event::TakenOffline).then(|| take(&mut link.observers));
         drop((guard, finished));
     }
 
@@ -378,7 +385,7 @@ impl Vm {
     pub(crate) fn transmit(
         &mut self,
         target: &Arc<Reference>,
-        mut letter: Letter,
+        letter: &mut Letter,
         future: Option<Arc<Reference>>,
     ) -> Result<(), Throw> {
         let is_reply = matches!(letter.reply, Reply::Is);

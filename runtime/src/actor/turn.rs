@@ -234,10 +234,10 @@ impl Vm {
 
     #[inline(always)]
     fn take_turn(&mut self, window: Window) -> Outcome {
-        let Some(task) = self.run.agenda.tasks.pop_front() else { return Ok(Value::NIL) };
+        let Some(mut task) = self.run.agenda.tasks.pop_front() else { return Ok(Value::NIL) };
         match task {
             Task::Run(turn) => turn(self, window),
-            Task::Letter(target, letter) => {
+            Task::Letter(target, ref mut letter) => {
                 self.run.served += letter.weight();
                 self.sent_at = letter.place;
                 self.open_letter(window, target, letter)

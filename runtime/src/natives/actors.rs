@@ -64,8 +64,8 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     leaf("__transmit", 4, |vm, a| {
         let (target, packet) = (reference(vm, a[0])?, take_single(vm, a[1])?);
         let future = own_cell(a[3]).map(|future| vm.export(future));
-        let letter = Letter { selector: None, packet, place: place(a[2]), reply: Reply::None };
-        vm.transmit(&target, letter, future).map(|()| Value::NIL)
+        let mut letter = Letter { selector: None, packet, place: place(a[2]), reply: Reply::None };
+        vm.transmit(&target, &mut letter, future).map(|()| Value::NIL)
     }),
     // `(reference, future)`: drops the waiting message that is to settle the future, if there is one.
     leaf("__withdrawMessage", 2, |vm, a| {
@@ -295,7 +295,7 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
             if wants_future {
                 letter.reply = Reply::Wanted(vm.callback(future));
             }
-            vm.transmit(&target, letter, None)?;
+            vm.transmit(&target, &mut letter, None)?;
         }
         None => {
             let place = vm.stamp(Step::Send, place);

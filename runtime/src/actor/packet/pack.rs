@@ -317,20 +317,18 @@ impl Vm {
                 return false;
             }
         }
-        let mut words = [0; INLINE_WORDS];
-        for (word, root) in words.iter_mut().zip(roots) {
+        for root in roots {
             let reference = match (root.as_far_reference(), root.cell()) {
                 (Some(reference), _) => Arc::clone(&reference),
                 (None, Some(object)) => self.export(object),
                 (None, None) => {
-                    *word = root.bits();
+                    packet.words.push(root.bits());
                     continue;
                 }
             };
             packet.has_references = true;
-            *word = Word::Far(Arc::into_raw(reference)).bits();
+            packet.words.push(Word::Far(Arc::into_raw(reference)).bits());
         }
-        packet.words = SmallVec::from_buf_and_len(words, roots.len());
         packet.roots = roots.len() as u32;
         true
     }
