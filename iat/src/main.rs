@@ -78,7 +78,7 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         metrics::serve(listener, runtime);
     }
 
-    let mut shell = Shell::new(runtime, arguments.quiet);
+    let mut shell = Shell::new(runtime, arguments);
     if !tests.is_empty() {
         shell.run_tests(tests)
     }

@@ -9,6 +9,7 @@ use frontend::Span;
 use ir::Origin;
 use runtime::{Console, Report, Runtime, Source, Waited};
 
+use crate::arguments::Arguments;
 use crate::editor::Editor;
 use crate::entry::{self, Command};
 use crate::signals;
@@ -54,6 +55,8 @@ pub struct Shell {
     runtime: &'static Runtime,
     prompts: Prompts,
     quiet: bool,
+    /// Whether the exit reports how much is held, which must not depend on how far freeing has got.
+    reports_memory: bool,
     input_ended: bool,
     /// Whether an error counts towards the exit status, as it does unless a person saw it happen.
     keeps_score: bool,
@@ -66,9 +69,18 @@ static CONVERSATION_OVER: AtomicBool = AtomicBool::new(false);
 
 impl Shell {
     /// A shell that has read nothing yet.
-    pub fn new(runtime: &'static Runtime, quiet: bool) -> Shell {
+    pub fn new(runtime: &'static Runtime, arguments: &Arguments) -> Shell {
+        let quiet = arguments.quiet;
         let prompts = if quiet { Prompts::default() } else { Prompts::USUAL };
-        Shell { runtime, prompts, quiet, input_ended: false, keeps_score: true, failed: false }
+        Shell {
+            runtime,
+            prompts,
+            quiet,
+            reports_memory: arguments.stats,
+            input_ended: false,
+            keeps_score: true,
+            failed: false,
+        }
     }
 
     /// Prints the welcome message.
@@ -178,6 +190,9 @@ impl Shell {
     /// Runs until nothing more can happen, and exits. Only the program gets further lines.
     pub fn finish(mut self) -> ! {
         self.serve_readers();
+        if self.reports_memory {
+            self.runtime.finish_reclaiming();
+        }
         self.exit()
     }
 

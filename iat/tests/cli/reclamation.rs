@@ -25,12 +25,14 @@ fn leaves_little(program: &str) {
     assert!(code.max(shapes).max(symbols) < LEFT, "{code}, {shapes} and {symbols}");
 }
 
+/// It leaves from within the turn. It makes so much that it has to wait for the freeing on the way.
 #[test]
 fn evaluated_code_is_freed_in_the_middle_of_a_turn() {
     leaves_little(
         r#"made.doTimes: { |i|
              eval: (read: "deftype T" + i + "; object: { def x" + i + " } taggedAs: [T" + i + "]")
-               in: (object: { }) }"#,
+               in: (object: { }) };
+           system.exit()"#,
     );
 }
 

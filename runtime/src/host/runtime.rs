@@ -278,6 +278,12 @@ impl Runtime {
         self.wait(true)
     }
 
+    /// After [`Runtime::finish`], waits until the shared code that is due to be freed has been.
+    #[doc(hidden)]
+    pub fn finish_reclaiming(&self) {
+        reclaim::await_rest();
+    }
+
     fn wait(&self, for_holds: bool) -> Waited {
         let waited = self.system.scheduler.wait(|| self.console.wants_line(), for_holds);
         self.console.flush();

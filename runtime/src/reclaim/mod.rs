@@ -35,7 +35,7 @@ use parking_lot::Mutex;
 use errand::Errand;
 use marker::Marker;
 use survey::Survey;
-pub(crate) use thread::{await_end, is_due, is_far_behind, request};
+pub(crate) use thread::{await_end, await_rest, is_due, is_far_behind, request};
 
 use crate::actor::{ActorSystem, presence};
 use crate::execute::{self, DeadRoutes, code, compiler, syntax};

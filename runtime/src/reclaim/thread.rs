@@ -20,6 +20,8 @@ const STRESS_RATIO: u32 = 2;
 /// Its stack, on which the deepest syntax trees are dropped.
 const STACK: usize = 64 << 20;
 
+/// It holds `None` if the thread could not be started.
+static THREAD: OnceLock<Option<Thread>> = OnceLock::new();
 static THRESHOLD: AtomicUsize = AtomicUsize::new(MIN_GROWTH);
 /// Set from a request until the end of its reclamation.
 static IS_WANTED: AtomicBool = AtomicBool::new(false);
@@ -37,7 +39,6 @@ pub(crate) fn is_far_behind() -> bool {
 
 /// Starts a reclamation, unless one is under way.
 pub(crate) fn request() {
-    static THREAD: OnceLock<Option<Thread>> = OnceLock::new();
     if IS_WANTED.load(Ordering::Relaxed) || IS_WANTED.swap(true, Ordering::AcqRel) {
         return;
     }
@@ -66,6 +67,18 @@ pub(crate) fn await_end() {
     let mut guard = lock.lock();
     request();
     ended.wait_for(&mut guard, MAX_WAIT);
+}
+
+/// Waits until no reclamation is due or under way. No turn may be running.
+pub(crate) fn await_rest() {
+    if is_due() {
+        request();
+    }
+    let (lock, ended) = &ENDED;
+    let mut guard = lock.lock();
+    while IS_WANTED.load(Ordering::Acquire) && THREAD.get().is_none_or(Option::is_some) {
+        ended.wait_for(&mut guard, MAX_WAIT);
+    }
 }
 
 fn serve() {
