@@ -4,6 +4,7 @@ mod debugging;
 mod flags;
 mod java;
 mod load;
+mod patterns;
 mod piped;
 #[path = "../process/mod.rs"]
 mod process;

@@ -1,6 +1,8 @@
 //! Regular expressions, in Java's dialect.
 
 mod cache;
+mod compiled;
+mod dialect;
 mod general;
 mod matcher;
 
@@ -11,7 +13,8 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use self::cache::Cache;
-use self::matcher::{Extent, Matcher};
+use self::compiled::Compiled;
+use self::matcher::Extent;
 use super::contract::{Answer, Declaration, pure};
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::heap::Heap;
@@ -39,58 +42,20 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     pure("__pieces", 2, pieces).answers(Answer::Table),
 ];
 
-/// Rewrites what Java's dialect spells or means differently.
-fn translate(pattern: &str) -> String {
-    let (mut out, mut rest) = (String::new(), pattern);
-    while let Some((before, escape)) = rest.split_once('\\') {
-        out += before;
-        let mut characters = escape.chars();
-        let escaped = characters.next();
-        rest = characters.as_str();
-        let posix =
-            rest.strip_prefix('{').and_then(|inner| inner.split_once('}')).filter(|(name, _)| {
-                "Lower Upper ASCII Alpha Digit Alnum Punct Graph Print Blank Cntrl XDigit Space"
-                    .split(' ')
-                    .any(|own| own == *name)
-            });
-        match (escaped, posix) {
-            (Some('d'), _) => out += "[0-9]",
-            (Some('D'), _) => out += "[^0-9]",
-            (Some('w'), _) => out += "[0-9A-Za-z_]",
-            (Some('W'), _) => out += "[^0-9A-Za-z_]",
-            (Some('s'), _) => out += r"[\x20\t\n\x0B\f\r]",
-            (Some('S'), _) => out += r"[^\x20\t\n\x0B\f\r]",
-            (Some('h'), _) => out += r"[\t\p{Zs}]",
-            (Some(c @ ('<' | '>')), _) => out.push(c),
-            (Some('Q'), _) => {
-                let (quoted, after) = rest.split_once(r"\E").unwrap_or((rest, ""));
-                out += &fancy_regex::escape(quoted);
-                rest = after;
-            }
-            (Some(c @ ('p' | 'P')), Some((name, after))) => {
-                out += &format!("[[:{}{}:]]", if c == 'P' { "^" } else { "" }, name.to_lowercase());
-                rest = after;
-            }
-            (other, _) => out.extend(['\\'].into_iter().chain(other)),
-        }
-    }
-    out + rest
-}
-
-fn refuse(vm: &mut Vm, pattern: &str, error: &fancy_regex::Error) -> Throw {
+fn refuse(vm: &mut Vm, pattern: &str, error: &dyn std::fmt::Display) -> Throw {
     vm.raise(
         Builtin::IllegalArgument,
         format!("cannot use the regular expression {pattern:?}: {error}"),
     )
 }
 
-fn compile(vm: &mut Vm, pattern: &str, extent: Extent) -> Result<Rc<Matcher>, Throw> {
+fn compile(vm: &mut Vm, pattern: &str, extent: Extent) -> Result<Rc<Compiled>, Throw> {
     thread_local! {
-        static FOR_PARTS: RefCell<Cache<Matcher>> = RefCell::new(Cache::new());
-        static FOR_WHOLES: RefCell<Cache<Matcher>> = RefCell::new(Cache::new());
+        static FOR_PARTS: RefCell<Cache<Compiled>> = RefCell::new(Cache::new());
+        static FOR_WHOLES: RefCell<Cache<Compiled>> = RefCell::new(Cache::new());
     }
     let cache = if extent == Extent::Whole { &FOR_WHOLES } else { &FOR_PARTS };
-    let build = || Matcher::new(&translate(pattern), extent);
+    let build = || Compiled::new(pattern, extent);
     let matcher = cache.with_borrow_mut(|cache| cache.get(pattern, build));
     matcher.map_err(|error| refuse(vm, pattern, &error))
 }

@@ -13,8 +13,8 @@ use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::hybrid::{CacheError, LazyStateID};
 use regex_automata::util::start;
 
-/// How many steps back one match may take. Only look-around and back references take any.
-const MAX_BACKTRACKING: usize = 10_000_000;
+/// The most memory for the automaton of one pattern.
+const MAX_COMPILED_BYTES: usize = 256 << 20;
 /// A pattern gets its automaton after this many bytes of text, since making one costs about as much
 /// as compiling did. Starting a search counts as some bytes too.
 const HOT_BYTES: usize = 16 * 1024;
@@ -26,6 +26,20 @@ const PATIENCE: usize = 32;
 /// The most memory for an automaton's states. What needs more is left to the engine.
 const MAX_STATE_BYTES: usize = 256 * 1024;
 
+/// What the engine is told besides the pattern.
+#[derive(Clone, Copy)]
+pub(super) struct Settings {
+    /// How many steps back one search may take.
+    pub max_backtracking: usize,
+    /// Whether back references that ignore case do so outside ASCII too.
+    pub folds_unicode: bool,
+}
+
+#[cfg(test)]
+impl Settings {
+    pub const FOR_TESTS: Settings = Settings { max_backtracking: 1_000_000, folds_unicode: true };
+}
+
 pub(super) struct General {
     regex: Regex,
     bytes_seen: Cell<usize>,
@@ -34,8 +48,13 @@ pub(super) struct General {
 }
 
 impl General {
-    pub fn new(source: &str) -> Result<General, Error> {
-        let regex = RegexBuilder::new(source).backtrack_limit(MAX_BACKTRACKING).build()?;
+    pub fn new(source: &str, settings: Settings) -> Result<General, Error> {
+        let mut builder = RegexBuilder::new(source);
+        builder.backtrack_limit(settings.max_backtracking).delegate_size_limit(MAX_COMPILED_BYTES);
+        if !settings.folds_unicode {
+            builder.backref_fold(Some(|character| character.to_ascii_lowercase()));
+        }
+        let regex = builder.build()?;
         Ok(General {
             regex,
             bytes_seen: 0.into(),
@@ -59,10 +78,7 @@ impl General {
     #[inline]
     pub fn each_match(&self, text: &str, mut visit: impl FnMut(Range<usize>)) -> Result<(), Error> {
         let Some(automaton) = self.automaton_for(text).filter(|it| it.can_search()) else {
-            for found in self.regex.find_iter(text) {
-                visit(found?.range());
-            }
-            return Ok(());
+            return self.each_match_by_engine(text, visit);
         };
         let mut end = 0;
         loop {
@@ -77,6 +93,24 @@ impl General {
             end = found.end;
             visit(found);
         }
+    }
+
+    /// Unlike the engine's own iterator, Java finds an empty match right after another match.
+    fn each_match_by_engine(
+        &self,
+        text: &str,
+        mut visit: impl FnMut(Range<usize>),
+    ) -> Result<(), Error> {
+        let mut place = 0;
+        while let Some(found) = self.regex.find_from_pos(text, place)? {
+            visit(found.range());
+            place = match found.range() {
+                taken if !taken.is_empty() => taken.end,
+                empty if empty.end < text.len() => text.ceil_char_boundary(empty.end + 1),
+                _ => break,
+            };
+        }
+        Ok(())
     }
 
     #[inline]
@@ -203,14 +237,17 @@ mod tests {
     }
 
     fn hot(source: &str) -> Option<General> {
-        General::new(source).ok().inspect(|general| general.bytes_seen.set(HOT_BYTES))
+        General::new(source, Settings::FOR_TESTS)
+            .ok()
+            .inspect(|general| general.bytes_seen.set(HOT_BYTES))
     }
 
     fn assert_finds_the_same(general: &General, text: &str) {
         let mut found = Vec::new();
         general.each_match(text, |range| found.push(range)).unwrap();
-        let expected = general.regex.find_iter(text).map(|found| found.unwrap().range());
-        assert_eq!(found, Vec::from_iter(expected), "{} in {text:?}", general.source);
+        let mut expected = Vec::new();
+        general.each_match_by_engine(text, |range| expected.push(range)).unwrap();
+        assert_eq!(found, expected, "{} in {text:?}", general.source);
     }
 
     #[test]

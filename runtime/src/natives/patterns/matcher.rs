@@ -10,7 +10,7 @@ use fancy_regex::{Error, Expr};
 use memchr::memmem::Finder;
 use regex_syntax::hir::{self, HirKind};
 
-use super::general::General;
+use super::general::{General, Settings};
 
 /// A class has a bit for each character below this, which are those of one or two bytes.
 const COMMON_CHARACTERS: usize = 0x800;
@@ -33,20 +33,20 @@ pub(super) enum Matcher {
 
 impl Matcher {
     /// Compiles a pattern in the dialect of `fancy_regex`.
-    pub fn new(source: &str, extent: Extent) -> Result<Matcher, Error> {
+    pub fn new(source: &str, extent: Extent, settings: Settings) -> Result<Matcher, Error> {
         // The bare pattern is parsed in any case, since anchoring can balance a stray parenthesis.
         if let Some(simple) = Matcher::simple(&Expr::parse_tree(source)?.expr) {
             return Ok(simple);
         }
-        Matcher::general(source, extent)
+        Matcher::general(source, extent, settings)
     }
 
-    fn general(source: &str, extent: Extent) -> Result<Matcher, Error> {
+    fn general(source: &str, extent: Extent, settings: Settings) -> Result<Matcher, Error> {
         let source = match extent {
             Extent::Whole => &format!(r"\A(?:{source})\z"),
             Extent::Parts => source,
         };
-        Ok(Matcher::General(Box::new(General::new(source)?)))
+        Ok(Matcher::General(Box::new(General::new(source, settings)?)))
     }
 
     fn simple(pattern: &Expr) -> Option<Matcher> {
@@ -154,6 +154,7 @@ impl Class {
 mod tests {
     use super::*;
 
+    const SETTINGS: Settings = Settings::FOR_TESTS;
     const SIMPLE: [&str; 14] = [
         "a",
         "aa",
@@ -191,11 +192,12 @@ mod tests {
         let text = |n: usize| (0..n % 7).filter_map(|_| random.choice(alphabet)).collect();
         let texts: Vec<String> = (0..2000).map(text).collect();
         for source in SIMPLE.into_iter().chain(GENERAL) {
-            let is_general = matches!(Matcher::new(source, Extent::Parts), Ok(Matcher::General(_)));
+            let is_general =
+                matches!(Matcher::new(source, Extent::Parts, SETTINGS), Ok(Matcher::General(_)));
             assert_eq!(is_general, GENERAL.contains(&source), "{source}");
-            let expected = outcome(|extent| Matcher::general(source, extent), &texts);
+            let expected = outcome(|extent| Matcher::general(source, extent, SETTINGS), &texts);
             assert_eq!(
-                outcome(|extent| Matcher::new(source, extent), &texts),
+                outcome(|extent| Matcher::new(source, extent, SETTINGS), &texts),
                 expected,
                 "{source}"
             );
