@@ -215,3 +215,30 @@ fn a_hundred_thousand_messages_arrive_once_and_in_order() {
     client.expect(&["100000"]);
     assert_eq!(server.exit(), "");
 }
+
+#[test]
+fn a_far_reference_keeps_the_fields_of_its_tags_as_far_as_a_third_vm() {
+    let network = Network::new();
+    let (mut owner, mut relay) = network.pair();
+    let mut third = network.join();
+    owner.complete(
+        "def serial := 42;
+         def tag := extend: Printer with: { |serial, service| def twice() { 2 * serial } };
+         def service.tagged() { object: { } taggedAs: [tag] }",
+    );
+    third.complete(
+        "export: (object: { def inspect(far) {
+           def tag := (tagsOf: far)[1];
+           say(tag.twice(), \" \", is: far taggedAs: Service);
+           tag.service<-hear(\"the third\")
+         } }) as: Scanner",
+    );
+    relay.enter(
+        "when: peer<-tagged()@FutureMessage becomes: { |far|
+           say((tagsOf: far)[1].serial);
+           when: Scanner discovered: { |scanner| scanner<-inspect(far) } }",
+    );
+    relay.expect(&["42"]);
+    third.expect(&["84 true"]);
+    owner.expect(&["heard the third"]);
+}

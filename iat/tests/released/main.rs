@@ -34,6 +34,7 @@ fn main() {
     ];
     let tests = [
         ("values_and_code_go_both_ways", values_and_code_go_both_ways as fn(&Cast)),
+        ("extended_tags_arrive_at_least_by_name", extended_tags_arrive_at_least_by_name),
         ("a_session_survives_a_disconnection", a_session_survives_a_disconnection),
     ];
     let mut trials = Vec::new();
@@ -89,6 +90,19 @@ fn values_and_code_go_both_ways(cast: &Cast) {
     // This is far longer than a piece, which the released VM would not understand.
     client.complete(r#"def long := (table: 100000 fill: { |i| "" + i }).implode()"#);
     client.enter("when: peer<-echo(long)@FutureMessage becomes: { |text| say(text == long) }");
+    client.expect(&["true"]);
+    assert_eq!([client.exit(), server.exit()], ["", ""]);
+}
+
+fn extended_tags_arrive_at_least_by_name(cast: &Cast) {
+    let network = Network::new();
+    let (mut server, mut client) = pair(&network, cast);
+    server.complete(
+        "def service.tagged() { object: { } taggedAs: [extend: Printer with: { |service| }] }",
+    );
+    client.enter(
+        "when: peer<-tagged()@FutureMessage becomes: { |far| say(is: far taggedAs: Printer) }",
+    );
     client.expect(&["true"]);
     assert_eq!([client.exit(), server.exit()], ["", ""]);
 }

@@ -135,6 +135,11 @@ impl Packet {
         self.extra = Some(Arc::new(Extra { arrived: None, keep }));
     }
 
+    /// The values from another VM that it stands for, if it does.
+    pub(crate) fn incoming(&self) -> Option<&dyn Incoming> {
+        self.extra.as_ref()?.arrived.as_deref()
+    }
+
     pub(crate) fn roots(&self) -> &[u64] {
         &self.words[..self.roots as usize]
     }

@@ -51,7 +51,7 @@ pub(crate) trait Peers: Send + Sync {
 }
 
 /// Values that have come from another VM, and have yet to be put in a heap.
-pub(crate) trait Incoming: Send + Sync {
+pub(crate) trait Incoming: std::any::Any + Send + Sync {
     /// The type tags among them.
     fn tags(&self) -> &[Tag];
     fn has_mirages(&self) -> bool;

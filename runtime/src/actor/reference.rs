@@ -292,7 +292,7 @@ impl Reference {
         self.link.lock().as_ref()?.tag_objects.clone()
     }
 
-    pub(super) fn set_tag_objects(&self, packet: Packet) {
+    pub(crate) fn set_tag_objects(&self, packet: Packet) {
         self.link.lock().get_or_insert_default().tag_objects = Some(packet);
     }
 

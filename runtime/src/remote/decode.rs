@@ -10,8 +10,9 @@ use num_bigint::BigInt;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::Network;
+use super::encode::References;
 use super::wire::{Cell, Graph, Object, Slot, VmId, Word};
+use super::{Network, tag_objects};
 use crate::actor::{Incoming, Reference};
 use crate::execute::code::Code;
 use crate::object::embedded;
@@ -42,6 +43,14 @@ fn pick(tags: &[Tag], positions: &[u32]) -> Vec<Tag> {
     positions.iter().map(|position| tags[*position as usize]).collect()
 }
 
+fn tags_of(graph: &Graph) -> Vec<Tag> {
+    let mut tags = Vec::new();
+    for (name, parents) in &graph.tags {
+        tags.push(Tag::transient(transient::symbol(name), &pick(&tags, parents)));
+    }
+    tags
+}
+
 impl Arrived {
     pub(super) fn new(
         network: &Network,
@@ -49,16 +58,24 @@ impl Arrived {
         graph: Graph,
         credit: Option<Box<dyn Any + Send + Sync>>,
     ) -> Arrived {
-        let mut tags = Vec::new();
-        for (name, parents) in &graph.tags {
-            tags.push(Tag::transient(transient::symbol(name), &pick(&tags, parents)));
-        }
-        let references = graph
+        let tags = tags_of(&graph);
+        let references: Vec<_> = graph
             .references
             .iter()
             .map(|(vm, id, own)| network.reference(*vm, *id, pick(&tags, own)))
             .collect();
+        tag_objects::attach(graph.tag_objects().unwrap_or_default(), &references);
         Arrived { sender, graph, tags, references, _credit: credit }
+    }
+
+    /// The values of a graph whose `references` have come apart from it.
+    pub(super) fn apart(sender: VmId, graph: Graph, references: Vec<Arc<Reference>>) -> Arrived {
+        Arrived { sender, tags: tags_of(&graph), graph, references, _credit: None }
+    }
+
+    /// What it was made from, to be sent on.
+    pub(super) fn contents(&self) -> (Graph, References) {
+        (self.graph.clone(), self.references.iter().cloned().collect())
     }
 
     pub(super) fn last_tag(&self) -> Tag {

@@ -1,12 +1,16 @@
 //! From a packet to a graph for another VM. Shapes and code mean nothing there, so an object is
 //! written as its slots, and a method as its source.
 
+use std::sync::Arc;
+
 use frontend::Symbol;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::ledger::Shared;
+use super::tag_objects;
 use super::wire::{Cell, Graph, MAX_SLOTS, MAX_TAGS, Method, Object, Slot, Word};
-use crate::actor::{Packet, Part};
+use crate::actor::{Packet, Part, Reference};
 use crate::execute::code::Code;
 use crate::object::future;
 use crate::object::heap::cell::{BYTES, ELEMENTS, LENGTH};
@@ -19,10 +23,13 @@ use crate::object::tag::Tag;
 use crate::object::trace::field;
 use crate::object::value::Value;
 
-struct Encoder<'a, 'b> {
+/// The far references of a graph, by position.
+pub(super) type References = SmallVec<[Arc<Reference>; 2]>;
+
+struct Encoder<'a> {
     packet: &'a Packet,
-    shared: &'a mut Shared<'b>,
     graph: Graph,
+    references: References,
     /// The position of the cell for each word that has one.
     cells: FxHashMap<u64, u32>,
     tags: FxHashMap<Tag, u32>,
@@ -37,20 +44,35 @@ pub(super) fn encode(
     last_tags: &[Tag],
     shared: &mut Shared,
 ) -> Result<Graph, String> {
-    let (graph, cells, tags, methods, pending) = Default::default();
-    let mut encoder = Encoder { packet, shared, graph, cells, tags, methods, pending };
-    encoder.graph.roots = encoder.words(packet.roots());
-    while let Some((position, words)) = encoder.pending.pop() {
-        encoder.graph.cells[position as usize] = encoder.cell(words)?;
+    let mut encoder = Encoder::after_cells(packet)?;
+    let mut references = std::mem::take(&mut encoder.references);
+    let descriptions = tag_objects::describe(&mut references)?;
+    if !descriptions.is_empty() {
+        encoder.graph.add_tag_objects(&descriptions);
+    }
+    for reference in &references {
+        let (vm, id) = shared.add(reference);
+        let tags = encoder.tags(reference.tags());
+        encoder.graph.references.push((vm, id, tags));
     }
     for tag in last_tags {
         encoder.tags.remove(tag);
         encoder.tag(*tag);
     }
-    if encoder.graph.tags.len() > MAX_TAGS {
+    within_limits(encoder.graph)
+}
+
+/// The graph of `packet`, and apart from it the references that it would list.
+pub(super) fn encode_apart(packet: &Packet) -> Result<(Graph, References), String> {
+    let encoder = Encoder::after_cells(packet)?;
+    Ok((within_limits(encoder.graph)?, encoder.references))
+}
+
+fn within_limits(graph: Graph) -> Result<Graph, String> {
+    if graph.tags.len() > MAX_TAGS {
         return Err(format!("a message to another VM cannot hold more than {MAX_TAGS} type tags"));
     }
-    Ok(encoder.graph)
+    Ok(graph)
 }
 
 fn bytes(words: &[u64]) -> Vec<u8> {
@@ -62,7 +84,18 @@ fn text(words: &[u64]) -> String {
     String::from_utf8(bytes(words)).unwrap_or_default()
 }
 
-impl<'a> Encoder<'a, '_> {
+impl<'a> Encoder<'a> {
+    /// An encoder that has written the roots and cells of `packet`.
+    fn after_cells(packet: &'a Packet) -> Result<Encoder<'a>, String> {
+        let (graph, references, cells, tags, methods, pending) = Default::default();
+        let mut encoder = Encoder { packet, graph, references, cells, tags, methods, pending };
+        encoder.graph.roots = encoder.words(packet.roots());
+        while let Some((position, words)) = encoder.pending.pop() {
+            encoder.graph.cells[position as usize] = encoder.cell(words)?;
+        }
+        Ok(encoder)
+    }
+
     fn words(&mut self, words: &[u64]) -> Vec<Word> {
         words.iter().map(|word| self.word(*word)).collect()
     }
@@ -70,9 +103,8 @@ impl<'a> Encoder<'a, '_> {
     fn word(&mut self, word: u64) -> Word {
         match self.packet.part(word) {
             Part::Far(reference) => {
-                let ((vm, id), tags) = (self.shared.add(&reference), self.tags(reference.tags()));
-                self.graph.references.push((vm, id, tags));
-                Word::Reference(self.graph.references.len() as u32 - 1)
+                self.references.push(Arc::clone(&reference));
+                Word::Reference(self.references.len() as u32 - 1)
             }
             Part::Cell(words) if words[0] as u32 == ShapeId::FRACTION.0 => {
                 Word::Fraction(f64::from_bits(words[1]))

@@ -9,6 +9,7 @@ mod code;
 mod decode;
 mod encode;
 mod ledger;
+mod tag_objects;
 pub mod wire;
 
 use std::any::Any;

@@ -16,6 +16,9 @@ pub const MAX_TAGS: usize = 4096;
 /// See [`MAX_TAGS`].
 pub const MAX_SLOTS: usize = 4096;
 
+/// The symbol in a graph's last cell but one when its last cell holds [`TagObjects`].
+const TAG_OBJECTS_MARK: &str = "tag objects";
+
 /// What one VM tells another.
 #[derive(Serialize, Deserialize, Debug, PartialEq)]
 #[expect(missing_docs, reason = "each variant describes its fields")]
@@ -48,7 +51,7 @@ pub enum Reply {
 }
 
 /// Values, with their sharing and cycles.
-#[derive(Serialize, Deserialize, Debug, PartialEq, Default)]
+#[derive(Serialize, Deserialize, Debug, PartialEq, Clone, Default)]
 pub struct Graph {
     /// The values themselves.
     pub roots: Vec<Word>,
@@ -60,6 +63,18 @@ pub struct Graph {
     pub references: Vec<(VmId, ObjectId, Vec<u32>)>,
     /// Methods.
     pub methods: Vec<Method>,
+}
+
+/// The objects that are the type tags of a far reference. A graph carries these in two last cells
+/// that nothing refers to, so a VM that does not know of them reads it as ever.
+#[derive(Serialize, Deserialize, Debug, PartialEq)]
+pub struct TagObjects {
+    /// The position of that reference in the carrying graph.
+    pub reference: u32,
+    /// The tags, as its roots. It lists no references: a [`Word::Reference`] is a position in `held`.
+    pub graph: Graph,
+    /// The references that the tags hold, as positions in the carrying graph, which counts them.
+    pub held: Vec<u32>,
 }
 
 /// One value.
@@ -77,7 +92,7 @@ pub enum Word {
 }
 
 /// A value that has parts, or whose size varies.
-#[derive(Serialize, Deserialize, Debug, PartialEq)]
+#[derive(Serialize, Deserialize, Debug, PartialEq, Clone)]
 #[expect(missing_docs, reason = "each variant describes its fields")]
 pub enum Cell {
     /// A text.
@@ -99,7 +114,7 @@ pub enum Cell {
 }
 
 /// See [`Cell::Object`].
-#[derive(Serialize, Deserialize, Debug, PartialEq)]
+#[derive(Serialize, Deserialize, Debug, PartialEq, Clone)]
 pub struct Object {
     /// The object around it, or else the root.
     pub scope: Option<u32>,
@@ -116,7 +131,7 @@ pub struct Object {
 }
 
 /// The kinds of slot. A `u32` is the position of a method.
-#[derive(Serialize, Deserialize, Debug, PartialEq)]
+#[derive(Serialize, Deserialize, Debug, PartialEq, Clone)]
 #[expect(missing_docs, reason = "these are the runtime's kinds of slot")]
 pub enum Slot {
     Field,
@@ -129,7 +144,7 @@ pub enum Slot {
 }
 
 /// The code of a method.
-#[derive(Serialize, Deserialize, Debug, PartialEq)]
+#[derive(Serialize, Deserialize, Debug, PartialEq, Clone)]
 pub struct Method {
     /// Its selector.
     pub name: String,
@@ -186,14 +201,43 @@ impl Graph {
         }
     }
 
-    /// Whether every position is in range, every limit kept, and no chain a cycle.
+    /// Makes it carry `descriptions`. It must have all its other cells.
+    pub fn add_tag_objects(&mut self, descriptions: &[TagObjects]) {
+        let bytes = postcard::to_extend(descriptions, Vec::new());
+        self.cells.push(Cell::Symbol(TAG_OBJECTS_MARK.into()));
+        self.cells.push(Cell::Integer(bytes.expect("writing to a vector cannot fail")));
+    }
+
+    /// The tag objects that it carries, or nothing if they cannot be decoded.
+    pub fn tag_objects(&self) -> Option<Vec<TagObjects>> {
+        match &self.cells[..] {
+            [.., Cell::Symbol(mark), Cell::Integer(bytes)] if mark == TAG_OBJECTS_MARK => {
+                postcard::from_bytes(bytes).ok()
+            }
+            _ => Some(Vec::new()),
+        }
+    }
+
+    /// Whether it and the tag objects that it carries are safe to use.
     fn is_sound(&self) -> bool {
+        let is_listed = |at: &u32| (*at as usize) < self.references.len();
+        let fits = |own: &TagObjects| {
+            is_listed(&own.reference)
+                && own.held.iter().all(is_listed)
+                && own.graph.is_sound_with(own.held.len())
+        };
+        self.is_sound_with(self.references.len())
+            && self.tag_objects().is_some_and(|all| all.iter().all(fits))
+    }
+
+    /// Whether every position is in range, every limit kept, and no chain a cycle.
+    fn is_sound_with(&self, references: usize) -> bool {
         let tags =
             |positions: &[u32]| positions.iter().all(|tag| (*tag as usize) < self.tags.len());
         let word = |word: &Word| match *word {
             Word::Cell(at) => (at as usize) < self.cells.len(),
             Word::Tag(at) => tags(&[at]),
-            Word::Reference(at) => (at as usize) < self.references.len(),
+            Word::Reference(at) => (at as usize) < references,
             Word::Method(at) => (at as usize) < self.methods.len(),
             _ => true,
         };
