@@ -175,7 +175,7 @@ impl Vm {
                 window.call(self, code, operands)
             }
             _ => {
-                let operands = [receiver, selector(), arguments(self), reads.into()];
+                let operands = [holder, receiver, selector(), arguments(self), reads.into()];
                 window.call(self, kernel!("__missing"), operands)
             }
         }

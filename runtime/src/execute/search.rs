@@ -205,8 +205,13 @@ fn built_in(search: Search, shape: &'static Shape, name: Symbol) -> Option<Targe
             let native = |selector| {
                 builtins.method(shape.kind, selector).filter(|_| shape.kind != Kind::Nil)
             };
-            let of_nil =
-                || builtins.method(Kind::Nil, plain).map_or(Target::Missing, Target::Builtin);
+            // A frame's parent is whatever `super` means in it, which the kernel looks up.
+            let is_frame = matches!(shape.kind, Kind::Scope(_)) && !shape.is_object();
+            let is_comparison = plain == sym!("==") || plain == sym!("!=");
+            let of_nil = || match builtins.method(Kind::Nil, plain) {
+                Some(method) if !is_frame || is_comparison => Target::Builtin(method),
+                _ => Target::Missing,
+            };
             (native(name).or_else(|| native(plain)).map(Target::Native))
                 .or_else(|| root_function().filter(|_| shape.is_root()))
                 .or_else(|| shape.traits.orphan.then(of_nil))
