@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use clap::builder::{NonEmptyStringValueParser, RangedU64ValueParser};
 use clap::{ArgAction, Parser, ValueEnum};
+use runtime::{Runtime, Source};
 
 use crate::logging::Levels;
 use crate::object_path::ObjectPath;
@@ -54,6 +55,12 @@ pub struct Arguments {
     /// Search these folders and jars for Java classes, before those of CLASSPATH
     #[arg(long = "classpath", value_name = "PATH:...")]
     pub class_path: Option<OsString>,
+    /// Run the Java class that is named in place of FILE, which may start VMs with `new IAT`
+    #[arg(long, conflicts_with_all = ["test", "check", "print", "metrics", "stats", "profile", "trace"])]
+    pub java_main: bool,
+    /// Write the classes of edu.vub.at to a jar that Java code can be compiled against
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["program", "eval", "test", "check", "java_main"])]
+    pub java_jar: Option<PathBuf>,
     /// Read plain lines, without editing or history
     #[arg(short = 'j', long = "nojline")]
     pub no_editor: bool,
@@ -150,6 +157,14 @@ impl Arguments {
     /// The first word that is not an option.
     pub fn file(&self) -> Option<PathBuf> {
         self.program.first().map(PathBuf::from)
+    }
+
+    /// The code of `-e`, or else of the file.
+    pub fn main(&self) -> Result<Option<Source>, String> {
+        match &self.eval {
+            Some(code) => Ok(Some(Source::new("<command line>", code))),
+            None => self.file().as_deref().map(Runtime::read_source).transpose(),
+        }
     }
 
     /// The words after the file.

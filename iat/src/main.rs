@@ -8,6 +8,7 @@ mod allocator;
 mod arguments;
 mod editor;
 mod entry;
+mod java_host;
 mod logging;
 mod metrics;
 mod network;
@@ -22,7 +23,7 @@ use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
-use runtime::{Report, Runtime, Source};
+use runtime::{Report, Runtime};
 
 use crate::arguments::Arguments;
 use crate::shell::Shell;
@@ -53,12 +54,15 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
             sources::check(&sources::find(&arguments.check)?, arguments.compat.is_some())?;
         return Ok(if all_parse { ExitCode::SUCCESS } else { ExitCode::FAILURE });
     }
+    if let Some(path) = &arguments.java_jar {
+        return java_host::write_jar(path).map(|()| ExitCode::SUCCESS);
+    }
     logging::start(arguments.log, arguments.debug);
+    if arguments.java_main {
+        return Err(java_host::run(arguments));
+    }
     let tests = sources::find(&arguments.test)?;
-    let main = match &arguments.eval {
-        Some(code) => Some(Source::new("<command line>", code)),
-        None => arguments.file().as_deref().map(Runtime::read_source).transpose()?,
-    };
+    let main = arguments.main()?;
     let metrics = arguments.metrics.map(metrics::bind).transpose()?;
     let options = setup::options(arguments)?;
     if let Some(path) = &arguments.profile {

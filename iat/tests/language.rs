@@ -36,12 +36,15 @@ static CLASSES: LazyLock<Result<PathBuf, String>> = LazyLock::new(|| {
     let classes = Path::new(env!("CARGO_TARGET_TMPDIR")).join("classes");
     let mut javac = Command::new(jdk::tool("javac")?);
     javac
-        .args(["--release", "17", "-d"])
+        .args(["--release", "17", "-cp", JAR, "-d"])
         .arg(&classes)
         .args(sources.map(|entry| entry.into_path()));
     let output = javac.output().map_err(|error| error.to_string())?;
     output.status.success().then_some(classes).ok_or(String::from_utf8_lossy(&output.stderr).into())
 });
+
+/// The classes of `edu.vub.at`.
+const JAR: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../runtime/java/classes/ambienttalk.jar");
 
 fn main() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/language");

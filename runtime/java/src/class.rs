@@ -9,6 +9,7 @@ use jni::signature::{Primitive, ReturnType};
 use parking_lot::RwLock;
 use rustc_hash::FxHashMap;
 
+use crate::jar;
 use crate::jvm::{self, PRIMITIVES, as_class};
 use crate::members::Members;
 
@@ -42,6 +43,10 @@ pub struct Class {
     pub sort: Sort,
     /// The identity hash of its `java.lang.Class`.
     pub hash: u32,
+    /// Whether it is `ATObject` or a subtype, other than the class of a proxy.
+    pub is_original: bool,
+    /// Whether its instances become AmbientTalk values, by their `recipe()`.
+    pub is_convertible: bool,
     members: OnceLock<Members>,
 }
 
@@ -69,6 +74,13 @@ impl Class {
             classes.push(class);
             class
         }))
+    }
+
+    /// A class of the JDK or of the bridge, by its name in descriptors.
+    pub fn named(env: &mut JNIEnv, name: &str) -> Result<&'static Class> {
+        let class = env.find_class(name)?;
+        let class = env.auto_local(class);
+        Class::of(env, &class)
     }
 
     /// The class of `object`.
@@ -112,7 +124,11 @@ impl Class {
             _ => Sort::Other,
         };
         let reference = env.new_global_ref(object)?;
-        Ok(Class { reference, name, descriptor, sort, hash, members: OnceLock::new() })
+        let is_original =
+            sort != Sort::Proxy && env.is_assignable_from(as_class(object), jar::AT_OBJECT)?;
+        let is_convertible = env.is_assignable_from(as_class(object), jar::CONVERTIBLE)?;
+        let members = OnceLock::new();
+        Ok(Class { reference, name, descriptor, sort, hash, is_original, is_convertible, members })
     }
 
     /// Whether its instances are instances of `other`.

@@ -47,7 +47,9 @@ impl<'env> Crossing<'_, 'env> {
         let form = self.form(value);
         let object = match (form, target.sort) {
             (_, Sort::Primitive(primitive)) => return self.primitive(value, primitive),
+            _ if target.is_original => self.convert_to_original(value, target)?,
             (Form::Nil, _) => JObject::null(),
+            (Form::Symbol, Sort::Object) => self.symbol(value)?,
             (Form::Wrapper(..), _)
             | (Form::Other(_), Sort::Boxed(_) | Sort::Class | Sort::Other)
                 if let Some(object) = Object::inherited_by(value)
@@ -122,7 +124,11 @@ impl<'env> Crossing<'_, 'env> {
         }
         let class = Class::of_object(&mut self.env, object)?;
         match class.sort {
-            Sort::String => Ok(self.vm.heap.text(&jvm::string(&self.env, object)?)),
+            Sort::String => {
+                let text = jvm::string(&self.env, object)?;
+                self.vm.check_text_size(text.len())?;
+                Ok(self.vm.heap.text(&text))
+            }
             Sort::Boxed(primitive) => {
                 let contents = self.jvm.unboxed(&mut self.env, object, primitive)?;
                 self.value_from(contents)
@@ -131,6 +137,7 @@ impl<'env> Crossing<'_, 'env> {
             Sort::Proxy if let Some(export) = self.jvm.proxies.export(&mut self.env, object)? => {
                 Ok(export.value(self.vm))
             }
+            _ if class.is_convertible => self.follow_recipe(object, depth),
             _ => self.wrap(object, class),
         }
     }

@@ -212,6 +212,10 @@ impl<'env> Crossing<'_, 'env> {
         if let Some(throw) = self.resume_unwinding(&thrown)? {
             return Ok(throw);
         }
+        if Class::of_object(&mut self.env, &thrown)?.is_convertible {
+            let exception = self.value_of(&thrown)?;
+            self.ask(frontend::sym!("raise"), &[exception])?;
+        }
         let message = self.lend(|env| jvm::ask_text(env, &thrown, "toString"))?;
         let wrapper = self.value_of(&thrown)?;
         Ok(self.vm.raise_about(Builtin::JavaException.tag(), &message, Value::NIL, wrapper))

@@ -2,7 +2,7 @@
 //!
 //! JNI makes no access checks, so the public methods of a class that is not public can be called.
 
-use jni::objects::{JFieldID, JStaticFieldID, JStaticMethodID, JValueOwned};
+use jni::objects::{JFieldID, JObject, JStaticFieldID, JStaticMethodID, JValueOwned};
 use jni::signature::{JavaType, Primitive};
 use jni::sys::jvalue;
 use runtime::tag::Builtin;
@@ -10,9 +10,9 @@ use runtime::value::raw::Value;
 
 use crate::class::{Class, Sort};
 use crate::crossing::{Attempt, Crossing};
-use crate::jvm;
 use crate::members::{Field, Method, Signature};
 use crate::wrappers::Object;
+use crate::{jvm, original};
 
 /// How JNI reaches a field.
 #[derive(Clone, Copy)]
@@ -53,6 +53,13 @@ impl<'env> Crossing<'_, 'env> {
         if let Some(element) = signature.rest().filter(|_| choice.gathers) {
             converted.push(jvalue { l: self.array(&arguments[fixed..], element)?.into_raw() });
         }
+        for (index, argument) in converted.iter_mut().enumerate() {
+            if let Some(generic) = signature.parameter_view(index) {
+                // SAFETY: the parameter has a generic type, so its argument is an object.
+                let object = unsafe { JObject::from_raw(argument.l) };
+                argument.l = self.lend(|env| original::view(env, &object, generic))?.into_raw();
+            }
+        }
         // SAFETY: the method is a member of the object, and each argument has its parameter's type.
         let result = unsafe { self.call(object, signature, &converted) }?;
         match (signature.result, signature.owner.sort) {
@@ -63,6 +70,7 @@ impl<'env> Crossing<'_, 'env> {
                     Primitive::Long | Primitive::Short | Primitive::Byte | Primitive::Float,
                 ),
             ) => self.wrap(&result.l()?, signature.owner),
+            _ if signature.owner.name == original::COERCER => self.keep_coerced(result),
             _ => self.value_from(result),
         }
     }

@@ -4,20 +4,16 @@ use std::sync::OnceLock;
 
 use jni::errors::Result;
 use jni::objects::{
-    GlobalRef, JClass, JFieldID, JObject, JObjectArray, JStaticMethodID, JString, JValue,
-    JValueOwned,
+    GlobalRef, JClass, JFieldID, JObject, JObjectArray, JStaticMethodID, JValue, JValueOwned,
 };
 use jni::signature::{Primitive, ReturnType};
-use jni::{InitArgsBuilder, JNIEnv, JNIVersion, JavaVM};
+use jni::{JNIEnv, JavaVM};
 use parking_lot::Mutex;
 
-use crate::installation::{self, ADVICE, Installation};
-use crate::{callbacks, crossing, lifeline, proxies, serialization};
+use crate::installation::{ADVICE, Installation};
+use crate::{crossing, exceptions, jar, launch, lifeline, proxies, serialization};
 
 const OLDEST_VERSION: i32 = 17;
-/// Ctrl-C and the other termination signals stay the host's, and no file is left behind at exit.
-/// The JVM still handles `SIGSEGV`, which nothing in the runtime uses.
-const OPTIONS: [&str; 2] = ["-Xrs", "-XX:-UsePerfData"];
 
 /// Each primitive type, with the name of its box.
 pub const PRIMITIVES: [(Primitive, &str); 8] = [
@@ -70,17 +66,12 @@ impl Jvm {
     fn start() -> std::result::Result<Jvm, String> {
         let Installation { home, library } = Installation::find()?;
         let failed = |problem: String| {
-            format!("cannot use the Java in {}, because {problem}: {ADVICE}", home.display())
+            format!("cannot use the Java in {}, because {problem}", home.display())
         };
-        let class_path = format!("-Djava.class.path={}", installation::class_path());
-        let builder = InitArgsBuilder::new().version(JNIVersion::V8).option(class_path);
-        let arguments = OPTIONS.into_iter().fold(builder, InitArgsBuilder::option).build();
-        let arguments = arguments.map_err(|error| failed(error.to_string()))?;
-        let machine = JavaVM::with_libjvm(arguments, || Ok(library))
-            .map_err(|error| failed(format!("it does not start ({error})")))?;
+        let machine = launch::create(&library).map_err(failed)?;
         let jvm = Jvm::prepare(machine)
-            .map_err(|error| failed(format!("it lacks what the bridge needs ({error})")))?
-            .ok_or_else(|| failed("it is too old".into()))?;
+            .map_err(|error| failed(launch::explain(&format!("it cannot be set up ({error})"))))?
+            .ok_or_else(|| failed(format!("it is too old: {ADVICE}")))?;
         lifeline::start().map_err(|error| format!("cannot start a thread: {error}"))?;
         Ok(jvm)
     }
@@ -97,6 +88,7 @@ impl Jvm {
             if string(env, &version.l()?)?.parse().unwrap_or(0) < OLDEST_VERSION {
                 return Ok(None);
             }
+            jar::define(env)?;
             let descriptor = "()Ljava/lang/ClassLoader;";
             let loader = env
                 .call_static_method(
@@ -116,7 +108,7 @@ impl Jvm {
                 own_threads: Mutex::new(vec![adopt_thread(env, &loader)?]),
                 entrance: crossing::Entrance::new(env, &loader)?,
                 proxies: proxies::Proxies::new(env, &loader)?,
-                unwinding: callbacks::define_unwinding(env, &loader)?,
+                unwinding: exceptions::define_unwinding(env, &loader)?,
                 streams: serialization::Streams::new(env, &loader)?,
                 identity_hash: (system, hash),
                 loader: env.new_global_ref(loader)?,
@@ -207,7 +199,7 @@ pub fn current_thread<'a>(env: &mut JNIEnv<'a>) -> Result<JObject<'a>> {
     env.call_static_method("java/lang/Thread", "currentThread", "()Ljava/lang/Thread;", &[])?.l()
 }
 
-/// A class of the JDK.
+/// A class of the JDK or of the bridge.
 pub fn find(env: &mut JNIEnv, name: &str) -> Result<GlobalRef> {
     let class = env.find_class(name)?;
     env.new_global_ref(class)
@@ -218,10 +210,23 @@ pub fn as_class<'a, 'b>(object: &'a JObject<'b>) -> &'a JClass<'b> {
     object.into()
 }
 
-/// The characters of `object`, which is a `String` or null.
+/// The characters of `object`, which is a `String` or null. Half a surrogate pair becomes U+FFFD.
 pub fn string(env: &JNIEnv, object: &JObject) -> Result<String> {
-    // SAFETY: callers pass what a method or field of the type `String` gave them.
-    unsafe { env.get_string_unchecked(<&JString>::from(object)) }.map(String::from)
+    let (raw, string) = (env.get_raw(), object.as_raw());
+    // SAFETY: `raw` is this thread's interface.
+    let functions = unsafe { ((**raw).GetStringLength, (**raw).GetStringRegion) };
+    let ((Some(length_of), Some(copy)), false) = (functions, string.is_null()) else {
+        return Err(jni::errors::Error::NullPtr("a string"));
+    };
+    // SAFETY: callers pass what a method or field of the type `String` gave them, and the buffer
+    // has room for all of it.
+    let units = unsafe {
+        let length = length_of(raw, string);
+        let mut units = vec![0; length as usize];
+        copy(raw, string, 0, length, units.as_mut_ptr());
+        units
+    };
+    Ok(String::from_utf16_lossy(&units))
 }
 
 /// The answer of a method without parameters, whose result is of the class `result`.

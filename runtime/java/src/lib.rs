@@ -10,12 +10,17 @@ mod class;
 mod class_file;
 mod convert;
 mod crossing;
+mod exceptions;
+mod host;
 mod installation;
 mod invoke;
+mod jar;
 mod jvm;
+mod launch;
 mod lifeline;
 mod members;
 mod natives;
+mod original;
 mod overloads;
 mod proxies;
 mod serialization;
@@ -23,7 +28,9 @@ mod wrappers;
 
 use std::ffi::OsString;
 
+pub use host::{Hosted, Launcher, Program};
 pub use installation::Installation;
+pub use jar::JAR;
 use runtime::builtins::Extension;
 
 /// What adds `jlobby` to the root. `class_path` is searched before `CLASSPATH`, and has its form.

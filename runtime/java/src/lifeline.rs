@@ -48,16 +48,26 @@ fn watch() {
         std::thread::sleep(PAUSE);
         CALLER.store(0, Ordering::SeqCst);
         let jvm = jvm::get();
-        let found = jvm.machine.attach_current_thread_as_daemon().and_then(|mut env| {
-            let found = env.with_local_frame(16, |env| outlive_a_thread(jvm, env));
-            // A program can interrupt this thread too, which is a reason to look again.
-            if env.exception_check()? { env.exception_clear().map(|()| true) } else { found }
-        });
+        let found = jvm
+            .machine
+            .attach_current_thread_as_daemon()
+            .and_then(|mut env| outlive_next(jvm, &mut env));
         let mut holds = HOLDS.lock();
         if !found.unwrap_or(false) && CALLER.load(Ordering::SeqCst) == 0 {
             holds.clear();
         }
     }
+}
+
+/// Waits until no thread keeps the process alive.
+pub fn outlive_all_threads(jvm: &Jvm, env: &mut JNIEnv) {
+    while outlive_next(jvm, env).unwrap_or(false) {}
+}
+
+/// Like [`outlive_a_thread`]. A program can interrupt the wait, which is a reason to look again.
+fn outlive_next(jvm: &Jvm, env: &mut JNIEnv) -> Result<bool> {
+    let found = env.with_local_frame(16, |env| outlive_a_thread(jvm, env));
+    if env.exception_check()? { env.exception_clear().map(|()| true) } else { found }
 }
 
 /// Waits for the end of a thread that keeps the process alive, and answers whether there was one.

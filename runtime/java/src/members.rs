@@ -11,8 +11,8 @@ use jni::objects::{GlobalRef, JObject};
 use rustc_hash::FxHashMap;
 
 use crate::class::{CLASS, Class, Sort};
-use crate::jvm;
 use crate::overloads::Overloads;
+use crate::{jvm, original};
 
 const STATIC: i32 = 0x8;
 const FINAL: i32 = 0x10;
@@ -99,6 +99,8 @@ pub struct Signature {
     pub parameters: Vec<&'static Class>,
     /// A constructor has none.
     pub result: Option<&'static Class>,
+    /// The generic types that need [views](crate::original::view): the parameters', then the result's.
+    views: Vec<Option<GlobalRef>>,
     modifiers: i32,
     pub id: jni::objects::JMethodID,
 }
@@ -188,14 +190,26 @@ impl Signature {
     /// Reads a `java.lang.reflect.Method` or `Constructor`.
     pub fn read(env: &mut JNIEnv, reflected: &JObject) -> Result<Signature> {
         let is_method = env.is_instance_of(reflected, "java/lang/reflect/Method")?;
+        let owner = Class::asked(env, reflected, "getDeclaringClass")?;
         Ok(Signature {
             name: jvm::ask_text(env, reflected, "getName")?,
-            owner: Class::asked(env, reflected, "getDeclaringClass")?,
+            owner,
+            views: original::views_needed(env, owner, reflected)?,
             parameters: Class::each_asked(env, reflected, "getParameterTypes")?,
             result: is_method.then(|| Class::asked(env, reflected, "getReturnType")).transpose()?,
             modifiers: modifiers(env, reflected)?,
             id: method_id(env, reflected)?,
         })
+    }
+
+    /// The generic type of a parameter, if its argument must be passed as a view.
+    pub fn parameter_view(&self, index: usize) -> Option<&GlobalRef> {
+        self.views.get(index)?.as_ref()
+    }
+
+    /// The same for its result.
+    pub fn result_view(&self) -> Option<&GlobalRef> {
+        self.views.last()?.as_ref()
     }
 
     pub fn is_static(&self) -> bool {

@@ -34,6 +34,14 @@ pub static FUNCTIONS: &[Native] = &[
             CODE.get_or_init(|| unsafe { vm.runtime.kernel_module("java/wrappers.at", text) });
         vm.run_module(window, code, Value::NIL)
     }),
+    control("__javaLoadOriginal", 0, |vm, window| {
+        static CODE: OnceLock<&'static Code> = OnceLock::new();
+        let text = include_str!("../kernel/original.at");
+        // SAFETY: the code is permanent, and is only run.
+        let code =
+            CODE.get_or_init(|| unsafe { vm.runtime.kernel_module("java/original.at", text) });
+        vm.run_module(window, code, Value::NIL)
+    }),
     control("__javaClass", 1, |vm, window| {
         let name = vm.text(&window.arguments()[0])?.to_owned();
         cross(vm, window.above(), |java| class_named(java, &name))

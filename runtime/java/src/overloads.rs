@@ -15,6 +15,7 @@ use rustc_hash::FxHashMap;
 use crate::class::{Class, Sort};
 use crate::crossing::{Attempt, Crossing};
 use crate::members::Signature;
+use crate::original;
 use crate::wrappers::{self, Object};
 
 /// Gathering trailing arguments in an array costs more than any conversions.
@@ -33,6 +34,7 @@ pub enum Form {
     /// A text of one UTF-16 unit.
     Character,
     Text,
+    Symbol,
     Table,
     Block,
     /// With whether the program has added slots to it.
@@ -117,6 +119,7 @@ impl Crossing<'_, '_> {
             Kind::Boolean => Form::Boolean,
             Kind::Number => as_long(value).map_or(Form::Other(None), |n| Form::Integer(width(n))),
             Kind::Fraction => Form::Fraction,
+            Kind::Symbol => Form::Symbol,
             Kind::Table => Form::Table,
             Kind::Closure(_) => Form::Block,
             _ if let Some(text) = self.vm.heap.read_text(&value) => {
@@ -134,6 +137,7 @@ impl Crossing<'_, '_> {
         let (form, env) = (self.form(value), &mut self.env);
         Ok(match (form, target.sort) {
             (_, Sort::Object) => Some(0),
+            _ if target.is_original => original::cost(env, form, target)?,
             (Form::Nil, Sort::Primitive(_)) => None,
             (Form::Nil, Sort::Interface | Sort::Other) => Some(0),
             (Form::Nil, _) => Some(1),
@@ -150,7 +154,7 @@ impl Crossing<'_, '_> {
             (Form::Block, Sort::Interface) => {
                 (target.members(env)?.abstract_methods == 1).then_some(0)
             }
-            (Form::Other(_), Sort::Interface) => Some(0),
+            (Form::Other(_) | Form::Symbol, Sort::Interface) => Some(0),
             (Form::Other(Some(class)), _) => class.extends(env, target)?.then_some(1),
             _ if let Some(primitive) = form.primitive() => env
                 .is_assignable_from(self.jvm.box_class(primitive), &target.reference)?

@@ -19,7 +19,7 @@ use rustc_hash::FxHashMap;
 use crate::class::{CLASS, Class};
 use crate::class_file::{Definition, PUBLIC};
 use crate::crossing::{Attempt, Crossing};
-use crate::{callbacks, jvm};
+use crate::{callbacks, jvm, original};
 
 /// Java does not know what a proxy keeps alive, so it is asked to collect whenever their number
 /// has doubled, starting here.
@@ -153,7 +153,7 @@ impl Proxies {
 }
 
 impl<'env> Crossing<'_, 'env> {
-    /// The proxy that implements `interface` with `value`. Without one, it is a mere `Object`.
+    /// The proxy that implements `interface` with `value`. Without one, it is an `ATObject`.
     pub fn proxy(
         &mut self,
         value: Value,
@@ -177,7 +177,7 @@ impl<'env> Crossing<'_, 'env> {
 
         let handler = self.env.alloc_object(&proxies.handler)?;
         self.env.set_field_unchecked(&handler, proxies.handler_number, number.into())?;
-        let proxy = self.new_proxy(&handler, interface)?;
+        let proxy = self.new_proxy(&handler, value, interface)?;
         let register = "(Ljava/lang/Object;Ljava/lang/Runnable;)Ljava/lang/ref/Cleaner$Cleanable;";
         self.env.call_method(
             &proxies.cleaner,
@@ -199,17 +199,22 @@ impl<'env> Crossing<'_, 'env> {
         Ok(proxy)
     }
 
-    fn new_proxy(&mut self, handler: &JObject, interface: Option<&Class>) -> Result<JObject<'env>> {
+    fn new_proxy(
+        &mut self,
+        handler: &JObject,
+        value: Value,
+        interface: Option<&Class>,
+    ) -> Result<JObject<'env>> {
         let env = &mut self.env;
         let (interfaces, loader) = match interface {
             Some(Class { reference, .. }) => (
                 env.new_object_array(1, CLASS, reference)?,
                 jvm::ask(env, reference, "getClassLoader", "java/lang/ClassLoader")?,
             ),
-            None => (
-                env.new_object_array(0, CLASS, JObject::null())?,
-                env.new_local_ref(&self.jvm.loader)?,
-            ),
+            None => {
+                let natural = &original::natural_interface(env, value)?.reference;
+                (env.new_object_array(1, CLASS, natural)?, env.new_local_ref(&self.jvm.loader)?)
+            }
         };
         let descriptor = "(Ljava/lang/ClassLoader;[Ljava/lang/Class;Ljava/lang/reflect/InvocationHandler;)\
             Ljava/lang/Object;";

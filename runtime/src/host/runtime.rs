@@ -256,6 +256,11 @@ impl Runtime {
         self.in_main(turn, |_, _| ())
     }
 
+    /// The actor that evaluates the top level.
+    pub fn main_actor(&self) -> &Arc<Actor> {
+        &self.main
+    }
+
     /// Ends the turn that the main actor is running.
     pub fn interrupt(&self) {
         self.main.interrupt();

@@ -1,0 +1,4 @@
+package edu.vub.at.objects;
+
+/** A boolean. */
+public interface ATBoolean extends ATObject {}

@@ -1,0 +1,4 @@
+package edu.vub.at.objects;
+
+/** A field. */
+public interface ATField extends ATObject {}

@@ -1,0 +1,4 @@
+package edu.vub.at.objects;
+
+/** A fraction. */
+public interface ATFraction extends ATObject {}

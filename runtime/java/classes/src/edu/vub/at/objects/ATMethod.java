@@ -1,0 +1,4 @@
+package edu.vub.at.objects;
+
+/** A method. */
+public interface ATMethod extends ATObject {}

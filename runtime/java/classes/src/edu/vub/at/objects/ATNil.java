@@ -1,0 +1,4 @@
+package edu.vub.at.objects;
+
+/** {@code nil}. */
+public interface ATNil extends ATObject {}

@@ -1,0 +1,4 @@
+package edu.vub.at.objects;
+
+/** A whole number. */
+public interface ATNumber extends ATObject {}

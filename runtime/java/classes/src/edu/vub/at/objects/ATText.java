@@ -1,0 +1,4 @@
+package edu.vub.at.objects;
+
+/** A text. */
+public interface ATText extends ATObject {}
