@@ -1,6 +1,7 @@
 //! Several real `iat` processes on loopback. Nothing here needs root or depends on timing.
 
 mod ambientjs;
+mod courier;
 mod decoder;
 mod discovery;
 mod failures;
