@@ -1,5 +1,6 @@
 //! Finding Java and its classes, and the memory that crosses the boundary.
 
+use std::env::consts::{DLL_PREFIX, DLL_SUFFIX};
 use std::process::Command;
 
 use crate::Folder;
@@ -28,6 +29,71 @@ fn without_a_jvm_a_class_raises_an_exception_that_says_what_to_install() {
         &["<jpackage:java.util.>"],
         &["JAVA_HOME is", "install JDK 17"],
     );
+}
+
+/// Catches the failure to start, and prints its message.
+const START: &str = "try: { jlobby.java.util.Vector } catch: { |e| e.message }";
+
+#[track_caller]
+fn advises(command: &mut assert_cmd::Command, advice: &str) {
+    let run = Run::of(command.args(["-qpe", START]));
+    assert_eq!(run.status, Some(0), "{run:?}");
+    assert!(run.stdout.contains(advice) && !run.stdout.contains("install JDK"), "{run:?}");
+}
+
+#[test]
+fn a_jvm_that_does_not_load_is_to_be_replaced() {
+    let library = format!("lib/server/{DLL_PREFIX}jvm{DLL_SUFFIX}");
+    let folder = Folder::new().with(&library, "no library");
+    advises(folder.iat().env("JAVA_HOME", folder.path()), "its library does not load");
+}
+
+#[test]
+fn a_jvm_that_refuses_its_options_blames_them() {
+    if jdk::is_missing() {
+        return;
+    }
+    // The JVM returns an error for the first, and would end the process for the second.
+    for option in ["-XX:+Unheard", "-Xmx1k"] {
+        let advice = format!("JAVA_TOOL_OPTIONS is `{option}`");
+        advises(Folder::new().iat().env("JAVA_TOOL_OPTIONS", option), &advice);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_jvm_without_address_space_blames_the_limit() {
+    if jdk::is_missing() {
+        return;
+    }
+    let folder = Folder::new();
+    let mut command = assert_cmd::Command::new("sh");
+    command.args(["-c", "ulimit -v 4000000 && exec \"$@\"", "sh", crate::process::IAT]);
+    command.current_dir(folder.path()).env("JAVA_TOOL_OPTIONS", "-Xmx8g");
+    advises(command.args(["--workers", "1"]), "raise `ulimit -v`");
+}
+
+#[test]
+fn the_embedded_jar_is_what_its_sources_compile_to() {
+    if jdk::is_missing() {
+        return;
+    }
+    let mut java = assert_cmd::Command::new(jdk::tool("java").unwrap());
+    java.current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../runtime/java/classes"));
+    Run::of(java.args(["Build.java", "--check"])).ends(0, &[], &[]);
+}
+
+#[test]
+fn the_embedded_classes_win_over_those_on_the_class_path() {
+    if jdk::is_missing() {
+        return;
+    }
+    let other = "package edu.vub.at.objects.natives;
+        public class NATText { public static int atValue(String text) { return 0; } }";
+    let folder = Folder::new().with("NATText.java", other);
+    run_tool(&folder, "javac", "-d . NATText.java");
+    let program = "jlobby.edu.vub.at.objects.natives.NATText.atValue(\"ours\")";
+    folder.run(&["-qpe", program]).prints(&["\"ours\""]);
 }
 
 #[test]

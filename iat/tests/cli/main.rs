@@ -3,6 +3,7 @@
 mod debugging;
 mod flags;
 mod java;
+mod java_host;
 mod load;
 mod patterns;
 mod piped;

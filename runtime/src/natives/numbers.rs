@@ -95,6 +95,8 @@ pub(super) static NUMERIC: &[Declaration] = &[
         .intrinsic(Number(NumberIntrinsic::Truncate)),
     pure("longValue", 0, |vm, a| whole(vm, a[0], f64::trunc))
         .intrinsic(Number(NumberIntrinsic::Truncate)),
+    pure("floatValue", 0, |vm, a| real(vm, a[0], |x| f64::from(x as f32))),
+    pure("toString", 0, |vm, a| Ok(to_java_text(vm, a[0]))),
     pure("sqrt", 0, |vm, a| real(vm, a[0], f64::sqrt))
         .intrinsic(Number(NumberIntrinsic::SquareRoot)),
     pure("sin", 0, |vm, a| real(vm, a[0], f64::sin)).intrinsic(Number(NumberIntrinsic::Sine)),
@@ -133,6 +135,16 @@ pub(super) fn to_text(vm: &mut Vm, number: Value) -> Value {
         (Some(n), _) => vm.heap.text(itoa::Buffer::new().format(n)),
         (_, Some(x)) => vm.heap.text(&format_fraction(x)),
         _ => vm.heap.text(&number.as_integer().unwrap_or_default().to_string()),
+    }
+}
+
+/// What a number's box in Java prints. Of the fractions, only a `float` had a box in 2.23, so one
+/// that a `float` holds gets no more digits than a `float` needs.
+fn to_java_text(vm: &mut Vm, number: Value) -> Value {
+    let float = number.as_fraction().filter(|x| f64::from(*x as f32) == *x).map(|x| x as f32);
+    match float.and_then(|float| format!("{float:e}").parse().ok()) {
+        Some(shortened) => vm.heap.text(&format_fraction(shortened)),
+        None => to_text(vm, number),
     }
 }
 
