@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 use runtime::remote::wire::{
-    Cell, Event, Graph, Message, Method, Object, Reply, Slot, VERSION, Word,
+    Cell, Event, Graph, Message, Method, Object, Reply, Slot, TagObjects, VERSION, Word,
 };
 
 /// A graph that has every kind of part.
@@ -103,6 +103,21 @@ fn a_position_out_of_range_or_a_cyclic_chain_is_refused() {
         fault(&mut graph);
         assert!(!decodes(&Message::Publish { number: 1, graph }.to_bytes()));
     }
+}
+
+#[test]
+fn tag_objects_are_checked_like_the_graph_that_carries_them() {
+    let is_accepted = |reference, root, held| {
+        let mut carrier = graph();
+        let graph = Graph { roots: vec![root], ..Graph::default() };
+        carrier.add_tag_objects(&[TagObjects { reference, graph, held }]);
+        decodes(&Message::Publish { number: 1, graph: carrier }.to_bytes())
+    };
+    assert!(is_accepted(0, Word::Reference(0), vec![0]));
+    assert!(!is_accepted(9, Word::Nil, vec![]));
+    assert!(!is_accepted(0, Word::Nil, vec![9]));
+    assert!(!is_accepted(0, Word::Reference(0), vec![]));
+    assert!(!is_accepted(0, Word::Cell(0), vec![]));
 }
 
 #[test]
