@@ -4,6 +4,7 @@
 //! asks first, so they win over a jar of 2.23 on the class path.
 
 use std::ffi::c_void;
+use std::sync::LazyLock;
 
 use jni::errors::{Error, Result};
 use jni::objects::JClass;
@@ -44,8 +45,8 @@ fn classes() -> Vec<(String, Vec<u8>)> {
 
 /// Whether the jar has the class `name`.
 pub fn has(name: &str) -> bool {
-    static NAMES: std::sync::LazyLock<Vec<String>> =
-        std::sync::LazyLock::new(|| classes().into_iter().map(|(name, _)| name).collect());
+    static NAMES: LazyLock<Vec<String>> =
+        LazyLock::new(|| classes().into_iter().map(|(name, _)| name).collect());
     NAMES.iter().any(|own| own == name)
 }
 

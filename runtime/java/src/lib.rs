@@ -3,6 +3,9 @@
 //! The JVM is a library that is loaded at the first use of a class, so neither building nor a
 //! program without Java needs one. The objects that programs see are written in AmbientTalk, in
 //! `kernel/wrappers.at`. The natives below them find members, choose overloads and convert values.
+//!
+//! Java code that is written for AmbientTalk 2.23 finds its classes in an embedded jar (`jar.rs`,
+//! `original.rs`), and can be a [`Program`] that starts VMs of its own.
 
 mod arrays;
 mod callbacks;

@@ -29,7 +29,7 @@ const HELD: &str = "ambienttalk.bridge.Held";
 
 const AT_CLOSURE: &str = "edu/vub/at/objects/ATClosure";
 const AT_TABLE: &str = "edu/vub/at/objects/ATTable";
-const SYMBOL: &str = "edu/vub/at/objects/natives/grammar/AGSymbol";
+pub const SYMBOL: &str = "edu/vub/at/objects/natives/grammar/AGSymbol";
 const TABLE: &str = "edu/vub/at/objects/natives/NATTable";
 const VIEWS: &str = "ambienttalk/bridge/Views";
 

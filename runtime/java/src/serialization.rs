@@ -12,8 +12,8 @@ use runtime::value::raw::Value;
 use crate::class::{Class, Sort};
 use crate::class_file::{Definition, PUBLIC};
 use crate::crossing::{Attempt, Crossing};
-use crate::jvm;
 use crate::wrappers::Object;
+use crate::{jvm, original};
 
 const LIST: &str = "Ljava/util/ArrayList;";
 const SUBSTITUTION: &str = "(Ljava/lang/Object;)Ljava/lang/Object;";
@@ -25,6 +25,16 @@ pub struct Streams {
     placeholder: GlobalRef,
 }
 
+/// Whether `object` stands for an AmbientTalk value. A symbol could be serialized, but a VM of the
+/// first release has no class to read it with.
+fn travels_beside(env: &mut JNIEnv, object: &JObject) -> Result<bool> {
+    let class = Class::of_object(env, object)?;
+    if class.sort == Sort::Proxy {
+        return Ok(jvm::get().proxies.export(env, object)?.is_some());
+    }
+    Ok(class.is_original && env.is_instance_of(object, original::SYMBOL)?)
+}
+
 extern "system" fn replace<'env>(
     mut env: JNIEnv<'env>,
     stream: JObject,
@@ -32,10 +42,7 @@ extern "system" fn replace<'env>(
 ) -> JObject<'env> {
     let replace = |env: &mut JNIEnv<'env>| {
         let jvm = jvm::get();
-        if object.is_null()
-            || Class::of_object(env, &object)?.sort != Sort::Proxy
-            || jvm.proxies.export(env, &object)?.is_none()
-        {
+        if object.is_null() || !travels_beside(env, &object)? {
             return Ok(object);
         }
         let proxies = env.get_field(&stream, "proxies", LIST)?.l()?;
@@ -136,16 +143,21 @@ impl Crossing<'_, '_> {
         let bytes = JByteArray::from(env.call_method(&buffer, "toByteArray", "()[B", &[])?.l()?);
         let bytes: String = env.convert_byte_array(bytes)?.into_iter().map(char::from).collect();
         self.vm.check_text_size(bytes.len())?;
-        let exports = jvm::ask_each(env, &proxies, "toArray", "java/lang/Object", |env, proxy| {
-            jvm.proxies.export(env, proxy)
+        let left_out = jvm::ask_each(env, &proxies, "toArray", "java/lang/Object", |env, own| {
+            if env.is_instance_of(own, original::SYMBOL)? {
+                return Ok((env.new_global_ref(own)?, None));
+            }
+            let interface = jvm.proxies.export(env, own)?.and_then(|export| export.interface);
+            Ok((env.new_global_ref(own)?, interface))
         })?;
-        let exports: Vec<_> = exports.into_iter().flatten().collect();
-        let interfaces = self.build_table(exports.len(), |this, index| {
-            exports[index].interface.map_or(Ok(Value::NIL), |interface| this.wrap_class(interface))
-        })?;
-        let values: Vec<_> = exports.iter().map(|export| export.value(self.vm)).collect();
-        let parts = [self.vm.heap.text(&bytes), self.vm.heap.table(&values), interfaces];
-        Ok(self.vm.heap.table(&parts))
+        self.build_table(3, |this, part| match part {
+            0 => Ok(this.vm.heap.text(&bytes)),
+            1 => this.build_table(left_out.len(), |this, index| this.value_of(&left_out[index].0)),
+            _ => this.build_table(left_out.len(), |this, index| match left_out[index].1 {
+                Some(interface) => this.wrap_class(interface),
+                None => Ok(Value::NIL),
+            }),
+        })
     }
 
     /// The inverse of [`Crossing::serialize`].
@@ -154,8 +166,10 @@ impl Crossing<'_, '_> {
         let proxies = self.env.new_object("java/util/ArrayList", "()V", &[])?;
         for (value, interface) in self.vm.table(&values)?.iter().zip(self.vm.table(&interfaces)?) {
             self.framed(|this| {
-                let proxy =
-                    this.proxy(*value, Object::of(*interface).and_then(|own| own.described))?;
+                let proxy = match Object::of(*interface).and_then(|own| own.described) {
+                    None if value.as_symbol().is_some() => this.symbol(*value)?,
+                    interface => this.proxy(*value, interface)?,
+                };
                 this.env.call_method(
                     &proxies,
                     "add",

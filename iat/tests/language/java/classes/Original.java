@@ -27,6 +27,7 @@ public class Original {
     public interface Cell { BlockingFuture read(boolean fails); }
     public interface Risky { void run() throws InterpreterException; }
     public interface Custom { void run() throws XAmbienttalk; }
+    public interface Reader { String read(List<NATText> words); }
     public interface Words { List<NATText> words(); }
 
     public static String kind(ATObject value) { return kindOfAny(value); }
@@ -44,6 +45,7 @@ public class Original {
 
     public static String name(AGSymbol symbol) { return symbol.toString(); }
     public static boolean isFig(Object value) { return value == AGSymbol.jAlloc("fig"); }
+    public static boolean holdsFig(Iterable<?> values) { return isFig(values.iterator().next()); }
     public static NATText text() { return NATText.atValue("made"); }
     public static ATObject row() { return NATTable.of(NATNumber.ONE, NATTable.EMPTY, JavaObject.wrapperFor(new ArrayList<>())); }
     public static boolean containsItself(NATTable table) { return table.elements_[0] == table; }
@@ -69,6 +71,7 @@ public class Original {
     public static String first(List<NATText> words) { return words.get(0).javaValue; }
     public static String firstOfCopy(ArrayList<? extends NATText> words) { return words.get(0).javaValue; }
     public static String firstAnswered(Words source) { return first(source.words()); }
+    public static Reader reader() { return words -> words.get(0).javaValue; }
     public static void append(List<NATText> words) { words.add(text()); }
 
     public static String racks(Map<NATText, List<NATNumber>> racks) {

@@ -8,6 +8,7 @@ import java.lang.reflect.Executable;
 import java.lang.reflect.Method;
 import java.lang.reflect.Parameter;
 import java.lang.reflect.ParameterizedType;
+import java.lang.reflect.Proxy;
 import java.lang.reflect.Type;
 import java.lang.reflect.WildcardType;
 import java.util.AbstractList;
@@ -34,6 +35,7 @@ final class Views {
     static Type[] needed(Executable executable) {
         Type[] types = new Type[executable.getParameterCount() + 1];
         try {
+            executable = withGenericTypes(executable);
             Parameter[] parameters = executable.getParameters();
             for (int i = 0; i < parameters.length; i++) {
                 types[i] = ifNeeded(parameters[i].getParameterizedType());
@@ -45,6 +47,20 @@ final class Views {
             // A call needs only the erased types, so it can still be made.
         }
         return types;
+    }
+
+    /** A lambda or a proxy has only erased types, so its interface's declaration counts. */
+    private static Executable withGenericTypes(Executable executable) {
+        Class<?> owner = executable.getDeclaringClass();
+        if (!owner.isSynthetic() && !Proxy.isProxyClass(owner)) return executable;
+        for (Class<?> implemented : owner.getInterfaces()) {
+            try {
+                return implemented.getMethod(executable.getName(), executable.getParameterTypes());
+            } catch (NoSuchMethodException elsewhere) {
+                // Another of the interfaces may declare it.
+            }
+        }
+        return executable;
     }
 
     private static Type ifNeeded(Type type) {
