@@ -70,6 +70,10 @@ pub enum Condition {
     Pointer(Id),
     /// A value is a fraction that fits the word.
     CompactFraction(Id),
+    /// A value is a small integer or a fraction.
+    Number(Id),
+    /// Two values are both small integers.
+    BothIntegers(Id, Id),
     /// An object's declaration at this position has run.
     Declared(Id, u32),
     /// A value is a pointer, and its shape has one of these tag bits.
@@ -110,6 +114,8 @@ pub enum FractionOp {
 pub enum UnaryOp {
     /// The nearest fraction to a small integer.
     IntegerToFraction,
+    /// A value that passes [`Condition::Number`], as an unboxed fraction.
+    NumberToFraction,
     /// A whole fraction that fits a small integer, as that.
     FractionToInteger,
     /// A fraction as a value word. It may allocate.
@@ -252,9 +258,11 @@ impl Condition {
             | Condition::CellShape(a, _)
             | Condition::Pointer(a)
             | Condition::CompactFraction(a)
+            | Condition::Number(a)
             | Condition::TagBits(a, _)
             | Condition::Declared(a, _) => visit(a),
             Condition::Same(a, b)
+            | Condition::BothIntegers(a, b)
             | Condition::Integers(_, a, b)
             | Condition::Fractions(_, a, b)
             | Condition::InBounds(a, b) => [a, b].into_iter().for_each(visit),

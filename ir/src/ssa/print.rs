@@ -144,6 +144,8 @@ impl Listing<'_> {
                 format!("cell {} has shape {}", value(id), self.legend.shape(shape))
             }
             Condition::Pointer(id) => format!("{} is a pointer", value(id)),
+            Condition::Number(id) => format!("{} is a number", value(id)),
+            Condition::BothIntegers(a, b) => format!("{} and {} are integers", value(a), value(b)),
             Condition::CompactFraction(id) => format!("{} is a compact fraction", value(id)),
             Condition::Declared(id, position) => {
                 format!("{} has run declaration {position}", value(id))

@@ -40,7 +40,19 @@ const CASES: [Case; 5] = [
     Case { seen: seen::ELEMENT, left: ShapeId::TABLE, right: ShapeId::INTEGER },
 ];
 
+/// Stands for all the pairs with a fraction, where a site has seen several. Numbers of either kind
+/// then share one operation, whose result stays unboxed.
+const MIXED: Case = Case {
+    seen: seen::FRACTIONS | seen::FRACTION_INTEGER | seen::INTEGER_FRACTION,
+    left: ShapeId::FRACTION,
+    right: ShapeId::FRACTION,
+};
+
 impl Case {
+    fn has_fraction(self) -> bool {
+        self.seen & MIXED.seen != 0
+    }
+
     fn applies_to(self, operator: Operator) -> bool {
         match operator {
             Operator::At => self.seen == seen::ELEMENT,
@@ -108,8 +120,7 @@ impl Builder<'_> {
         let is_left_known = self.shape_of(left).is_some();
         let (cases, open) = self.likely_cases(operator, left, right);
         let coverage = self.choose(cases, open || self.is_distrusted(), |this, case| {
-            this.check_shape(left, case.left)?;
-            this.check_shape(right, case.right)?;
+            this.check_operands(case, left, right)?;
             let result = match case.seen {
                 seen::INTEGERS => this.on_integers(operator, left, right)?,
                 seen::ELEMENT => this.element(left, right)?,
@@ -135,6 +146,21 @@ impl Builder<'_> {
         self.send(Some(self.site()), Delivery::Invoke, left, left, operator.selector(), &arguments)
     }
 
+    fn check_operands(&mut self, case: Case, left: Id, right: Id) -> Flow {
+        let are_unknown = self.shape_of(left).is_none() && self.shape_of(right).is_none();
+        if case.seen == MIXED.seen {
+            self.check(Condition::Number(left), true, "a value is not a number")?;
+            self.check(Condition::Number(right), true, "a value is not a number")?;
+            self.check(Condition::BothIntegers(left, right), false, "two values are integers")
+        } else if case.seen == seen::INTEGERS && are_unknown && self.miss.is_some() {
+            // One test leaves one way to the next case.
+            self.check(Condition::BothIntegers(left, right), true, "a value is not a small integer")
+        } else {
+            self.check_shape(left, case.left)?;
+            self.check_shape(right, case.right)
+        }
+    }
+
     /// The cases to build, and whether a send is needed after them.
     fn likely_cases(&self, operator: Operator, left: Id, right: Id) -> (Vec<Case>, bool) {
         let may_be = |id: Id, shape: ShapeId| self.shape_of(id).is_none_or(|own| own == shape);
@@ -151,6 +177,10 @@ impl Builder<'_> {
             return (cases, open);
         }
         cases.retain(|case| self.has_seen(case.seen));
+        if cases.iter().filter(|case| case.has_fraction()).count() > 1 {
+            cases.retain(|case| !case.has_fraction());
+            cases.push(MIXED);
+        }
         (cases, has_sent || only_a_send_will_do)
     }
 

@@ -213,6 +213,11 @@ impl Builder<'_> {
             _ if self.state.facts.get(&id).is_some_and(|facts| facts.compact) => {
                 self.unary(UnaryOp::UnboxCompactFraction, id, Type::Fraction)
             }
+            _ if self.shape_of(id).is_none()
+                && self.decide(Condition::Number(id)) == Some(true) =>
+            {
+                self.unary(UnaryOp::NumberToFraction, id, Type::Fraction)
+            }
             _ => self.unary(UnaryOp::UnboxFraction, id, Type::Fraction),
         }
     }
@@ -272,6 +277,10 @@ impl Builder<'_> {
             Condition::Shape(id, shape) => Condition::Shape(self.resolve(id), shape),
             Condition::CellShape(id, shape) => Condition::CellShape(self.resolve(id), shape),
             Condition::Declared(id, position) => Condition::Declared(self.resolve(id), position),
+            Condition::Number(id) => Condition::Number(self.resolve(id)),
+            Condition::BothIntegers(a, b) => {
+                Condition::BothIntegers(self.resolve(a), self.resolve(b))
+            }
             Condition::CompactFraction(id) => Condition::CompactFraction(self.resolve(id)),
             Condition::TagBits(id, bits) => Condition::TagBits(self.resolve(id), bits),
             Condition::Pointer(id) => Condition::Pointer(self.resolve(id)),
@@ -288,6 +297,17 @@ impl Builder<'_> {
                 self.shape_of(id).map(|own| own.number() == shape)
             }
             Condition::CompactFraction(id) => self.shape_of(id).map(|own| own == ShapeId::FRACTION),
+            Condition::Number(id) => {
+                self.shape_of(id).map(|own| own == ShapeId::INTEGER || own == ShapeId::FRACTION)
+            }
+            Condition::BothIntegers(a, b) => {
+                let is_integer = |id| self.decide(Condition::Shape(id, ShapeId::INTEGER.number()));
+                match (is_integer(a), is_integer(b)) {
+                    (Some(false), _) | (_, Some(false)) => Some(false),
+                    (Some(true), Some(true)) => Some(true),
+                    _ => None,
+                }
+            }
             Condition::Declared(id, position) => {
                 self.shape_of(id).map(|own| own.shape().progress > position)
             }
@@ -347,6 +367,10 @@ impl Builder<'_> {
         match condition {
             Condition::Shape(id, shape) | Condition::CellShape(id, shape) if truth => {
                 self.facts_mut(id).shape = Some(crate::shape_numbered(shape));
+            }
+            Condition::BothIntegers(a, b) if truth => {
+                self.facts_mut(a).shape = Some(ShapeId::INTEGER);
+                self.facts_mut(b).shape = Some(ShapeId::INTEGER);
             }
             Condition::CompactFraction(id) if truth => {
                 let shape = Some(ShapeId::FRACTION);

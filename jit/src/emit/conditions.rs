@@ -92,7 +92,13 @@ impl Emitter<'_, '_> {
                 let low = self.builder.ins().ireduce(types::I8, value);
                 self.compare(IntCC::Equal, low, u64::from(shape) << 3 | IMMEDIATE_TAG)
             }
-            Condition::Shape(..) | Condition::TagBits(..) => return None,
+            Condition::BothIntegers(a, b) => {
+                let (a, b) = (self.get(a), self.get(b));
+                let either = self.builder.ins().bor(a, b);
+                let mismatch = self.tag_mismatch(either, 0, 1);
+                self.compare(IntCC::Equal, mismatch, 0)
+            }
+            Condition::Shape(..) | Condition::Number(_) | Condition::TagBits(..) => return None,
             Condition::CellShape(id, shape) => {
                 let cell = self.get(id);
                 let own = self.shape_of(cell);
@@ -124,8 +130,19 @@ impl Emitter<'_, '_> {
 
     /// The last test of a condition on a value that may be no pointer. The others lead to `yes` or `no`.
     fn after_tests(&mut self, condition: Condition, yes: Block, no: Block) -> Option<Value> {
-        let (Condition::Shape(id, _) | Condition::TagBits(id, _)) = condition else { return None };
+        let (Condition::Shape(id, _) | Condition::Number(id) | Condition::TagBits(id, _)) =
+            condition
+        else {
+            return None;
+        };
         let value = self.get(id);
+        if condition == Condition::Number(id) {
+            // Only pointers and immediates end in the bits 01.
+            let is_in_the_word = self.tag_mismatch(value, -(POINTER_TAG as i64), 3);
+            let rare = self.cold_block();
+            self.builder.ins().brif(is_in_the_word, yes, &[], rare, &[]);
+            self.enter(rare);
+        }
         if condition == Condition::Shape(id, ShapeId::FRACTION.number()) {
             let compact = self.straight(Condition::CompactFraction(id))?;
             self.leave_if(compact, yes);
@@ -134,6 +151,9 @@ impl Emitter<'_, '_> {
         self.leave_if(immediate, no);
         match condition {
             Condition::Shape(_, shape) => self.straight(Condition::CellShape(id, shape)),
+            Condition::Number(_) => {
+                self.straight(Condition::CellShape(id, ShapeId::FRACTION.number()))
+            }
             Condition::TagBits(_, wanted) => {
                 let shape = self.shape_address(value);
                 let field = offset_of!(Shape, tag_bits) as i32;

@@ -22,7 +22,7 @@ use cranelift::prelude::{
 use ir::ssa::{
     BlockId, Condition, Graph, Homes, Id, Instruction, Placement, Storage, Terminator, Type,
 };
-use runtime::vm::raw::Vm;
+use runtime::vm::raw::{Poll, Vm};
 use rustc_hash::FxHashMap;
 
 use crate::build::Unit;
@@ -224,6 +224,13 @@ impl Emitter<'_, '_> {
         self.builder.inst_results(call)[0]
     }
 
+    /// A loop uses no more stack, so it need not keep the frame pointer in a register to compare.
+    fn poll_is_requested(&mut self) -> Value {
+        let limit = self.builder.ins().load(WORD, trusted(), self.vm, Vm::POLL_OFFSET);
+        self.compare(IntCC::Equal, limit, Poll::REQUESTED as u64)
+    }
+
+    /// Whether a poll is requested, or the native stack is nearly full.
     fn poll_is_due(&mut self) -> Value {
         let limit = self.builder.ins().load(WORD, trusted(), self.vm, Vm::POLL_OFFSET);
         let pointer = self.builder.ins().get_frame_pointer(WORD);

@@ -69,10 +69,8 @@ impl Emitter<'_, '_> {
     pub(super) fn unary(&mut self, op: UnaryOp, operand: Id) -> Value {
         let value = self.get(operand);
         match op {
-            UnaryOp::IntegerToFraction => {
-                let whole = self.halve(value);
-                self.builder.ins().fcvt_from_sint(types::F64, whole)
-            }
+            UnaryOp::IntegerToFraction => self.integer_to_fraction(value),
+            UnaryOp::NumberToFraction => self.number_to_fraction(value),
             UnaryOp::FractionToInteger => {
                 let whole = self.builder.ins().fcvt_to_sint_sat(WORD, value);
                 self.builder.ins().iadd(whole, whole)
@@ -80,20 +78,7 @@ impl Emitter<'_, '_> {
             UnaryOp::BoxFraction => self.box_fraction(value),
             UnaryOp::BoxCompactFraction => self.box_compact(value),
             UnaryOp::UnboxCompactFraction => self.unbox_compact(value),
-            UnaryOp::UnboxFraction => {
-                let slow = self.cold_block();
-                let done = self.builder.create_block();
-                let result = self.builder.append_block_param(done, types::F64);
-                let in_cell = self.is_not_compact_fraction(value);
-                self.leave_if(in_cell, slow);
-                let compact = self.unbox_compact(value);
-                self.jump(done, &[compact]);
-                self.enter(slow);
-                let loaded = self.builder.ins().load(types::F64, trusted(), value, FRACTION_BITS);
-                self.jump(done, &[loaded]);
-                self.enter(done);
-                result
-            }
+            UnaryOp::UnboxFraction => self.unbox_fraction(value),
             UnaryOp::BoxBoolean => {
                 let truth = self.builder.ins().uextend(WORD, value);
                 let shift = self.word(TRUTH_BIT);
@@ -116,6 +101,40 @@ impl Emitter<'_, '_> {
             UnaryOp::Floor => self.builder.ins().floor(value),
             UnaryOp::Ceiling => self.builder.ins().ceil(value),
         }
+    }
+
+    fn integer_to_fraction(&mut self, integer: Value) -> Value {
+        let whole = self.halve(integer);
+        self.builder.ins().fcvt_from_sint(types::F64, whole)
+    }
+
+    fn number_to_fraction(&mut self, number: Value) -> Value {
+        let [fraction, done] = [(); 2].map(|()| self.builder.create_block());
+        let result = self.builder.append_block_param(done, types::F64);
+        let is_fraction = self.tag_mismatch(number, 0, 1);
+        self.leave_if(is_fraction, fraction);
+        let converted = self.integer_to_fraction(number);
+        self.jump(done, &[converted]);
+        self.enter(fraction);
+        let unboxed = self.unbox_fraction(number);
+        self.jump(done, &[unboxed]);
+        self.enter(done);
+        result
+    }
+
+    fn unbox_fraction(&mut self, value: Value) -> Value {
+        let slow = self.cold_block();
+        let done = self.builder.create_block();
+        let result = self.builder.append_block_param(done, types::F64);
+        let in_cell = self.is_not_compact_fraction(value);
+        self.leave_if(in_cell, slow);
+        let compact = self.unbox_compact(value);
+        self.jump(done, &[compact]);
+        self.enter(slow);
+        let loaded = self.builder.ins().load(types::F64, trusted(), value, FRACTION_BITS);
+        self.jump(done, &[loaded]);
+        self.enter(done);
+        result
     }
 
     fn unbox_compact(&mut self, value: Value) -> Value {

@@ -115,7 +115,7 @@ impl Emitter<'_, '_> {
     pub(super) fn poll(&mut self, id: Id, exit: ExitId) {
         let slow = self.cold_block();
         let next = self.builder.create_block();
-        let due = self.poll_is_due();
+        let due = self.poll_is_requested();
         self.builder.ins().brif(due, slow, &[], next, &[]);
 
         self.enter(slow);

@@ -82,9 +82,12 @@ pub mod global {
 pub struct Poll(AtomicUsize);
 
 impl Poll {
+    /// The limit while a poll is wanted. No stack pointer reaches it.
+    pub const REQUESTED: usize = usize::MAX;
+
     /// Makes the worker call [`Vm::poll`] soon.
     pub fn request(&self) {
-        self.0.store(usize::MAX, Ordering::SeqCst);
+        self.0.store(Poll::REQUESTED, Ordering::SeqCst);
     }
 }
 
