@@ -23,12 +23,20 @@ struct File {
     name: Arc<str>,
     text: Arc<str>,
     line_starts: OnceLock<Box<[usize]>>,
+    /// See [`Source::note_stray_byte`].
+    stray_byte: OnceLock<usize>,
     stamp: Stamp,
 }
 
 impl File {
     fn new(name: Arc<str>, text: Arc<str>) -> Arc<File> {
-        Arc::new(File { name, text, line_starts: OnceLock::new(), stamp: Stamp::now() })
+        Arc::new(File {
+            name,
+            text,
+            line_starts: OnceLock::new(),
+            stray_byte: OnceLock::new(),
+            stamp: Stamp::now(),
+        })
     }
 }
 
@@ -93,6 +101,21 @@ impl Source {
         let source = registry.add(File::new(key.0.clone(), key.1.clone()), is_transient);
         registry.by_content.insert(key, source);
         source
+    }
+
+    /// Notes that the character at `offset` was not in the encoding of the rest of its file.
+    pub fn note_stray_byte(self, offset: usize) {
+        if let Some(file) = REGISTRY.read().get(self) {
+            file.stray_byte.get_or_init(|| offset);
+        }
+    }
+
+    /// That character, if there is one.
+    pub fn stray_byte(self) -> Option<Span> {
+        let file = REGISTRY.read().get(self)?.clone();
+        let start = *file.stray_byte.get()?;
+        let end = file.text.ceil_char_boundary(start + 1);
+        Some(Span { source: self, start: start as u32, end: end as u32 })
     }
 
     /// Whether it can be freed.

@@ -43,6 +43,9 @@ pub struct Arguments {
     /// Print the program's value and quit, instead of starting the shell
     #[arg(short, long)]
     pub print: bool,
+    /// Run the program, and print only what it prints. Standard input is the program's
+    #[arg(short, long, conflicts_with = "print")]
+    pub script: bool,
     /// Show no welcome message and no prompts
     #[arg(short, long)]
     pub quiet: bool,

@@ -63,6 +63,9 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     }
     let tests = sources::find(&arguments.test)?;
     let main = arguments.main()?;
+    if arguments.script && main.is_none() {
+        return Err("--script needs a FILE, or code after -e".into());
+    }
     let metrics = arguments.metrics.map(metrics::bind).transpose()?;
     let options = setup::options(arguments)?;
     if let Some(path) = &arguments.profile {
@@ -76,7 +79,8 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         }
     };
     logging::attach(&runtime.console);
-    let is_interactive = tests.is_empty() && !arguments.print && io::stdin().is_terminal();
+    let has_shell = tests.is_empty() && !arguments.print && !arguments.script;
+    let is_interactive = has_shell && io::stdin().is_terminal();
     signals::watch(runtime, is_interactive);
     if let Some(listener) = metrics {
         metrics::serve(listener, runtime);
@@ -93,7 +97,7 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     if let Some(main) = main {
         shell.run_main(main);
     }
-    if arguments.print { shell.finish() } else { shell.follow_input() }
+    if has_shell { shell.follow_input() } else { shell.finish() }
 }
 
 fn allows_colour(stream: impl IsTerminal) -> bool {

@@ -57,6 +57,7 @@ pub struct Shell {
     quiet: bool,
     /// Whether the exit reports how much is held, which must not depend on how far freeing has got.
     reports_memory: bool,
+    prints_values: bool,
     input_ended: bool,
     /// Whether an error counts towards the exit status, as it does unless a person saw it happen.
     keeps_score: bool,
@@ -70,13 +71,14 @@ static CONVERSATION_OVER: AtomicBool = AtomicBool::new(false);
 impl Shell {
     /// A shell that has read nothing yet.
     pub fn new(runtime: &'static Runtime, arguments: &Arguments) -> Shell {
-        let quiet = arguments.quiet;
+        let quiet = arguments.quiet || arguments.script;
         let prompts = if quiet { Prompts::default() } else { Prompts::USUAL };
         Shell {
             runtime,
             prompts,
             quiet,
             reports_memory: arguments.stats,
+            prints_values: !arguments.script,
             input_ended: false,
             keeps_score: true,
             failed: false,
@@ -261,9 +263,12 @@ impl Shell {
     fn evaluate(&mut self, source: Source) {
         let (console, prompt) = (&self.runtime.console, self.prompts.value);
         EVALUATING.store(true, Ordering::Relaxed);
-        let result = self
-            .runtime
-            .evaluate_then(source, true, move |value| console.print([prompt, value, "\n"]));
+        let prints = self.prints_values;
+        let result = self.runtime.evaluate_then(source, prints, move |value| {
+            if prints {
+                console.print([prompt, value, "\n"]);
+            }
+        });
         EVALUATING.store(false, Ordering::Relaxed);
         match result {
             Ok(()) => console.flush(),

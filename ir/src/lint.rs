@@ -1,16 +1,25 @@
 //! Warnings about code that is legal but cannot be what its author meant.
 
-use frontend::{Diagnostic, Form, Kind, Node, Severity};
+use frontend::{Diagnostic, Form, Kind, Node, Severity, Span};
 
 /// The warnings for a file, in source order.
 pub fn warnings(program: &Node, old_ranges: bool) -> Vec<Diagnostic> {
-    let mut found = Vec::new();
+    let mut found = Vec::from_iter(program.span.source.stray_byte().map(stray_byte));
     let mut pending = vec![program];
     while let Some(node) = pending.pop().filter(|_| !old_ranges) {
         found.extend(loop_that_never_runs(node));
         pending.extend(node.children().iter().rev());
     }
     found
+}
+
+fn stray_byte(span: Span) -> Diagnostic {
+    Diagnostic {
+        severity: Severity::Warning,
+        message: "this character is not in UTF-8, as the rest of the file is".into(),
+        span,
+        hint: Some("it is read as Windows-1252, like any others. Type it again, and save".into()),
+    }
 }
 
 fn loop_that_never_runs(node: &Node) -> Option<Diagnostic> {

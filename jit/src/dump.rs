@@ -61,6 +61,7 @@ impl Legend for Labels {
             (_, Kind::Fraction) => "fraction",
             (_, Kind::Table) => "table",
             (_, Kind::Text) => "text",
+            (_, Kind::Bytes) => "bytes",
             (_, Kind::Exception) => "exception",
             (_, Kind::FarReference) => "far reference",
             (_, Kind::Future) => "future",

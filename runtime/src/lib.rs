@@ -68,5 +68,5 @@ pub mod value {
 pub use {
     execute::{code, compiler},
     natives::contract,
-    object::{future, heap, shape},
+    object::{encodings, future, heap, shape},
 };

@@ -284,3 +284,13 @@ fn test_refuses_paths_without_programs() {
     run(&["--test", "absent"]).is_refused("cannot read absent");
     run(&["--test", "."]).is_refused("no .at file");
 }
+
+#[test]
+fn a_script_prints_only_what_it_prints_and_has_its_input_to_itself() {
+    let program =
+        r#"system.readNextLine: { |line| system.println("got ", line) } catch: { |e| e }; 42"#;
+    let folder = Folder::new().with("job.at", program);
+    folder.pipe(&["--script", "job.at"], "1 + 1\n2 + 2\n").prints(&["got 1 + 1"]);
+    folder.run(&["-se", "1 / 0"]).ends(1, &[], &["division by zero"]);
+    folder.run(&["-s"]).ends(2, &[], &["--script needs a FILE"]);
+}

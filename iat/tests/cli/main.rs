@@ -2,6 +2,7 @@
 
 mod debugging;
 mod flags;
+mod hints;
 mod java;
 mod java_host;
 mod load;

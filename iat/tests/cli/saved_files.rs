@@ -87,3 +87,46 @@ fn binary_files_and_endless_nesting_are_syntax_errors() {
         Folder::new().with("odd.at", contents).run(&["-q", "odd.at"]).ends(1, &[], &["odd.at:1:"]);
     }
 }
+
+#[test]
+fn a_stray_byte_among_utf8_gets_a_warning_and_spoils_no_accent() {
+    let bytes = ["def word := \"né€\";\r\n// caf".as_bytes(), b"\xE9\r\nword"].concat();
+    let folder = Folder::new().with("saved.at", bytes);
+    folder.run(&["-qp", "saved.at"]).ends(0, &["\"né€\""], &["not in UTF-8", "saved.at:2:7"]);
+    folder.run(&["--check", "saved.at"]).ends(0, &[], &["not in UTF-8", "saved.at:2:7"]);
+}
+
+/// Prints the lines of `data.txt`, or why they cannot be read.
+fn read_text(data: impl AsRef<[u8]>, encoding: &str) -> Run {
+    let program = format!(
+        r#"import /.at.lang.futures;
+           when: /.at.io.files.readText("data.txt", {encoding}) becomes: {{ |text|
+             system.println(text.lines)
+           }} catch: {{ |problem| system.println(problem.message) }}"#
+    );
+    Folder::new().with("data.txt", data).run(&["-se", &program])
+}
+
+#[test]
+fn a_data_file_reads_the_same_in_each_unicode_form() {
+    let is_unicode = |name: &str| name == "clean" || name.starts_with("UTF") || name == "CRLF";
+    for (variant, bytes) in variants("name\ncafé €\n") {
+        if is_unicode(variant) {
+            println!("{variant}");
+            read_text(bytes, "nil").prints(&[r#"["name", "café €"]"#]);
+        }
+    }
+}
+
+#[test]
+fn a_data_file_in_another_encoding_needs_its_name_which_the_error_suggests() {
+    let french = b"nom\nle caf\xE9 de la r\xE9publique co\xFBte 2 \x80\n";
+    read_text(french, "nil").prints(&[
+        r#"cannot read data.txt: line 2 is not valid UTF-8. The encoding is likely to be "windows-1252""#,
+    ]);
+    read_text(french, r#""windows-1252""#)
+        .prints(&[r#"["nom", "le café de la république coûte 2 €"]"#]);
+    read_text(b"\x93\x8c\x8b\x9e", r#""shift_jis""#).prints(&[r#"["東京"]"#]);
+    read_text("a", r#""morse""#)
+        .prints(&[r#"cannot read data.txt: no encoding is called "morse""#]);
+}

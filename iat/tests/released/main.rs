@@ -32,6 +32,7 @@ fn main() {
         ("released_server", Cast { server: released.clone(), client: today.clone() }),
         ("released_client", Cast { server: today, client: released }),
     ];
+    let released_server = casts[0].1.clone();
     let tests = [
         ("values_and_code_go_both_ways", values_and_code_go_both_ways as fn(&Cast)),
         ("extended_tags_arrive_at_least_by_name", extended_tags_arrive_at_least_by_name),
@@ -48,6 +49,11 @@ fn main() {
             trials.push(trial.with_ignored_flag(is_skipped));
         }
     }
+    let relay = Trial::test("bytes_come_back_whole_from_a_released_vm", move || {
+        bytes_come_back_whole(&released_server);
+        Ok(())
+    });
+    trials.push(relay.with_ignored_flag(is_skipped));
     libtest_mimic::run(&arguments, trials).exit();
 }
 
@@ -104,6 +110,14 @@ fn extended_tags_arrive_at_least_by_name(cast: &Cast) {
         "when: peer<-tagged()@FutureMessage becomes: { |far| say(is: far taggedAs: Printer) }",
     );
     client.expect(&["true"]);
+    assert_eq!([client.exit(), server.exit()], ["", ""]);
+}
+
+fn bytes_come_back_whole(cast: &Cast) {
+    let network = Network::new();
+    let (server, mut client) = pair(&network, cast);
+    client.enter(r#"show(peer<-echo([[0, 255, 0].toBytes, "".toBytes])@FutureMessage)"#);
+    client.expect(&["[<3 bytes:00ff00>, <0 bytes:>]"]);
     assert_eq!([client.exit(), server.exit()], ["", ""]);
 }
 

@@ -97,6 +97,13 @@ pub enum IntegerOp {
     UnsignedQuotient,
     /// Likewise.
     UnsignedRemainder,
+    And,
+    Or,
+    Xor,
+    /// By 0 to 61 places, with a result that is known to fit.
+    ShiftLeft,
+    /// By 0 to 61 places.
+    ShiftRight,
 }
 
 /// An operation on two fractions.

@@ -23,6 +23,9 @@ const WHOLE_LIMIT: f64 = 1e18;
 /// The range that such a fraction is then in.
 const WHOLE_RANGE: Range = Range { low: -(1 << 60), high: 1 << 60 };
 
+/// The longest shift of a small integer that compiled code does itself.
+pub(super) const MAX_SHIFT: i32 = 61;
+
 /// A pair of operands that needs no lookup.
 #[derive(Clone, Copy)]
 struct Case {
@@ -103,6 +106,23 @@ fn result_bounds(op: IntegerOp, left: Range, right: Range) -> (i128, i128) {
         IntegerOp::Remainder | IntegerOp::UnsignedRemainder => {
             let bound = (c.abs().max(d.abs()) - 1).max(0);
             (a.clamp(-bound, 0), b.clamp(0, bound))
+        }
+        IntegerOp::And if a >= 0 && c >= 0 => (0, b.min(d)),
+        IntegerOp::And if a >= 0 => (0, b),
+        IntegerOp::And if c >= 0 => (0, d),
+        IntegerOp::Or | IntegerOp::Xor if a >= 0 && c >= 0 => {
+            (0, (b.max(d) as u128 + 1).next_power_of_two() as i128 - 1)
+        }
+        IntegerOp::And | IntegerOp::Or | IntegerOp::Xor => {
+            (Range::ANY.low.into(), Range::ANY.high.into())
+        }
+        IntegerOp::ShiftLeft | IntegerOp::ShiftRight => {
+            let [least, most] = [c, d].map(|places| places.clamp(0, MAX_SHIFT.into()));
+            if op == IntegerOp::ShiftLeft {
+                ((a << least).min(a << most), (b << least).max(b << most))
+            } else {
+                ((a >> least).min(a >> most), (b >> least).max(b >> most))
+            }
         }
     }
 }

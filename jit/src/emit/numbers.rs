@@ -24,7 +24,9 @@ impl Emitter<'_, '_> {
         checked: bool,
     ) -> Value {
         let (a, b) = (self.get(left), self.get(right));
-        let b = if op == IntegerOp::Multiply { self.halve(b) } else { b };
+        let is_a_count =
+            matches!(op, IntegerOp::Multiply | IntegerOp::ShiftLeft | IntegerOp::ShiftRight);
+        let b = if is_a_count { self.halve(b) } else { b };
         let build = self.builder.ins();
         let (result, overflowed) = match (op, checked) {
             (IntegerOp::Add, true) => build.sadd_overflow(a, b),
@@ -33,6 +35,15 @@ impl Emitter<'_, '_> {
             (IntegerOp::Add, _) => return build.iadd(a, b),
             (IntegerOp::Subtract, _) => return build.isub(a, b),
             (IntegerOp::Multiply, _) => return build.imul(a, b),
+            (IntegerOp::And, _) => return build.band(a, b),
+            (IntegerOp::Or, _) => return build.bor(a, b),
+            (IntegerOp::Xor, _) => return build.bxor(a, b),
+            (IntegerOp::ShiftLeft, _) => return build.ishl(a, b),
+            (IntegerOp::ShiftRight, _) => {
+                let shifted = build.sshr(a, b);
+                let all_but_the_tag = self.word(!1_u64);
+                return self.builder.ins().band(shifted, all_but_the_tag);
+            }
             (IntegerOp::Remainder, _) => return build.srem(a, b),
             (IntegerOp::UnsignedRemainder, _) => return build.urem(a, b),
             (IntegerOp::Quotient | IntegerOp::UnsignedQuotient, _) => {

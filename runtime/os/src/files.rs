@@ -22,12 +22,16 @@ type Job = Box<dyn FnOnce() + Send>;
 
 /// Each takes `(asker, path)`, and some one more argument.
 pub static FUNCTIONS: &[Native] = &[
-    leaf("__fileReadText", 2, |vm, a| {
-        ask(vm, a, "read", |path| {
-            String::from_utf8(read(path)?).map(Data::Text).map_err(io::Error::other)
+    // The encoding may be `nil`.
+    leaf("__fileReadText", 3, |vm, a| {
+        let encoding = if a[2] == Value::NIL { None } else { Some(vm.text(&a[2])?.to_owned()) };
+        ask(vm, a, "read", move |path| {
+            let text = runtime::encodings::decode(&read(path)?, encoding.as_deref());
+            text.map(Data::Text).map_err(io::Error::other)
         })
     }),
     leaf("__fileReadBytes", 2, |vm, a| ask(vm, a, "read", |path| read(path).map(Data::Bytes))),
+    leaf("__fileReadTable", 2, |vm, a| ask(vm, a, "read", |path| read(path).map(Data::ByteTable))),
     leaf("__fileList", 2, |vm, a| ask(vm, a, "list", list)),
     leaf("__fileStatus", 2, |vm, a| ask(vm, a, "examine", status)),
     leaf("__fileWrite", 3, |vm, a| {

@@ -23,6 +23,7 @@ type Input = BufReader<OwnedReadHalf>;
 pub enum Unit {
     Line,
     Bytes,
+    ByteTable,
 }
 
 /// A request for one unit, or for all of them. It ends with `nil` at the end of the input.
@@ -72,7 +73,8 @@ impl Read {
         loop {
             let data = match self.unit {
                 Unit::Line => line(input, self.limit).await?,
-                Unit::Bytes => bytes(input, self.limit).await?,
+                Unit::Bytes => bytes(input, self.limit, Data::Bytes).await?,
+                Unit::ByteTable => bytes(input, self.limit, Data::ByteTable).await?,
             };
             if !self.repeats || matches!(data, Data::Nil) {
                 return Ok(data);
@@ -100,9 +102,9 @@ async fn line(input: &mut Input, limit: usize) -> io::Result<Data> {
     Ok(Data::Text(String::from_utf8_lossy(&line).into_owned()))
 }
 
-async fn bytes(input: &mut Input, limit: usize) -> io::Result<Data> {
+async fn bytes(input: &mut Input, limit: usize, wrap: fn(Vec<u8>) -> Data) -> io::Result<Data> {
     let available = input.fill_buf().await?;
     let bytes = available[..available.len().min(limit)].to_vec();
     input.consume(bytes.len());
-    Ok(if bytes.is_empty() { Data::Nil } else { Data::Bytes(bytes) })
+    Ok(if bytes.is_empty() { Data::Nil } else { wrap(bytes) })
 }

@@ -15,6 +15,8 @@ pub enum Data {
     Nil,
     Text(String),
     Bytes(Vec<u8>),
+    /// Bytes as a table of numbers.
+    ByteTable(Vec<u8>),
     Number(u64),
     Boolean(bool),
     Table(Vec<Data>),
@@ -29,20 +31,24 @@ impl Data {
             Data::Number(number) => return vm.heap.integer(number),
             Data::Boolean(boolean) => return boolean.into(),
             Data::Native(make) => return make(vm),
-            Data::Bytes(bytes) => return vm.heap.byte_table(&bytes),
+            Data::Bytes(bytes) => return vm.heap.bytes(&bytes),
+            Data::ByteTable(bytes) => return vm.heap.byte_table(&bytes),
             Data::Table(table) => table.into_iter().map(|data| data.into_value(vm)).collect(),
         };
         vm.heap.table(&elements)
     }
 }
 
-/// A text as UTF-8, or a table of numbers from 0 to 255.
+/// Bytes, a text as UTF-8, or a table of numbers from 0 to 255.
 pub fn bytes_of(vm: &mut Vm, value: Value) -> Result<Vec<u8>, Throw> {
     if let Some(text) = vm.heap.read_text(&value) {
         return Ok(text.into());
     }
+    if let Some(bytes) = vm.heap.read_bytes(&value) {
+        return Ok(bytes.into());
+    }
     if !value.is_table() {
-        return Err(vm.mismatch("a text or a table of bytes", value));
+        return Err(vm.mismatch("a text, bytes or a table of bytes", value));
     }
     vm.byte_table(&value)
 }

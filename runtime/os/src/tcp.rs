@@ -37,10 +37,14 @@ pub static FUNCTIONS: &[Native] = &[
         Ok(Value::NIL)
     }),
     leaf("__tcpConnect", 3, connect),
-    // `(asker, connection, isLines, limit, repeats)`
+    // `(asker, connection, unit, limit, repeats)`
     leaf("__tcpRead", 5, |vm, a| {
         let (connection, limit) = (vm.foreign::<Connection>(&a[1])?, size_in(vm, a[3])?);
-        let unit = if a[2] == Value::TRUE { Unit::Line } else { Unit::Bytes };
+        let unit = match vm.text(&a[2])? {
+            "line" => Unit::Line,
+            "bytes" => Unit::Bytes,
+            _ => Unit::ByteTable,
+        };
         let (request, repeats) = (Request::new(vm, a[0]), a[4] == Value::TRUE);
         connection.read(Read { request, unit, limit, repeats });
         Ok(Value::NIL)

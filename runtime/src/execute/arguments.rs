@@ -26,6 +26,18 @@ impl Vm {
         value.as_numeric().ok_or_else(|| self.mismatch("a number", value))
     }
 
+    /// The contents of a value of the type `Bytes`.
+    #[inline]
+    pub fn bytes<'a>(&mut self, value: &'a Value) -> Result<&'a [u8], Throw> {
+        value.as_bytes().ok_or_else(|| self.mismatch("bytes", *value))
+    }
+
+    /// Such a value, unless it is beyond the limit or the actor's memory.
+    pub fn new_bytes(&mut self, bytes: &[u8]) -> Result<Value, Throw> {
+        self.check_text_size(bytes.len())?;
+        Ok(self.heap.bytes(bytes))
+    }
+
     /// The characters of a text.
     #[inline]
     pub fn text<'a>(&mut self, value: &'a Value) -> Result<&'a str, Throw> {

@@ -121,7 +121,7 @@ pub struct Extension {
 }
 
 /// The names by which the kernel refers to native types.
-const TYPES: [&str; 13] = [
+const TYPES: [&str; 14] = [
     "Nil",
     "Boolean",
     "Symbol",
@@ -135,6 +135,7 @@ const TYPES: [&str; 13] = [
     "Closure",
     "Syntax",
     "Future",
+    "Bytes",
 ];
 
 fn type_index(kind: Kind) -> Option<usize> {
@@ -152,6 +153,7 @@ fn type_index(kind: Kind) -> Option<usize> {
         Kind::Closure(_) => 10,
         Kind::Syntax(_) => 11,
         Kind::Future => 12,
+        Kind::Bytes => 13,
         Kind::Internal | Kind::Scope(_) => return None,
     })
 }
@@ -249,7 +251,9 @@ fn build(natives: Natives, extensions: &[Extension], old_ranges: bool) -> Builti
         }
     }
     for (name, text) in kernel_files() {
-        builtins.define(Definition::outline(name, text));
+        let definitions = Definition::outline(name, text);
+        debug_assert_eq!(builtins.first_taken(&definitions), None, "a name is defined twice");
+        builtins.define(definitions);
     }
     for (name, text) in extensions.iter().flat_map(|extension| extension.kernel) {
         builtins.define(Definition::parse_all(name, text));
@@ -264,6 +268,14 @@ fn shared_numbers() -> impl Iterator<Item = (&'static str, Value)> {
 }
 
 impl Builtins {
+    fn first_taken(&self, definitions: &[Definition]) -> Option<Symbol> {
+        let is_taken = |definition: &&Definition| match definition.owner {
+            Some(owner) => self.methods[types_named(owner)[0]].contains_key(&definition.name),
+            None => self.root.contains_key(&definition.name),
+        };
+        definitions.iter().find(is_taken).map(|definition| definition.name)
+    }
+
     fn define(&mut self, definitions: Vec<Definition>) {
         for definition in &*definitions.leak() {
             let (name, meaning) = (definition.name, Meaning::Kernel(definition));

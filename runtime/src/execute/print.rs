@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 
+use data_encoding::HEXLOWER;
 use frontend::{Symbol, format_fraction, sym};
 use ir::scope::ScopeKind;
 use rustc_hash::FxHashSet;
@@ -17,6 +18,9 @@ use crate::vm::raw::Vm;
 const BRIEF: usize = 80;
 /// How many characters of an object's number and slots are printed.
 const OBJECT_WIDTH: usize = 40;
+
+/// How many of a sequence of bytes are printed.
+const SHOWN_BYTES: usize = 32;
 
 enum Piece {
     Value(Value),
@@ -100,6 +104,12 @@ impl Printer<'_> {
                 let text = self.vm.heap.read_text(&value).unwrap_or_default();
                 format!("\"{}\"", &text[..text.ceil_char_boundary(self.limit.min(text.len()))])
             }
+            Kind::Bytes => {
+                let bytes = value.as_bytes().unwrap_or_default();
+                let shown = HEXLOWER.encode(&bytes[..bytes.len().min(SHOWN_BYTES)]);
+                let rest = if bytes.len() > SHOWN_BYTES { "..." } else { "" };
+                format!("<{} bytes:{shown}{rest}>", bytes.len())
+            }
             Kind::Symbol => value.as_symbol().map(|name| name.to_string()).unwrap_or_default(),
             Kind::Tag => {
                 value.as_tag().map(|tag| format!("<type tag:{}>", tag.name())).unwrap_or_default()
@@ -136,7 +146,8 @@ impl Printer<'_> {
     }
 
     fn object(&mut self, object: Value) -> String {
-        if object.shape().traits.mirage || object.slot(sym!("__print")).is_some() {
+        let has = |method| object.slot(method).is_some();
+        if object.shape().traits.mirage || has(sym!("__print")) || has(sym!("__printContents")) {
             match self.vm.heap.map_get(self.known, object) {
                 Some(text) => match self.vm.heap.read_text(&text) {
                     Some(text) => return text.into(),

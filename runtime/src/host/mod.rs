@@ -2,6 +2,7 @@
 //! embedding program calls.
 
 pub(crate) mod console;
+mod hints;
 pub(crate) mod inspection;
 pub(crate) mod memory_network;
 mod modules;

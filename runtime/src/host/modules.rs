@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::time::SystemTime;
 
-use frontend::{Source, Symbol, SyntaxError};
+use frontend::{Decoded, Source, Symbol, SyntaxError};
 use include_dir::{Dir, DirEntry, include_dir};
 use ir::{Function, Origin, Role};
 use parking_lot::Mutex;
@@ -29,6 +29,16 @@ static LIBRARY_INDEX: LazyLock<FxHashMap<String, &DirEntry>> = LazyLock::new(|| 
     }
     index
 });
+
+/// The library's modules whose text has `word` in it, each with the expression that loads it.
+pub(super) fn library_modules(word: &str) -> Vec<(String, Source)> {
+    let module = |(path, entry): (&String, &&DirEntry)| {
+        let text = entry.as_file()?.contents_utf8().filter(|text| text.contains(word))?;
+        let expression = format!("/.{}", path.strip_suffix(".at")?.replace('/', "."));
+        Some((expression, Source::new(&format!("{}{path}", Origin::LIBRARY_PREFIX), text)))
+    };
+    LIBRARY_INDEX.iter().filter_map(module).collect()
+}
 
 impl Runtime {
     /// The folder `name`, or else the file `name.at`, in `folder`. The name `<<` is the parent folder.
@@ -69,7 +79,12 @@ impl Runtime {
             .and_then(|here| path.strip_prefix(here).ok())
             .unwrap_or(path);
         match std::fs::read(path) {
-            Ok(bytes) => Ok(register(&shown.to_string_lossy(), &frontend::decode(&bytes))),
+            Ok(bytes) => {
+                let Decoded { text, first_stray } = frontend::decode_file(&bytes);
+                let source = register(&shown.to_string_lossy(), &text);
+                first_stray.inspect(|offset| source.note_stray_byte(*offset));
+                Ok(source)
+            }
             Err(_) if path.is_dir() => {
                 Err(format!("cannot read {}: it is a folder", shown.display()))
             }

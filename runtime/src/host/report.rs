@@ -2,14 +2,14 @@
 
 use std::fmt;
 
-use frontend::{Diagnostic, Severity, Span, Symbol, SyntaxError, closest_name};
+use frontend::{Diagnostic, Severity, Span, Symbol, SyntaxError};
 
+use super::hints;
 use crate::execute::builtins;
 use crate::execute::{Search, Window};
 use crate::kernel;
 use crate::object::shape::{Kind, ShapeId};
 use crate::object::shared::{Keep, Shared};
-use crate::object::tag::Builtin;
 use crate::object::trace::{self, field};
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
@@ -95,6 +95,10 @@ impl Vm {
             }
             diagnostic.hint = subject.as_symbol().and_then(|name| self.hint(thrown, name, culprit));
         }
+        let in_the_program =
+            places.iter().filter(|place| place.function.origin == ir::Origin::User);
+        let spans: Vec<Span> = in_the_program.map(|place| place.span).collect();
+        diagnostic.hint = diagnostic.hint.or_else(|| hints::for_places(&spans));
         let mut report = Report::new(diagnostic, trace);
         if let Ok(text) = window.call(self, kernel!("__explain"), [thrown]) {
             self.heap.read_text(&text).inspect(|text| report.diagnostic.message = text.to_string());
@@ -114,39 +118,5 @@ impl Vm {
         }
         names.extend(builtins.names((search == Search::Message).then_some(Kind::Nil)));
         names
-    }
-
-    fn hint(&self, exception: Value, name: Symbol, culprit: Value) -> Option<String> {
-        let is = |kind: Builtin| trace::tag_of(exception) == Some(kind.tag());
-        let search = match is(Builtin::SelectorNotFound) {
-            true if culprit == Value::NIL => {
-                return Some("the receiver is nil: has it been given a value?".into());
-            }
-            true => Search::Message,
-            // Only a scope has a lexical parent.
-            false if culprit.is_pointer() && culprit.as_scope().is_none() => return None,
-            false if is(Builtin::UndefinedSlot) || is(Builtin::UnassignableField) => Search::Name,
-            false => return None,
-        };
-        let (wanted, names) =
-            (name.assigned().unwrap_or(name), self.visible_names(search, culprit));
-        if names.contains(&wanted) {
-            return Some(format!("`{wanted}` is a method, and has no mutator `{wanted}:=`"));
-        }
-        let scopes = std::iter::successors(Some(culprit), |scope| {
-            scope.as_scope().map(|_| self.onward(search, *scope))
-        });
-        if search == Search::Name
-            && scopes
-                .take(64)
-                .any(|scope| self.visible_names(Search::Message, scope.parent()).contains(&wanted))
-        {
-            return Some(format!("`{wanted}` is inherited, so write `self.{wanted}`"));
-        }
-        let closest = closest_name(wanted.as_str(), names.iter().map(|name| name.as_str()));
-        closest.map(|name| format!("did you mean `{name}`?")).or_else(|| {
-            is(Builtin::UnassignableField)
-                .then(|| format!("define it first, with `def {wanted} := ...`"))
-        })
     }
 }

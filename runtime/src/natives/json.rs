@@ -2,6 +2,7 @@
 //!
 //! Neither recurses, so the depth of a document is limited only by memory.
 
+mod members;
 mod read;
 mod write;
 
@@ -10,6 +11,8 @@ use super::contract::{Declaration, leaf, pure};
 pub(super) static FUNCTIONS: &[Declaration] = &[
     // It adds slots, which can break the assumptions of compiled code.
     leaf("__readJson", 2, read::read),
+    leaf("__memberSlot", 2, members::slot),
+    pure("__memberNames", 1, members::names),
     pure("__writeJson", 1, write::write_value),
     pure("__writeJsonMembers", 2, write::write_members),
 ];

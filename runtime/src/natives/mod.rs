@@ -1,6 +1,7 @@
 //! The built-ins that are written in Rust, one file for each kind of value.
 
 mod actors;
+mod bytes;
 mod code;
 pub mod contract;
 mod imports;
@@ -9,6 +10,7 @@ mod maps;
 mod numbers;
 mod objects;
 mod patterns;
+mod spans;
 mod system;
 mod tables;
 mod tags;
@@ -23,6 +25,7 @@ pub(crate) use json::JsonCache;
 /// The root functions and primitives.
 pub(crate) static FUNCTIONS: &[&[Declaration]] = &[
     actors::FUNCTIONS,
+    bytes::FUNCTIONS,
     code::FUNCTIONS,
     json::FUNCTIONS,
     maps::FUNCTIONS,
@@ -34,6 +37,7 @@ pub(crate) static FUNCTIONS: &[&[Declaration]] = &[
     tables::FUNCTIONS,
     tags::FUNCTIONS,
     texts::FUNCTIONS,
+    texts::parts::FUNCTIONS,
 ];
 
 /// The methods, by the name of their type.
@@ -41,7 +45,15 @@ pub(crate) static METHODS: &[(&str, &[Declaration])] = &[
     ("Nil", objects::NIL),
     ("Numeric", numbers::NUMERIC),
     ("Number", numbers::NUMBER),
+    ("Numeric", numbers::notation::OF_NUMERIC),
+    ("Number", numbers::notation::OF_NUMBER),
+    ("Number", numbers::integers::METHODS),
+    ("Bytes", bytes::METHODS),
+    ("Table", bytes::OF_TABLE),
     ("Table", tables::METHODS),
+    ("Text", bytes::OF_TEXT),
+    ("Text", numbers::notation::OF_TEXT),
+    ("Text", texts::parts::METHODS),
     ("Text", texts::METHODS),
     ("Text", patterns::METHODS),
     ("Symbol", texts::SYMBOL),

@@ -1,5 +1,8 @@
 //! Numbers and fractions. Their loops are in the kernel.
 
+pub(super) mod integers;
+pub(super) mod notation;
+
 use frontend::format_fraction;
 use ir::bytecode::Operator;
 use num_bigint::BigInt;
@@ -45,6 +48,16 @@ pub enum NumberIntrinsic {
     Logarithm,
     /// The receiver to the power of the argument, as a fraction.
     Power,
+    /// The bits that both numbers have.
+    BitAnd,
+    /// The bits that either has.
+    BitOr,
+    /// The bits that just one has.
+    BitXor,
+    /// The receiver times a power of two.
+    ShiftLeft,
+    /// The receiver divided by a power of two, rounded down.
+    ShiftRight,
     /// The argument, which must be a whole number.
     RequireWhole,
 }
@@ -108,6 +121,19 @@ pub(super) static NUMERIC: &[Declaration] = &[
         real(vm, a[0], |x| x.powf(exponent))
     })
     .intrinsic(Number(NumberIntrinsic::Power)),
+    pure("exp", 0, |vm, a| real(vm, a[0], f64::exp)),
+    pure("log2", 0, |vm, a| real(vm, a[0], f64::log2)),
+    pure("log10", 0, |vm, a| real(vm, a[0], f64::log10)),
+    pure("cbrt", 0, |vm, a| real(vm, a[0], f64::cbrt)),
+    pure("asin", 0, |vm, a| real(vm, a[0], f64::asin)),
+    pure("acos", 0, |vm, a| real(vm, a[0], f64::acos)),
+    pure("atan", 0, |vm, a| real(vm, a[0], f64::atan)),
+    pure("sinh", 0, |vm, a| real(vm, a[0], f64::sinh)),
+    pure("cosh", 0, |vm, a| real(vm, a[0], f64::cosh)),
+    pure("tanh", 0, |vm, a| real(vm, a[0], f64::tanh)),
+    pure("atan2", 1, |vm, a| vm.numeric(a[1]).and_then(|x| real(vm, a[0], |y| y.atan2(x)))),
+    pure("hypot", 1, |vm, a| vm.numeric(a[1]).and_then(|y| real(vm, a[0], |x| x.hypot(y)))),
+    pure("pow", 1, power),
     pure("toText", 0, |vm, a| Ok(to_text(vm, a[0]))).answers(Answer::FlatText),
 ];
 
@@ -145,6 +171,16 @@ fn to_java_text(vm: &mut Vm, number: Value) -> Value {
     match float.and_then(|float| format!("{float:e}").parse().ok()) {
         Some(shortened) => vm.heap.text(&format_fraction(shortened)),
         None => to_text(vm, number),
+    }
+}
+
+/// It is exact if both are whole and the exponent is not negative.
+fn power(vm: &mut Vm, a: &[Value]) -> Outcome {
+    match a[1].as_integer() {
+        Some(exponent) if a[0].as_fraction().is_none() && !exponent.is_negative() => {
+            integers::exact_power(vm, a[0], exponent)
+        }
+        _ => vm.numeric(a[1]).and_then(|exponent| real(vm, a[0], |x| x.powf(exponent))),
     }
 }
 

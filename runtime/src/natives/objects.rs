@@ -169,6 +169,7 @@ fn kind_name(shape: &Shape) -> Symbol {
         Kind::Fraction => sym!("fraction"),
         Kind::Table => sym!("table"),
         Kind::Text => sym!("text"),
+        Kind::Bytes => sym!("bytes"),
         Kind::Exception => sym!("exception"),
         Kind::FarReference => sym!("farReference"),
         Kind::Future => sym!("future"),

@@ -14,11 +14,14 @@ use smallvec::SmallVec;
 
 use self::cache::Cache;
 use self::compiled::Compiled;
+use self::general::Groups;
 use self::matcher::Extent;
 use super::contract::{Answer, Declaration, pure};
+use super::texts::parts::bounds;
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::heap::Heap;
 use crate::object::tag::Builtin;
+use crate::object::text::Whole;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
@@ -40,6 +43,9 @@ pub(super) static METHODS: &[Declaration] = &[
 pub(super) static FUNCTIONS: &[Declaration] = &[
     pure("__matches", 2, matches).answers(Answer::Table),
     pure("__pieces", 2, pieces).answers(Answer::Table),
+    pure("__groupNames", 1, group_names).answers(Answer::Table),
+    pure("__groupsOfMatches", 4, capture).answers(Answer::Table),
+    pure("__groupsOfWhole", 2, capture_whole).answers(Answer::Table),
 ];
 
 fn refuse(vm: &mut Vm, pattern: &str, error: &dyn std::fmt::Display) -> Throw {
@@ -134,4 +140,52 @@ fn pieces(vm: &mut Vm, a: &[Value]) -> Outcome {
     pieces.push(vm.heap.part_of(whole, start..whole.text.len()));
     vm.table_size(pieces.len() as u64)?;
     Ok(vm.heap.table(&pieces))
+}
+
+/// `__groupNames(pattern)`: a table with the name of each group, or `nil` for one that has none.
+fn group_names(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let pattern = vm.text(&a[0])?;
+    let names = compile(vm, pattern, Extent::Parts)?.group_names();
+    let text_of = |name: &Option<String>| name.as_ref().map_or(Value::NIL, |own| vm.heap.text(own));
+    let names: Pieces = names.iter().map(text_of).collect();
+    Ok(vm.heap.table(&names))
+}
+
+/// `__groupsOfMatches(text, pattern, start, limit)`: a [description](describe) of each match from the index
+/// `start` on. A limit may be `nil`.
+fn capture(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let (whole, pattern) = (vm.whole_text(&a[0])?, vm.text(&a[1])?);
+    let limit = a[3].as_small().map_or(usize::MAX, |limit| limit as usize);
+    let compiled = compile(vm, pattern, Extent::Parts)?;
+    let mut place = bounds(whole).skipped_by(vm, a[2])?.map(|n| whole.flat.offset_after(n));
+    let mut matches = Pieces::new();
+    while let Some(start) = place.filter(|_| matches.len() < limit) {
+        let groups = compiled.capture(whole.text, start);
+        let Some(groups) = groups.map_err(|error| refuse(vm, pattern, &error))? else { break };
+        place = general::place_after(whole.text, &groups.whole);
+        matches.push(describe(vm, whole, &groups));
+    }
+    vm.table_size(matches.len() as u64)?;
+    Ok(vm.heap.table(&matches))
+}
+
+/// `__groupsOfWhole(text, pattern)`: the same for the match of all the text, if there is one.
+fn capture_whole(vm: &mut Vm, a: &[Value]) -> Outcome {
+    let (whole, pattern) = (vm.whole_text(&a[0])?, vm.text(&a[1])?);
+    let groups = compile(vm, pattern, Extent::Whole)?.capture(whole.text, 0);
+    let groups = groups.map_err(|error| refuse(vm, pattern, &error))?;
+    let groups = groups.filter(|groups| groups.whole == (0..whole.text.len()));
+    let found = groups.map(|groups| describe(vm, whole, &groups));
+    Ok(vm.heap.table(found.as_slice()))
+}
+
+/// A table of a match's first index, the index after it, its text, and the text of each group.
+fn describe(vm: &mut Vm, whole: Whole, groups: &Groups) -> Value {
+    let index = |offset| Value::count(whole.flat.characters_before(offset) + 1);
+    let mut parts = Pieces::from_slice(&[index(groups.whole.start), index(groups.whole.end)]);
+    parts.push(vm.heap.part_of(whole, groups.whole.clone()));
+    for group in &groups.inner {
+        parts.push(group.clone().map_or(Value::NIL, |bytes| vm.heap.part_of(whole, bytes)));
+    }
+    vm.heap.table(&parts)
 }

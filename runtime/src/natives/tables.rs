@@ -6,6 +6,8 @@ use ir::Arity;
 
 use super::contract::Intrinsic::{HasShape, Table};
 use super::contract::{Answer, Declaration, leaf, pure};
+use super::spans::Bounds;
+use super::texts;
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::heap::MAX_TABLE;
 use crate::object::heap::cell::{CHARACTERS, Cell, ELEMENTS, WATCHED};
@@ -52,9 +54,19 @@ pub(super) static METHODS: &[Declaration] = &[
     .intrinsic(Table(TableIntrinsic::AtPut)),
     pure("+", 1, |vm, a| join(vm, &a[..2])).intrinsic(Table(TableIntrinsic::Concatenate)),
     pure("select", 2, |vm, a| {
-        let (elements, start, end) = (vm.table(&a[0])?, vm.small(a[1])?, vm.small(a[2])?);
-        let range = if start < end { span(vm, elements.len(), start, end - start)? } else { 0..0 };
+        let elements = vm.table(&a[0])?;
+        let range = bounds(elements.len()).selection(vm, a[1], a[2])?;
         Ok(vm.heap.table(&elements[range]))
+    })
+    .answers(Answer::Table),
+    pure("copy", 0, |vm, a| join(vm, &a[..1])).answers(Answer::Table),
+    pure("reverse", 0, |vm, a| {
+        let elements = vm.table(&a[0])?;
+        let length = vm.table_size(elements.len() as u64)?;
+        Ok(vm.heap.table_from(length, |copy| {
+            copy.copy_from_slice(elements);
+            copy.reverse();
+        }))
     })
     .answers(Answer::Table),
     pure("implode", 0, |vm, a| implode(vm, a[0], "")).answers(Answer::FlatText),
@@ -83,7 +95,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         .answers(Answer::Table)
         .intrinsic(Table(TableIntrinsic::Join)),
     leaf("__copy", 5, copy),
-    pure("__sortedNumbers", 1, sorted_numbers),
+    pure("__sortedNatively", 1, sorted_natively),
     pure("__destructure", 4, destructure)
         .answers(Answer::Table)
         .intrinsic(Table(TableIntrinsic::Destructure)),
@@ -106,30 +118,14 @@ fn table_cell(vm: &mut Vm, table: Value) -> Result<Cell, Throw> {
     table.cell_of(ShapeId::TABLE).ok_or_else(|| vm.mismatch("a table", table))
 }
 
-/// The positions of `count` elements from the index `first`, if a table of `length` has them.
-#[inline]
-fn span(
-    vm: &mut Vm,
-    length: usize,
-    first: i64,
-    count: i64,
-) -> Result<std::ops::Range<usize>, Throw> {
-    if first >= 1 && count >= 0 && first - 1 + count <= length as i64 {
-        return Ok(first as usize - 1..(first - 1 + count) as usize);
-    }
-    let index = if first < 1 { first } else { first - 1 + count };
-    let bounds = if length == 0 {
-        "the table is empty".into()
-    } else {
-        format!("the table has indexes 1 to {length}")
-    };
-    Err(vm.raise(Builtin::IndexOutOfBounds, format!("index {index} is out of bounds: {bounds}")))
+fn bounds(length: usize) -> Bounds {
+    Bounds { kind: "table", length }
 }
 
 #[inline]
 fn element(vm: &mut Vm, table: Value, index: Value) -> Result<(Cell, u32), Throw> {
-    let (table, index) = (table_cell(vm, table)?, vm.small(index)?);
-    Ok((table, ELEMENTS + span(vm, table.length(), index, 1)?.start as u32))
+    let table = table_cell(vm, table)?;
+    Ok((table, ELEMENTS + bounds(table.length()).position(vm, index)? as u32))
 }
 
 fn join(vm: &mut Vm, pieces: &[Value]) -> Outcome {
@@ -181,8 +177,8 @@ fn copy(vm: &mut Vm, a: &[Value]) -> Outcome {
     let (from, to) = (table_cell(vm, a[0])?, table_cell(vm, a[2])?);
     let (first, target, count) = (vm.small(a[1])?, vm.small(a[3])?, vm.small(a[4])?);
     if count != 0 {
-        let (sources, targets) =
-            (span(vm, from.length(), first, count)?, span(vm, to.length(), target, count)?);
+        let sources = bounds(from.length()).span(vm, first, count)?;
+        let targets = bounds(to.length()).span(vm, target, count)?;
         if from != to && !to.has(WATCHED) {
             for (target, element) in targets.zip(&vm.table(&a[0])?[sources]) {
                 to.initialize(ELEMENTS + target as u32, *element);
@@ -198,9 +194,9 @@ fn copy(vm: &mut Vm, a: &[Value]) -> Outcome {
     Ok(Value::NIL)
 }
 
-/// `__sortedNumbers(table)`: a copy in stable ascending order, if the elements are all small integers,
-/// or all fractions other than NaN. Otherwise `nil`.
-fn sorted_numbers(vm: &mut Vm, a: &[Value]) -> Outcome {
+/// `__sortedNatively(table)`: a copy in stable ascending order, if the elements are all small integers,
+/// all fractions other than NaN, or all texts. Otherwise `nil`.
+fn sorted_natively(vm: &mut Vm, a: &[Value]) -> Outcome {
     let elements = vm.table(&a[0])?;
     let is_ordered_fraction = |x: &Value| x.as_fraction().is_some_and(|x| !x.is_nan());
     let sort: fn(&mut [Value]) = if elements.iter().all(|n| n.as_small().is_some()) {
@@ -209,6 +205,8 @@ fn sorted_numbers(vm: &mut Vm, a: &[Value]) -> Outcome {
         |fractions| {
             fractions.sort_by(|a, b| a.as_fraction().partial_cmp(&b.as_fraction()).unwrap_or(Equal))
         }
+    } else if elements.iter().all(|text| vm.heap.flatten(*text).is_some()) {
+        |texts| texts.sort_by(|a, b| texts::compare(a.flat_bytes(), b.flat_bytes()))
     } else {
         return Ok(Value::NIL);
     };

@@ -2,6 +2,7 @@
 
 mod case;
 mod numerals;
+pub(super) mod parts;
 
 use std::cmp::Ordering;
 
@@ -48,6 +49,14 @@ pub(super) static METHODS: &[Declaration] = &[
         .intrinsic(Text(TextIntrinsic::NotEqual)),
     pure("<=>", 1, |vm, a| Ok((compare(vm.text(&a[0])?, vm.text(&a[1])?) as i32).into()))
         .answers(Answer::SmallInteger),
+    pure("<", 1, |vm, a| Ok(compare(vm.text(&a[0])?, vm.text(&a[1])?).is_lt().into()))
+        .answers(Answer::Boolean),
+    pure("<=", 1, |vm, a| Ok(compare(vm.text(&a[0])?, vm.text(&a[1])?).is_le().into()))
+        .answers(Answer::Boolean),
+    pure(">", 1, |vm, a| Ok(compare(vm.text(&a[0])?, vm.text(&a[1])?).is_gt().into()))
+        .answers(Answer::Boolean),
+    pure(">=", 1, |vm, a| Ok(compare(vm.text(&a[0])?, vm.text(&a[1])?).is_ge().into()))
+        .answers(Answer::Boolean),
     pure("explode", 0, explode).answers(Answer::Table),
     pure("toUpperCase", 0, |vm, a| vm.text(&a[0]).and_then(|text| Case::Upper.of(vm, text)))
         .answers(Answer::FlatText),
@@ -98,10 +107,11 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
 
 /// Texts mostly differ within a few bytes, which are compared without a call.
 #[inline]
-fn compare(left: &str, right: &str) -> Ordering {
+pub(super) fn compare(left: impl AsRef<[u8]>, right: impl AsRef<[u8]>) -> Ordering {
     const FEW: usize = 16;
-    match left.bytes().zip(right.bytes()).take(FEW).find(|(a, b)| a != b) {
-        Some((a, b)) => a.cmp(&b),
+    let (left, right) = (left.as_ref(), right.as_ref());
+    match left.iter().zip(right).take(FEW).find(|(a, b)| a != b) {
+        Some((a, b)) => a.cmp(b),
         None if left.len().min(right.len()) <= FEW => left.len().cmp(&right.len()),
         None => left.cmp(right),
     }

@@ -77,7 +77,7 @@ impl Heap {
                 let flat = self.flatten(value).unwrap_or_default();
                 self.hash_bits(flat)
             }
-            ShapeId::BIG_INTEGER => hash_of(value.bytes(ShapeId::BIG_INTEGER)),
+            shape @ (ShapeId::BIG_INTEGER | ShapeId::BYTES) => hash_of(value.bytes(shape)),
             ShapeId::FAR_REFERENCE => hash_of(cell.raw(1)),
             _ => hash_of(self.identity_hash(cell)),
         }
@@ -98,6 +98,7 @@ impl Heap {
     fn have_equal_contents(&mut self, left: Value, right: Value) -> bool {
         match (left.shape().kind, right.shape().kind) {
             (Kind::Text, Kind::Text) => self.texts_equal(left, right),
+            (Kind::Bytes, Kind::Bytes) => left.as_bytes() == right.as_bytes(),
             (Kind::Fraction, Kind::Fraction) => left.as_fraction() == right.as_fraction(),
             (Kind::Number, Kind::Number) => {
                 left.compare_integers(right).is_some_and(|order| order.is_eq())

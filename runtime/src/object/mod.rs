@@ -2,6 +2,7 @@
 //! runs. To it, a method is its syntax and scopes, an [`ir::Function`].
 
 pub(crate) mod embedded;
+pub mod encodings;
 mod equality;
 pub mod future;
 pub mod heap;

@@ -64,6 +64,7 @@ pub enum Kind {
     Fraction,
     Table,
     Text,
+    Bytes,
     Exception,
     FarReference,
     Future,
@@ -108,7 +109,7 @@ fixed_shapes! {
     9 BIG_INTEGER Number 0 [Number, Isolate];
     /// `| header | length | elements ... |`.
     10 TABLE Table 0 [Table];
-    /// `| header | byte count | character count | UTF-8 ... |`.
+    /// `| header | byte count | character count | UTF-8 ... | milestones ... |`.
     11 TEXT Text 0 [Text, Isolate];
     /// `| header | byte count | character count | left | right |`: a concatenation that has not
     /// been read yet. Reading it leaves the flat text on the left and `nil` on the right.
@@ -125,6 +126,8 @@ fixed_shapes! {
     17 MAP Internal 5 [];
     /// See [`crate::object::future`].
     18 FUTURE Future 7 [Future, FarReference];
+    /// `| header | byte count | byte count | bytes ... |`.
+    19 BYTES Bytes 0 [Bytes, Isolate];
 }
 
 /// What all shapes of one family of objects share.

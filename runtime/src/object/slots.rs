@@ -138,7 +138,12 @@ impl Value {
             let (Some(cell), Some(_)) = (object.cell(), shape.layout) else {
                 let has_contents = matches!(
                     shape.kind,
-                    Kind::Number | Kind::Fraction | Kind::Text | Kind::Tag | Kind::FarReference
+                    Kind::Number
+                        | Kind::Fraction
+                        | Kind::Text
+                        | Kind::Bytes
+                        | Kind::Tag
+                        | Kind::FarReference
                 );
                 let is_plain_constant =
                     (ShapeId::NIL..=ShapeId::SYMBOL).contains(&other.shape_id());

@@ -244,7 +244,7 @@ macro_rules! builtin_tags {
 
 builtin_tags! {
     Type: Isolate Boolean Closure Context Field Handler Method Message Letter Mirror ActorMirror
-        TypeTag FarReference AbstractGrammar Required Exception Future;
+        TypeTag FarReference AbstractGrammar Required Exception Future Bytes;
     Message: MethodInvocation FieldSelection Delegation AsyncMessage MetaMessage;
     AsyncMessage: OneWayMessage;
     AbstractGrammar: Statement Begin;

@@ -3,11 +3,14 @@
 //! A text is flat UTF-8, a rope or a stack trace. Ropes make repeated concatenation linear: `+`
 //! only links its operands, and the first read copies the pieces once.
 
+mod positions;
+
 use std::ops::Range;
 use std::sync::OnceLock;
 
 use smallvec::{SmallVec, smallvec};
 
+pub(crate) use self::positions::milestone_words;
 use crate::object::heap::cell::{CHARACTERS, Cell};
 use crate::object::heap::{Heap, share};
 use crate::object::shape::ShapeId;
@@ -25,7 +28,7 @@ const SHORT: usize = 32;
 #[derive(Clone, Copy)]
 pub(crate) struct Whole<'a> {
     pub text: &'a str,
-    flat: Value,
+    pub flat: Cell,
     is_ascii: bool,
 }
 
@@ -120,8 +123,8 @@ impl Heap {
     /// `value` as something to take parts from, if it is a text.
     #[inline]
     pub(crate) fn whole_text<'a>(&mut self, value: &'a Value) -> Option<Whole<'a>> {
-        let (text, flat) = (self.read_text(value)?, self.flatten(*value)?);
-        Some(Whole { text, flat, is_ascii: flat.cell()?.get(CHARACTERS).as_count() == text.len() })
+        let (text, flat) = (self.read_text(value)?, self.flatten(*value)?.cell()?);
+        Some(Whole { text, flat, is_ascii: flat.characters() == text.len() })
     }
 
     /// The text of some of the bytes of `whole`.
@@ -129,7 +132,7 @@ impl Heap {
     pub(crate) fn part_of(&mut self, whole: Whole, bytes: Range<usize>) -> Value {
         let part = &whole.text[bytes];
         if part.len() == whole.text.len() {
-            return whole.flat;
+            return whole.flat.into();
         }
         self.counted_text(part, if whole.is_ascii { part.len() } else { count_characters(part) })
     }

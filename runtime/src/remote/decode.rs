@@ -188,7 +188,10 @@ impl Builder<'_> {
             Cell::Text(text) => heap.text(text),
             Cell::Symbol(name) => transient::symbol(name).into(),
             Cell::Integer(bytes) => heap.integer(BigInt::from_signed_bytes_le(bytes)),
-            Cell::Table(elements) => heap.filled_table(elements.len(), Value::NIL),
+            Cell::Table(elements) => match self.arrived.graph.packed_bytes(elements) {
+                Some(bytes) => heap.bytes(bytes),
+                None => heap.filled_table(elements.len(), Value::NIL),
+            },
             Cell::Syntax(form, parts) => heap.record(
                 Shape::syntax(Form::ALL[*form as usize]).id,
                 &vec![Value::NIL; parts.len() + 2],
@@ -244,6 +247,7 @@ impl Builder<'_> {
         };
         match cell {
             Cell::Text(_) | Cell::Symbol(_) | Cell::Integer(_) => {}
+            Cell::Table(_) if value.as_bytes().is_some() => {}
             Cell::Table(elements) => fill(ELEMENTS, elements),
             Cell::Syntax(_, parts) => fill(PARTS, parts),
             Cell::Exception { subject, .. } => fill(field::SUBJECT, &[*subject]),

@@ -183,6 +183,7 @@ impl<'a> Encoder<'a> {
         let (shape, at) = (ShapeId(words[0] as u32).shape(), |word: u32| words[word as usize]);
         Ok(match shape.kind {
             Kind::Text => Cell::Text(text(words)),
+            Kind::Bytes => self.graph.pack_bytes(bytes(words)),
             Kind::Number => Cell::Integer(Integer::in_words(words).to_owned().to_signed_bytes_le()),
             Kind::Table => Cell::Table(self.words(&words[ELEMENTS as usize..])),
             Kind::Syntax(form) => Cell::Syntax(form as u8, self.words(&words[PARTS as usize..])),

@@ -19,6 +19,11 @@ pub const MAX_SLOTS: usize = 4096;
 /// The symbol in a graph's last cell but one when its last cell holds [`TagObjects`].
 const TAG_OBJECTS_MARK: &str = "tag objects";
 
+/// The first element of the table that stands for a value of the type `Bytes`.
+const BYTES_MARK: &str = "packed bytes";
+/// What follows those bytes, so that they keep their length in a VM that reads them as an integer.
+const BYTES_END: u8 = 1;
+
 /// What one VM tells another.
 #[derive(Serialize, Deserialize, Debug, PartialEq)]
 #[expect(missing_docs, reason = "each variant describes its fields")]
@@ -199,6 +204,25 @@ impl Graph {
             Cell::Object(object) => Some(object),
             _ => None,
         }
+    }
+
+    /// The bytes that a table of `elements` stands for, if it is such a table.
+    pub fn packed_bytes(&self, elements: &[Word]) -> Option<&[u8]> {
+        let [Word::Cell(mark), Word::Cell(bytes)] = *elements else { return None };
+        match (self.cells.get(mark as usize)?, self.cells.get(bytes as usize)?) {
+            (Cell::Symbol(mark), Cell::Integer(bytes)) if mark == BYTES_MARK => {
+                bytes.strip_suffix(&[BYTES_END])
+            }
+            _ => None,
+        }
+    }
+
+    /// Adds the cells for `bytes`, and answers the table that stands for them.
+    pub fn pack_bytes(&mut self, mut bytes: Vec<u8>) -> Cell {
+        let first = self.cells.len() as u32;
+        bytes.push(BYTES_END);
+        self.cells.extend([Cell::Symbol(BYTES_MARK.into()), Cell::Integer(bytes)]);
+        Cell::Table(vec![Word::Cell(first), Word::Cell(first + 1)])
     }
 
     /// Makes it carry `descriptions`. It must have all its other cells.

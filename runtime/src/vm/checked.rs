@@ -69,6 +69,11 @@ impl<'call> Vm<'call> {
         Ok(unsafe { &*elements })
     }
 
+    /// The contents of a value of the type `Bytes`.
+    pub fn bytes(&mut self, value: &Value) -> Result<&'call [u8], Throw> {
+        self.heap.read_bytes(value).ok_or_else(|| self.mismatch("bytes", *value))
+    }
+
     /// The numbers in a table, which must be from 0 to 255.
     pub fn byte_table(&mut self, value: &Value) -> Result<Vec<u8>, Throw> {
         let word = self.heap.word(*value)?;

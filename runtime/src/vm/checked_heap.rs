@@ -96,6 +96,19 @@ impl<'call> Heap<'call> {
         }))
     }
 
+    /// A value of the type `Bytes`.
+    pub fn bytes(&mut self, bytes: &[u8]) -> Value {
+        Value::lent(self.attempt(|heap| heap.vm.new_bytes(bytes)))
+    }
+
+    /// The contents of `value`, if it is of that type.
+    pub fn read_bytes(&mut self, value: &Value) -> Option<&'call [u8]> {
+        let word = value.word()?;
+        let bytes = std::ptr::from_ref(word.as_bytes()?);
+        // SAFETY: the bytes are in a cell, which neither moves nor changes during the call.
+        Some(unsafe { &*bytes })
+    }
+
     /// A table of the numbers in `bytes`.
     pub fn byte_table(&mut self, bytes: &[u8]) -> Value {
         Value::lent(self.attempt(|heap| {

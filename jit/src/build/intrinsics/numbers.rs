@@ -5,6 +5,7 @@ use runtime::contract::NumberIntrinsic;
 use runtime::shape::{Kind, ShapeId};
 
 use super::{Builder, Expansion, Flow};
+use crate::build::arithmetic::MAX_SHIFT;
 use crate::slow_paths;
 
 impl Builder<'_> {
@@ -57,6 +58,11 @@ impl Builder<'_> {
             NumberIntrinsic::Logarithm => {
                 Some(self.math("logarithm", slow_paths::logarithm, number, number))
             }
+            NumberIntrinsic::BitAnd => self.on_bits(IntegerOp::And, operands)?,
+            NumberIntrinsic::BitOr => self.on_bits(IntegerOp::Or, operands)?,
+            NumberIntrinsic::BitXor => self.on_bits(IntegerOp::Xor, operands)?,
+            NumberIntrinsic::ShiftLeft => self.on_bits(IntegerOp::ShiftLeft, operands)?,
+            NumberIntrinsic::ShiftRight => self.on_bits(IntegerOp::ShiftRight, operands)?,
             NumberIntrinsic::Power => self
                 .is_plain_number(operands[1])
                 .then(|| self.math("power", slow_paths::power, number, operands[1])),
@@ -94,6 +100,31 @@ impl Builder<'_> {
         let is_above = Condition::Integers(Comparison::Less, other, integer);
         self.branch_off(is_above, |this| Ok(this.finish_with(1)))?;
         Ok(Some(self.constant(0)))
+    }
+
+    /// A bit operation, while its operands and its result are likely to be small integers.
+    fn on_bits(&mut self, op: IntegerOp, operands: &[Id]) -> Flow<Option<Id>> {
+        let (number, other) = (operands[0], operands[1]);
+        let is_shift = matches!(op, IntegerOp::ShiftLeft | IntegerOp::ShiftRight);
+        let is_sure = !is_shift && self.shape_of(other) == Some(ShapeId::INTEGER);
+        if self.shape_of(number) != Some(ShapeId::INTEGER) || (self.has_failed() && !is_sure) {
+            return Ok(None);
+        }
+        self.check_shape(other, ShapeId::INTEGER)?;
+        if is_shift {
+            let [least, most] = [0, MAX_SHIFT].map(|places| self.constant(places));
+            for (low, high) in [(least, other), (other, most)] {
+                let is_in_order = Condition::Integers(Comparison::LessOrEqual, low, high);
+                self.check(is_in_order, true, "a shift is negative or long")?;
+            }
+        }
+        if op == IntegerOp::ShiftLeft {
+            // A multiplication says when it overflows.
+            let one = self.constant(1);
+            let factor = self.integer(op, one, other)?;
+            return self.integer(IntegerOp::Multiply, number, factor).map(Some);
+        }
+        self.integer(op, number, other).map(Some)
     }
 
     fn absolute(&mut self, integer: Id) -> Flow<Id> {

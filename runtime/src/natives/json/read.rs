@@ -11,6 +11,7 @@ use frontend::Symbol;
 use jiter::{Jiter, JiterError, JiterErrorType, JsonErrorType, NumberAny, NumberInt, Peek};
 use rustc_hash::FxBuildHasher;
 
+use super::members::{field_name, member_name};
 use crate::execute::exception::{Outcome, Throw};
 use crate::natives::texts::parse_number;
 use crate::object::heap::cell::Cell;
@@ -54,8 +55,6 @@ struct OpenObject {
 enum Failure {
     /// The parser found this at a byte of the text.
     Syntax(JsonErrorType, usize),
-    /// The name of a member that ends before this byte cannot be that of a field.
-    Name(usize),
     Thrown(Throw),
 }
 
@@ -98,9 +97,6 @@ pub(super) fn read(vm: &mut Vm, a: &[Value]) -> Outcome {
         Ok(value) => return Ok(vm.heap.table(&[value])),
         Err(Failure::Thrown(throw)) => return Err(throw),
         Err(Failure::Syntax(kind, byte)) => (describe(&kind), byte),
-        Err(Failure::Name(end)) => {
-            ("Expected a name that a field can have", start_of_name(text, end))
-        }
     };
     let before = &text[..text.floor_char_boundary(byte)];
     let line = before.matches('\n').count() + 1;
@@ -138,7 +134,6 @@ impl<'a> Reader<'a> {
     fn document(mut self) -> Result<Value, Failure> {
         self.read_all().map_err(|failure| match failure {
             Failure::Syntax(kind, byte) => Failure::Syntax(kind, self.offset + byte),
-            Failure::Name(byte) => Failure::Name(self.offset + byte),
             thrown @ Failure::Thrown(_) => thrown,
         })
     }
@@ -239,10 +234,7 @@ impl<'a> Reader<'a> {
             Some(step) if is_on_track && step.before == before && step.name == name => {
                 object.shape = step.after;
             }
-            _ if name == "super" || name.ends_with(":=") => {
-                return Err(Failure::Name(self.parser.current_index()));
-            }
-            _ => self.names.push(transient::symbol(name)),
+            _ => self.names.push(transient::symbol(&field_name(name))),
         }
         Ok(Some(self.parser.peek()?))
     }
@@ -287,7 +279,7 @@ fn define(vm: &mut Vm, object: Cell, name: Symbol, value: Value) -> Result<(), T
     }
     let before = object.shape_id();
     vm.add_slot(object.into(), name, SlotKind::Field, value)?;
-    let (name, after) = (name.as_str(), object.shape());
+    let (name, after) = (member_name(name.as_str()), object.shape());
     if !after.has_dictionary {
         vm.json.steps.insert(Step::hash(before, name), Step { before, name, after });
     }
@@ -320,12 +312,6 @@ fn without_half_pairs(text: &str) -> String {
         }
     }
     mended
-}
-
-/// The opening quote of the name whose colon ends at the byte `end`.
-fn start_of_name(text: &str, end: usize) -> usize {
-    let quotes = text[..end].rmatch_indices('"').map(|(at, _)| at);
-    quotes.skip(1).find(|at| !text[..*at].ends_with('\\')).unwrap_or(end)
 }
 
 fn describe(kind: &JsonErrorType) -> &'static str {

@@ -13,6 +13,7 @@ use std::rc::Rc;
 use frontend::{format_fraction, sym};
 use jiter::JsonWriter;
 
+use super::members::member_name;
 use crate::execute::exception::{Outcome, Throw};
 use crate::natives::numbers;
 use crate::object::heap::cell::{Cell, ELEMENTS};
@@ -358,5 +359,5 @@ fn list_fields(cell: Cell) -> Option<Way> {
     }
     let slots = object.added_slots();
     let fields = slots.iter().filter(|slot| slot.kind == SlotKind::Field && object.lists(slot));
-    Some(Way::Fields(fields.map(|slot| (slot.name.as_str(), slot.location)).collect()))
+    Some(Way::Fields(fields.map(|slot| (member_name(slot.name.as_str()), slot.location)).collect()))
 }

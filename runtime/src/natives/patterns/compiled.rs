@@ -6,7 +6,7 @@ use std::ops::Range;
 use fancy_regex::Error;
 
 use super::dialect::{self, Pattern, Reading, Spelling};
-use super::general::Settings;
+use super::general::{Groups, Settings};
 use super::matcher::{Extent, Matcher};
 
 /// How many steps back one search may take, and how many more for each byte of a long text. Only
@@ -44,6 +44,31 @@ impl Compiled {
         match self.matcher_for(text)?.matches_whole(text) {
             Err(error) => self.roomy_matcher(text, error)?.matches_whole(text),
             outcome => outcome,
+        }
+    }
+
+    /// The first match from the byte `place` on.
+    pub fn capture(&self, text: &str, place: usize) -> Result<Option<Groups>, Error> {
+        match self.matcher_from(text, place)?.capture(text, place) {
+            Err(error) => self.roomy_matcher(text, error)?.capture(text, place),
+            outcome => outcome,
+        }
+    }
+
+    /// Looking through a long text for awkward line ends would cost more than each of many searches.
+    fn matcher_from(&self, text: &str, place: usize) -> Result<&Matcher, Error> {
+        match &self.pattern {
+            Some(pattern) if place > 0 && pattern.has_line_anchor => self.exact_matcher(pattern),
+            _ => self.matcher_for(text),
+        }
+    }
+
+    /// The name of each group, from the first.
+    pub fn group_names(&self) -> Vec<Option<String>> {
+        match (&self.pattern, &self.plain) {
+            (Some(pattern), _) => pattern.group_names.clone(),
+            (None, Matcher::General(general)) => general.group_names(),
+            (None, _) => Vec::new(),
         }
     }
 

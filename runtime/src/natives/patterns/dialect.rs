@@ -86,7 +86,8 @@ pub(super) struct Pattern {
     pub group_names: Vec<Option<String>>,
     /// Whether back references that ignore case do so outside ASCII too.
     pub folds_unicode: bool,
-    has_line_anchor: bool,
+    /// Whether it has a `^` or `$` for each line.
+    pub has_line_anchor: bool,
     has_last_line_end: bool,
 }
 

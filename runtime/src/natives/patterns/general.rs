@@ -12,6 +12,7 @@ use regex_automata::Anchored;
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::hybrid::{CacheError, LazyStateID};
 use regex_automata::util::start;
+use smallvec::SmallVec;
 
 /// The most memory for the automaton of one pattern.
 const MAX_COMPILED_BYTES: usize = 256 << 20;
@@ -38,6 +39,20 @@ pub(super) struct Settings {
 #[cfg(test)]
 impl Settings {
     pub const FOR_TESTS: Settings = Settings { max_backtracking: 1_000_000, folds_unicode: true };
+}
+
+/// The bytes of a match, and of each group that took part in it.
+pub(super) struct Groups {
+    pub whole: Range<usize>,
+    pub inner: SmallVec<[Option<Range<usize>>; 8]>,
+}
+
+/// Where the search goes on after the match `found`, if it does.
+pub(super) fn place_after(text: &str, found: &Range<usize>) -> Option<usize> {
+    if !found.is_empty() {
+        return Some(found.end);
+    }
+    (found.end < text.len()).then(|| text.ceil_char_boundary(found.end + 1))
 }
 
 pub(super) struct General {
@@ -101,16 +116,27 @@ impl General {
         text: &str,
         mut visit: impl FnMut(Range<usize>),
     ) -> Result<(), Error> {
-        let mut place = 0;
-        while let Some(found) = self.regex.find_from_pos(text, place)? {
+        let mut place = Some(0);
+        while let Some(start) = place
+            && let Some(found) = self.regex.find_from_pos(text, start)?
+        {
             visit(found.range());
-            place = match found.range() {
-                taken if !taken.is_empty() => taken.end,
-                empty if empty.end < text.len() => text.ceil_char_boundary(empty.end + 1),
-                _ => break,
-            };
+            place = place_after(text, &found.range());
         }
         Ok(())
+    }
+
+    /// The first match from `place` on.
+    pub fn capture(&self, text: &str, place: usize) -> Result<Option<Groups>, Error> {
+        let Some(captures) = self.regex.captures_from_pos(text, place)? else { return Ok(None) };
+        let mut ranges = captures.iter().map(|group| group.map(|group| group.range()));
+        let whole = ranges.next().flatten();
+        Ok(whole.map(|whole| Groups { whole, inner: ranges.collect() }))
+    }
+
+    /// The name of each group, from the first.
+    pub fn group_names(&self) -> Vec<Option<String>> {
+        self.regex.capture_names().skip(1).map(|name| name.map(String::from)).collect()
     }
 
     #[inline]

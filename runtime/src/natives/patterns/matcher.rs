@@ -10,7 +10,7 @@ use fancy_regex::{Error, Expr};
 use memchr::memmem::Finder;
 use regex_syntax::hir::{self, HirKind};
 
-use super::general::{General, Settings};
+use super::general::{General, Groups, Settings};
 
 /// A class has a bit for each character below this, which are those of one or two bytes.
 const COMMON_CHARACTERS: usize = 0x800;
@@ -70,6 +70,21 @@ impl Matcher {
             }
             Matcher::General(general) => general.is_match(text),
         }
+    }
+
+    /// The first match from `place` on.
+    pub fn capture(&self, text: &str, place: usize) -> Result<Option<Groups>, Error> {
+        let rest = &text[place..];
+        let (skipped, length) = match self {
+            Matcher::Literal(finder) => (finder.find(rest.as_bytes()), finder.needle().len()),
+            Matcher::Run { class, longest } => {
+                let skipped = rest.find(|c| class.contains(c));
+                (skipped, skipped.map_or(0, |at| class.run_length(&rest[at..], *longest)))
+            }
+            Matcher::General(general) => return general.capture(text, place),
+        };
+        let start = skipped.map(|skipped| place + skipped);
+        Ok(start.map(|start| Groups { whole: start..start + length, inner: Default::default() }))
     }
 
     /// Visits the matches from left to right. It must have been made for [`Extent::Parts`].

@@ -15,6 +15,7 @@ use std::ops::Range;
 use std::ptr::NonNull;
 
 use crate::object::shape::{Shape, ShapeId};
+use crate::object::text::milestone_words;
 use crate::object::value::{POINTER_TAG, Value};
 
 /// The byte of the header that holds the flags.
@@ -96,6 +97,12 @@ impl Value {
         let cell = self.cell_of(ShapeId::TABLE)?;
         // SAFETY: a table has `length` initialized elements, which stay put until a collection.
         Some(unsafe { std::slice::from_raw_parts(cell.word(ELEMENTS as usize), cell.length()) })
+    }
+
+    /// The contents, if this is of the type `Bytes`.
+    #[inline]
+    pub fn as_bytes(&self) -> Option<&[u8]> {
+        self.bytes(ShapeId::BYTES)
     }
 
     /// The bytes of a flat text or a big integer.
@@ -237,7 +244,7 @@ impl ShapeId {
     /// Whether the words of its cells are not values.
     #[inline]
     pub(crate) fn holds_bytes(self) -> bool {
-        matches!(self, ShapeId::TEXT | ShapeId::BIG_INTEGER | ShapeId::FRACTION)
+        matches!(self, ShapeId::TEXT | ShapeId::BYTES | ShapeId::BIG_INTEGER | ShapeId::FRACTION)
     }
 
     /// The size of one of its cells, in a heap or in a packet, whose [`LENGTH`] word can be read.
@@ -246,7 +253,11 @@ impl ShapeId {
         let length = || (length_word() >> 1) as usize;
         match self {
             ShapeId::TABLE => ELEMENTS as usize + length(),
-            ShapeId::TEXT | ShapeId::BIG_INTEGER => BYTES as usize + length().div_ceil(8),
+            ShapeId::TEXT => {
+                let bytes = length();
+                BYTES as usize + bytes.div_ceil(8) + milestone_words(bytes)
+            }
+            ShapeId::BYTES | ShapeId::BIG_INTEGER => BYTES as usize + length().div_ceil(8),
             ShapeId::FRACTION => 2,
             _ => self.shape().words as usize,
         }

@@ -31,6 +31,7 @@ pub(crate) use space::OldSpace;
 pub(crate) use weak::WeakTable;
 
 use crate::object::shape::ShapeId;
+use crate::object::text::milestone_words;
 use crate::object::value::Value;
 use crate::vm::raw::Poll;
 
@@ -240,7 +241,7 @@ impl Heap {
         cell.into()
     }
 
-    /// A text or big integer whose bytes `fill` writes, all of them, without reading any.
+    /// A text or `Bytes` whose bytes `fill` writes, all of them, without reading any.
     #[inline]
     pub(crate) fn bytes_from(
         &mut self,
@@ -250,13 +251,22 @@ impl Heap {
         fill: impl FnOnce(&mut [u8]),
     ) -> Value {
         let words = BYTES as usize + length.div_ceil(8);
-        let cell = self.allocate(shape, words);
+        let milestones = if shape == ShapeId::TEXT { milestone_words(length) } else { 0 };
+        let cell = self.allocate(shape, words + milestones);
         cell.set_raw(words - 1, 0);
         cell.initialize(LENGTH, Value::count(length));
         cell.initialize(CHARACTERS, Value::count(characters));
         // SAFETY: the cell has room for the bytes, and nothing else refers to it.
         fill(unsafe { std::slice::from_raw_parts_mut(cell.word(BYTES as usize).cast(), length) });
+        if milestones > 0 {
+            cell.write_milestones();
+        }
         cell.into()
+    }
+
+    /// A value of the type `Bytes`.
+    pub fn bytes(&mut self, bytes: &[u8]) -> Value {
+        self.bytes_from(ShapeId::BYTES, bytes.len(), bytes.len(), |own| own.copy_from_slice(bytes))
     }
 
     /// The fraction `x`.
