@@ -54,6 +54,7 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
             if !os::flush() {
                 runtime.console.print_error("warning: some output to sockets or files is lost");
             }
+            os::terminate_children();
             editor::release_terminal();
             if stats {
                 print_statistics(runtime);

@@ -1,5 +1,7 @@
 //! The `iat` command as its users meet it.
 
+#[cfg(unix)]
+mod children;
 mod debugging;
 mod flags;
 mod hints;

@@ -2,6 +2,7 @@
 
 mod ambientjs;
 mod courier;
+mod databases;
 mod decoder;
 mod discovery;
 mod failures;

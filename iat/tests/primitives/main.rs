@@ -46,6 +46,8 @@ fn primitives() -> Vec<Primitive> {
         group: match native.name() {
             name if EXITS.contains(&name) => "exits",
             name if name.starts_with("__file") => "files",
+            name if name.starts_with("__child") => "children",
+            name if name.starts_with("__sqlite") => "databases",
             name if name.starts_with("__tcp") => "sockets",
             name if name.starts_with("__java") => "java",
             _ => "runtime",

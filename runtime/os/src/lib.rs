@@ -1,8 +1,9 @@
-//! Sockets, files and the process: the primitives below the library's `/.at.io`.
+//! Sockets, files, databases and processes: the primitives below the library's `/.at.io`.
 //!
-//! No primitive blocks. It hands its work to the socket thread or the file thread, each of which
-//! starts at its first use, and the outcome comes back as a turn of the actor that asked.
+//! No primitive blocks. It hands its work to the socket thread, the file thread or a database's,
+//! each of which starts at its first use. The outcome comes back as a turn of the actor that asked.
 
+mod child;
 mod connection;
 mod durable;
 mod failures;
@@ -11,19 +12,28 @@ mod linger;
 mod process;
 mod reading;
 mod request;
+mod sqlite;
 mod tcp;
 mod unwritten;
 
 use std::net::IpAddr;
 
+pub use child::terminate_children;
 pub use failures::announce_failure;
 pub use process::stop;
 use runtime::builtins::Extension;
 pub use unwritten::flush;
 
 /// The primitives. A server that names no address listens on `address`, or else on loopback.
-pub fn extensions(address: Option<IpAddr>) -> [Extension; 4] {
+pub fn extensions(address: Option<IpAddr>) -> [Extension; 6] {
     address.inspect(|address| _ = tcp::DEFAULT_ADDRESS.set(*address));
-    [tcp::FUNCTIONS, files::FUNCTIONS, process::FUNCTIONS, failures::FUNCTIONS]
-        .map(|functions| Extension { functions, kernel: &[] })
+    [
+        tcp::FUNCTIONS,
+        files::FUNCTIONS,
+        process::FUNCTIONS,
+        failures::FUNCTIONS,
+        sqlite::FUNCTIONS,
+        child::FUNCTIONS,
+    ]
+    .map(|functions| Extension { functions, kernel: &[] })
 }

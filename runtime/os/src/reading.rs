@@ -4,8 +4,7 @@
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
 
-use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
-use tokio::net::tcp::OwnedReadHalf;
+use tokio::io::{AsyncBufReadExt, AsyncRead, AsyncReadExt, BufReader};
 use tokio::sync::{Semaphore, mpsc, watch};
 
 use crate::connection::{State, closed};
@@ -16,8 +15,6 @@ const BUFFER: usize = 4096;
 /// How many lines or chunks of one connection may wait in a mailbox. More keep a busy actor fed;
 /// fewer make a pause take effect sooner.
 const READ_AHEAD: usize = 16;
-
-type Input = BufReader<OwnedReadHalf>;
 
 #[derive(Clone, Copy)]
 pub enum Unit {
@@ -37,7 +34,7 @@ pub struct Read {
 
 /// Carries out the reads in order. After a close, it [discards](crate::linger) the input to its end.
 pub async fn serve(
-    socket: OwnedReadHalf,
+    socket: impl AsyncRead + Unpin,
     mut reads: mpsc::UnboundedReceiver<Read>,
     mut state: watch::Receiver<State>,
 ) {
@@ -66,7 +63,7 @@ pub async fn serve(
 impl Read {
     async fn carry_out(
         &self,
-        input: &mut Input,
+        input: &mut BufReader<impl AsyncRead + Unpin>,
         pauses: &mut watch::Receiver<State>,
     ) -> io::Result<Data> {
         let credits = Arc::new(Semaphore::new(READ_AHEAD));
@@ -87,7 +84,7 @@ impl Read {
 }
 
 /// A line without its LF or CRLF. The last may lack them.
-async fn line(input: &mut Input, limit: usize) -> io::Result<Data> {
+async fn line(input: &mut BufReader<impl AsyncRead + Unpin>, limit: usize) -> io::Result<Data> {
     let mut line = Vec::new();
     if input.take(limit as u64 + 2).read_until(b'\n', &mut line).await? == 0 {
         return Ok(Data::Nil);
@@ -102,7 +99,11 @@ async fn line(input: &mut Input, limit: usize) -> io::Result<Data> {
     Ok(Data::Text(String::from_utf8_lossy(&line).into_owned()))
 }
 
-async fn bytes(input: &mut Input, limit: usize, wrap: fn(Vec<u8>) -> Data) -> io::Result<Data> {
+async fn bytes(
+    input: &mut BufReader<impl AsyncRead + Unpin>,
+    limit: usize,
+    wrap: fn(Vec<u8>) -> Data,
+) -> io::Result<Data> {
     let available = input.fill_buf().await?;
     let bytes = available[..available.len().min(limit)].to_vec();
     input.consume(bytes.len());

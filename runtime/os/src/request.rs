@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::sync::Arc;
+use std::time::Duration;
 
 use frontend::{Symbol, sym};
 use runtime::actor::{Hold, Reference};
@@ -18,6 +19,8 @@ pub enum Data {
     /// Bytes as a table of numbers.
     ByteTable(Vec<u8>),
     Number(u64),
+    Integer(i64),
+    Fraction(f64),
     Boolean(bool),
     Table(Vec<Data>),
     Native(Box<dyn FnOnce(&mut Vm) -> Value + Send>),
@@ -29,6 +32,8 @@ impl Data {
             Data::Nil => return Value::NIL,
             Data::Text(text) => return vm.heap.text(&text),
             Data::Number(number) => return vm.heap.integer(number),
+            Data::Integer(integer) => return vm.heap.integer(integer),
+            Data::Fraction(fraction) => return vm.heap.fraction(fraction),
             Data::Boolean(boolean) => return boolean.into(),
             Data::Native(make) => return make(vm),
             Data::Bytes(bytes) => return vm.heap.bytes(&bytes),
@@ -59,6 +64,17 @@ pub fn size_in(vm: &mut Vm, value: Value) -> Result<usize, Throw> {
     size.ok_or_else(|| vm.raise(Builtin::IllegalArgument, "a size must be at least 1"))
 }
 
+/// A positive number of milliseconds, or `nil` for no limit.
+pub fn time_limit_in(vm: &mut Vm, value: Value) -> Result<Duration, Throw> {
+    if value == Value::NIL {
+        return Ok(Duration::MAX);
+    }
+    match u64::try_from(vm.small(value)?) {
+        Ok(milliseconds @ 1..) => Ok(Duration::from_millis(milliseconds)),
+        _ => Err(vm.raise(Builtin::IllegalArgument, "a time limit must be at least 1 ms")),
+    }
+}
+
 /// Puts what was being done before the error's own words.
 pub fn explain(action: &str, error: &io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("cannot {action}: {error}"))
@@ -86,10 +102,13 @@ impl Request {
     pub fn finish(self, outcome: io::Result<Data>) {
         match outcome {
             Ok(data) => self.asker.deliver(sym!("succeed"), |vm| [data.into_value(vm)]),
-            Err(error) => self.asker.deliver(sym!("fail"), move |vm| {
-                [kind_of(&error).into(), vm.heap.text(&error.to_string())]
-            }),
+            Err(error) => self.fail(kind_of(&error), error.to_string()),
         }
+    }
+
+    /// The library chooses the exception's type tag by `kind`.
+    pub fn fail(self, kind: Symbol, message: String) {
+        self.asker.deliver(sym!("fail"), move |vm| [kind.into(), vm.heap.text(&message)]);
     }
 }
 

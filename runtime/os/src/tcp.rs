@@ -77,7 +77,7 @@ fn raise(vm: &mut Vm, action: &str, error: &io::Error) -> Throw {
     vm.raise(Builtin::IOProblem, explain(action, error).to_string())
 }
 
-fn socket_thread(vm: &mut Vm) -> Result<&'static Handle, Throw> {
+pub fn socket_thread(vm: &mut Vm) -> Result<&'static Handle, Throw> {
     static THREAD: LazyLock<io::Result<Handle>> = LazyLock::new(|| {
         let tokio = Builder::new_current_thread().enable_all().build()?;
         let handle = tokio.handle().clone();

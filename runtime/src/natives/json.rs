@@ -4,6 +4,7 @@
 
 mod members;
 mod read;
+mod records;
 mod write;
 
 use super::contract::{Declaration, leaf, pure};
@@ -11,6 +12,7 @@ use super::contract::{Declaration, leaf, pure};
 pub(super) static FUNCTIONS: &[Declaration] = &[
     // It adds slots, which can break the assumptions of compiled code.
     leaf("__readJson", 2, read::read),
+    leaf("__records", 3, records::records),
     leaf("__memberSlot", 2, members::slot),
     pure("__memberNames", 1, members::names),
     pure("__writeJson", 1, write::write_value),

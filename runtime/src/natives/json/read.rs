@@ -79,14 +79,7 @@ impl From<JiterError> for Failure {
 /// as a copy of `blank`.
 pub(super) fn read(vm: &mut Vm, a: &[Value]) -> Outcome {
     let text = vm.text(&a[0])?;
-    let is_blank = |shape: &Shape| {
-        let has_no_slots = shape.length == 0 && !shape.has_dictionary;
-        let declares_none = shape.layout.is_some_and(|layout| layout.declarations.is_empty());
-        shape.is_object() && !shape.is_root() && has_no_slots && declares_none
-    };
-    let Some(blank) = a[1].cell().filter(|cell| is_blank(cell.shape())) else {
-        return Err(vm.mismatch("an object without slots", a[1]));
-    };
+    let blank = blank_in(vm, a[1])?;
     let mut outcome = Reader::new(vm, text, blank).document();
     if let Err(Failure::Syntax(kind, _)) = &outcome
         && may_be_half_a_pair(kind)
@@ -102,6 +95,17 @@ pub(super) fn read(vm: &mut Vm, a: &[Value]) -> Outcome {
     let line = before.matches('\n').count() + 1;
     let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
     Ok(vm.heap.text(&format!("{problem} at line {line}, column {column} of the JSON text")))
+}
+
+/// `value` must be an object without slots.
+pub(super) fn blank_in(vm: &mut Vm, value: Value) -> Result<Cell, Throw> {
+    let is_blank = |shape: &Shape| {
+        let has_no_slots = shape.length == 0 && !shape.has_dictionary;
+        let declares_none = shape.layout.is_some_and(|layout| layout.declarations.is_empty());
+        shape.is_object() && !shape.is_root() && has_no_slots && declares_none
+    };
+    let blank = value.cell().filter(|cell| is_blank(cell.shape()));
+    blank.ok_or_else(|| vm.mismatch("an object without slots", value))
 }
 
 struct Reader<'a> {
@@ -272,7 +276,7 @@ impl<'a> Reader<'a> {
 }
 
 /// Gives `object` a field, or a new value for one, and remembers the step to a new shape.
-fn define(vm: &mut Vm, object: Cell, name: Symbol, value: Value) -> Result<(), Throw> {
+pub(super) fn define(vm: &mut Vm, object: Cell, name: Symbol, value: Value) -> Result<(), Throw> {
     if let Some(slot) = object.slot(name) {
         vm.heap.write(object, slot.location, value);
         return Ok(());
