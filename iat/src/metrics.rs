@@ -1,19 +1,14 @@
 //! `--metrics`: the runtime's figures over HTTP, in Prometheus's text format.
 
 use std::fmt::Write as _;
-use std::io::{self, Read, Write};
-use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::net::{SocketAddr, TcpListener};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::{Duration, Instant};
 
+use os::Page;
 use runtime::{Inventory, Runtime};
 
-/// Requests are answered one at a time, so this is how long a stalled client delays the next.
-const PATIENCE: Duration = Duration::from_secs(2);
-/// The longest request head that is read.
-const MAX_REQUEST: usize = 8192;
-/// The pause after a failure to accept. Lacking descriptors, the next try would fail at once too.
-const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
+const HEADERS: &[(&str, &str)] =
+    &[("content-type", "text/plain; version=0.0.4"), ("allow", "GET, HEAD")];
 
 /// Takes the address before the program starts. An error is a usage error.
 pub fn bind(address: SocketAddr) -> Result<TcpListener, String> {
@@ -21,56 +16,24 @@ pub fn bind(address: SocketAddr) -> Result<TcpListener, String> {
         .map_err(|error| format!("cannot serve metrics on {address}: {error}"))
 }
 
-/// Answers requests on a thread of its own, which does not keep the process up.
+/// Answers requests, which does not keep the process up.
 pub fn serve(listener: TcpListener, runtime: &'static Runtime) {
     if let Ok(address) = listener.local_addr() {
         tracing::info!(target: "at.init", "metrics are at http://{address}/metrics");
     }
-    let serve = move || {
-        for client in listener.incoming() {
-            match client {
-                Ok(client) => _ = answer(client, runtime),
-                Err(_) => std::thread::sleep(ACCEPT_PAUSE),
-            }
-        }
-    };
-    if let Err(error) = std::thread::Builder::new().name("metrics".into()).spawn(serve) {
+    let served = os::serve_pages(listener, |method, path| answer(method, path, runtime));
+    if let Err(error) = served {
         runtime.console.print_error(&format!("warning: cannot serve metrics: {error}"));
     }
 }
 
-fn answer(mut client: TcpStream, runtime: &Runtime) -> io::Result<()> {
-    let head = read_head(&mut client)?;
-    let mut words = head.split([' ', '?']);
-    let (method, path) = (words.next(), words.next());
-    let (status, body) = match (method, path) {
-        (Some("GET" | "HEAD"), Some("/metrics")) => ("200 OK", page(runtime)),
-        (_, Some("/metrics")) => ("405 Method Not Allowed", "use GET or HEAD\n".into()),
-        _ => ("404 Not Found", "there is only /metrics\n".into()),
+fn answer(method: &str, path: &str, runtime: &Runtime) -> Page {
+    let (status, text) = match (method, path) {
+        ("GET" | "HEAD", "/metrics") => (200, page(runtime)),
+        (_, "/metrics") => (405, "use GET or HEAD\n".into()),
+        _ => (404, "there is only /metrics\n".into()),
     };
-    let mut response = format!(
-        "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4\r\n\
-         Content-Length: {}\r\nAllow: GET, HEAD\r\nConnection: close\r\n\r\n",
-        body.len()
-    );
-    if method != Some("HEAD") {
-        response += &body;
-    }
-    client.set_write_timeout(Some(PATIENCE))?;
-    client.write_all(response.as_bytes())
-}
-
-fn read_head(client: &mut TcpStream) -> io::Result<String> {
-    let (deadline, mut head, mut length) = (Instant::now() + PATIENCE, [0; MAX_REQUEST], 0);
-    while !head[..length].windows(4).any(|end| end == b"\r\n\r\n") {
-        // A timeout of zero is an error, which ends the wait as it should.
-        client.set_read_timeout(Some(deadline.saturating_duration_since(Instant::now())))?;
-        match client.read(&mut head[length..])? {
-            0 => break,
-            count => length += count,
-        }
-    }
-    Ok(String::from_utf8_lossy(&head[..length]).into_owned())
+    Page { status, headers: HEADERS, text }
 }
 
 fn page(runtime: &Runtime) -> String {

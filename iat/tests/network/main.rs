@@ -8,6 +8,7 @@ mod discovery;
 mod failures;
 #[cfg(unix)]
 mod files;
+mod http;
 mod mercury;
 mod messages;
 mod messenger;

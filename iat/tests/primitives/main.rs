@@ -48,7 +48,7 @@ fn primitives() -> Vec<Primitive> {
             name if name.starts_with("__file") => "files",
             name if name.starts_with("__child") => "children",
             name if name.starts_with("__sqlite") => "databases",
-            name if name.starts_with("__tcp") => "sockets",
+            name if name.starts_with("__tcp") || name.starts_with("__http") => "sockets",
             name if name.starts_with("__java") => "java",
             _ => "runtime",
         },

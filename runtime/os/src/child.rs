@@ -20,7 +20,7 @@ use self::group::{Group, Signal};
 use crate::connection::State;
 use crate::reading::{self, Read, Unit};
 use crate::request::{Data, Request, bytes_of, explain, size_in};
-use crate::tcp::socket_thread;
+use crate::sockets::socket_thread;
 
 /// About how much memory a stream takes, so that a collection comes before many forgotten ones do.
 const STREAM_WORDS: usize = 1024;

@@ -2,15 +2,13 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::net::Shutdown;
 use std::sync::{Arc, Weak};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use parking_lot::Mutex;
 use runtime::Runtime;
-use socket2::{SockRef, TcpKeepalive};
+use tokio::io::{AsyncRead, AsyncWrite, AsyncWriteExt};
 use tokio::net::TcpStream;
-use tokio::net::tcp::OwnedWriteHalf;
 use tokio::sync::{Notify, mpsc, watch};
 use tokio::task::JoinHandle;
 
@@ -18,13 +16,7 @@ use crate::linger::{self, Linger};
 use crate::reading::{self, Read};
 use crate::request::{Data, Request, explain};
 use crate::unwritten::Unwritten;
-
-/// A peer that vanishes without a word is noticed after two minutes. The first probe comes soon
-/// enough to keep an idle connection in the tables of most address translators.
-const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
-    .with_time(Duration::from_secs(60))
-    .with_interval(Duration::from_secs(10))
-    .with_retries(6);
+use crate::wire::Wire;
 
 /// What the program wants of a connection.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -70,16 +62,16 @@ impl Connection {
     /// About how much memory one takes, so that a collection comes before many forgotten ones do.
     pub const WORDS: usize = 1024;
 
-    /// Must be called on the socket thread.
-    pub fn start(stream: TcpStream) -> Connection {
-        // The outbox gathers small writes, so the system need not delay them.
-        _ = stream.set_nodelay(true);
-        _ = SockRef::from(&stream).set_tcp_keepalive(&KEEPALIVE);
-        let (input, socket) = stream.into_split();
+    /// Must be called on the socket thread. What is written to `sink` ends up on `wire`.
+    pub fn start(
+        input: impl AsyncRead + Send + Unpin + 'static,
+        sink: impl AsyncWrite + Send + Unpin + 'static,
+        wire: Wire,
+    ) -> Connection {
         let (reads, requests) = mpsc::unbounded_channel();
         let (output, state) = (Arc::<Output>::default(), watch::Sender::new(State::Open));
         let reading = tokio::spawn(reading::serve(input, requests, state.subscribe()));
-        tokio::spawn(output.clone().serve(socket, reading, state.subscribe()));
+        tokio::spawn(output.clone().serve(sink, wire, reading, state.subscribe()));
         Connection { reads, output, state, runtime: Weak::new() }
     }
 
@@ -184,13 +176,14 @@ impl Output {
     /// Sends the output, and sees the connection to its end. `reading` ends with the input.
     async fn serve(
         self: Arc<Output>,
-        half: OwnedWriteHalf,
+        mut sink: impl AsyncWrite + Unpin,
+        wire: Wire,
         mut reading: JoinHandle<()>,
         state: watch::Receiver<State>,
     ) {
-        let socket = half.as_ref();
+        let socket = wire.socket();
         let conversation = async {
-            if let Err(error) = self.send_all(socket, state.clone()).await {
+            if let Err(error) = self.send_all(&mut sink, state.clone()).await {
                 self.fail(&error);
             }
             _ = (&mut reading).await;
@@ -232,7 +225,7 @@ impl Output {
 
     async fn send_all(
         &self,
-        socket: &TcpStream,
+        sink: &mut (impl AsyncWrite + Unpin),
         mut state: watch::Receiver<State>,
     ) -> io::Result<()> {
         loop {
@@ -243,28 +236,16 @@ impl Output {
             let bytes = std::mem::take(&mut self.outbox.lock().bytes);
             let mut rest = bytes.as_slice();
             while !rest.is_empty() {
-                let count = write_some(socket, rest).await?;
+                let count = sink.write(rest).await?;
+                sink.flush().await?;
                 rest = &rest[count..];
                 let mut outbox = self.outbox.lock();
                 outbox.sent += count as u64;
                 outbox.settle();
             }
             if is_last {
-                return SockRef::from(socket).shutdown(Shutdown::Write);
+                return sink.shutdown().await;
             }
-        }
-    }
-}
-
-/// Writes through a shared reference, so that the socket can be watched meanwhile.
-async fn write_some(socket: &TcpStream, bytes: &[u8]) -> io::Result<usize> {
-    // A socket that is always ready must not keep the thread from the others.
-    tokio::task::coop::consume_budget().await;
-    loop {
-        socket.writable().await?;
-        match socket.try_write(bytes) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
-            outcome => return outcome,
         }
     }
 }

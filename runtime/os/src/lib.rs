@@ -8,27 +8,34 @@ mod connection;
 mod durable;
 mod failures;
 mod files;
+mod http;
 mod linger;
 mod process;
 mod reading;
 mod request;
+mod sockets;
 mod sqlite;
 mod tcp;
+mod tls;
 mod unwritten;
+mod wire;
 
 use std::net::IpAddr;
 
 pub use child::terminate_children;
 pub use failures::announce_failure;
+pub use http::{Page, serve_pages};
 pub use process::stop;
 use runtime::builtins::Extension;
 pub use unwritten::flush;
 
 /// The primitives. A server that names no address listens on `address`, or else on loopback.
-pub fn extensions(address: Option<IpAddr>) -> [Extension; 6] {
-    address.inspect(|address| _ = tcp::DEFAULT_ADDRESS.set(*address));
+pub fn extensions(address: Option<IpAddr>) -> [Extension; 8] {
+    address.inspect(|address| _ = sockets::DEFAULT_ADDRESS.set(*address));
     [
         tcp::FUNCTIONS,
+        tls::FUNCTIONS,
+        http::FUNCTIONS,
         files::FUNCTIONS,
         process::FUNCTIONS,
         failures::FUNCTIONS,
