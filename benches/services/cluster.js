@@ -95,4 +95,4 @@ function residentMemory(child) {
   return Number(kilobytes) / 1024;
 }
 
-module.exports = { Cluster, DEFAULT_IAT, connect, residentMemory, sleep, until };
+module.exports = { Cluster, DEFAULT_IAT, PATIENCE, ROOT, connect, residentMemory, sleep, until };
