@@ -121,6 +121,13 @@ pub struct Arguments {
     /// Serve Prometheus metrics over HTTP on this address, such as 127.0.0.1:9100
     #[arg(long, value_name = "ADDRESS", help_heading = "Diagnostics")]
     pub metrics: Option<SocketAddr>,
+    /// Let `iat --attach PATH` inspect and change this process, through a socket that only its user can use
+    #[arg(long, value_name = "PATH", help_heading = "Diagnostics", conflicts_with_all = ["check", "java_main", "java_jar"])]
+    pub control: Option<PathBuf>,
+    /// Be the shell of the process that was started with `--control PATH`. With -e, give it that one entry
+    #[arg(long, value_name = "PATH", help_heading = "Diagnostics")]
+    #[arg(conflicts_with_all = ["program", "test", "check", "java_main", "java_jar", "control", "script"])]
+    pub attach: Option<PathBuf>,
     /// Print the compiler's and the collector's counters at exit
     #[arg(long, help_heading = "Diagnostics")]
     pub stats: bool,

@@ -33,21 +33,28 @@ pub struct Editor {
 /// plain text.
 #[derive(Clone, Copy)]
 struct Appearance {
-    console: &'static Console,
+    /// An attached shell has none, since its program is in another process.
+    console: Option<&'static Console>,
     prompts: Prompts,
 }
 
+impl Appearance {
+    fn wants_line(&self) -> bool {
+        self.console.is_some_and(Console::wants_line)
+    }
+}
+
 impl Editor {
-    /// An editor, if standard output is a terminal that can move its cursor.
-    pub fn open(runtime: &'static Runtime, prompts: Prompts) -> Option<Editor> {
+    /// An editor, if standard output is a terminal that can move its cursor. Without a runtime, it
+    /// completes nothing.
+    pub fn open(runtime: Option<&'static Runtime>, prompts: Prompts) -> Option<Editor> {
         if !io::stdout().is_terminal()
             || std::env::var_os("TERM").is_some_and(|term| term == "dumb")
         {
             return None;
         }
-        let console = &runtime.console;
-        let style = Appearance { console, prompts };
-        let mut reedline = completion::connect(Reedline::create(), runtime)
+        let style = Appearance { console: runtime.map(|runtime| &runtime.console), prompts };
+        let mut reedline = Reedline::create()
             .with_ansi_colors(crate::allows_colour(io::stdout()))
             .with_highlighter(Box::new(style))
             .with_validator(Box::new(style))
@@ -60,15 +67,21 @@ impl Editor {
         {
             reedline = reedline.with_history(Box::new(history));
         }
-        Some(Editor { reedline: outbox::connect(reedline, console), style })
+        if let Some(runtime) = runtime {
+            reedline = outbox::connect(completion::connect(reedline, runtime), &runtime.console);
+        }
+        Some(Editor { reedline, style })
     }
 
     /// The next complete entry, or `None` for Ctrl-D or when the process is exiting.
     pub fn read(&mut self) -> io::Result<Option<String>> {
         loop {
-            match outbox::collect_during(self.style.console, || {
-                self.reedline.read_line(&self.style)
-            })? {
+            let mut read = || self.reedline.read_line(&self.style);
+            let signal = match self.style.console {
+                Some(console) => outbox::collect_during(console, read),
+                None => read(),
+            };
+            match signal? {
                 Signal::Success(entry) => {
                     // The entry may end the process, which runs no destructors.
                     _ = self.reedline.sync_history();
@@ -83,7 +96,7 @@ impl Editor {
 
 impl Validator for Appearance {
     fn validate(&self, text: &str) -> ValidationResult {
-        if self.console.wants_line() || entry::is_given_up(text) || !entry::is_incomplete(text) {
+        if self.wants_line() || entry::is_given_up(text) || !entry::is_incomplete(text) {
             ValidationResult::Complete
         } else {
             ValidationResult::Incomplete
@@ -93,7 +106,7 @@ impl Validator for Appearance {
 
 impl Highlighter for Appearance {
     fn highlight(&self, text: &str, _cursor: usize) -> StyledText {
-        let is_code = !self.console.wants_line() && entry::Command::parse(text).is_none();
+        let is_code = !self.wants_line() && entry::Command::parse(text).is_none();
         let style = |class| match class {
             _ if !is_code => Style::new(),
             Class::Reserved => Color::Purple.bold(),
@@ -121,7 +134,7 @@ impl Prompt for Appearance {
     }
 
     fn render_prompt_indicator(&self, _mode: PromptEditMode) -> Cow<'_, str> {
-        self.prompts.input(self.console).into()
+        self.console.map_or(self.prompts.code, |console| self.prompts.input(console)).into()
     }
 
     fn render_prompt_multiline_indicator(&self) -> Cow<'_, str> {

@@ -3,6 +3,8 @@
 //! The parser stops at the first error and keeps every text that it is given. Highlighting has to
 //! cope with half-typed code at each keystroke, so it uses the rough, total scanner here.
 
+use std::path::{Path, PathBuf};
+
 use runtime::Source;
 
 /// The name that errors give to the shell's input.
@@ -38,16 +40,28 @@ pub enum Command<'a> {
 impl Command<'_> {
     /// The command in `entry`, if it starts with a colon.
     pub fn parse(entry: &str) -> Option<Command<'_>> {
-        let command = entry.trim().strip_prefix(':')?;
-        let (name, rest) = command.split_once(char::is_whitespace).unwrap_or((command, ""));
+        let (name, operand) = split_command(entry)?;
         Some(match name {
             "q" | "quit" => Command::Quit,
-            "l" | "load" => Command::Load(rest.trim().trim_matches('"')),
+            "l" | "load" => Command::Load(operand),
             "a" | "actors" => Command::Actors,
             "h" | "help" => Command::Help,
             _ => Command::Unknown(name),
         })
     }
+}
+
+/// The name and the operand of a command.
+pub fn split_command(entry: &str) -> Option<(&str, &str)> {
+    let command = entry.trim().strip_prefix(':')?;
+    let (name, rest) = command.split_once(char::is_whitespace).unwrap_or((command, ""));
+    Some((name, rest.trim().trim_matches('"')))
+}
+
+/// The file that a command means by `name`: that one, or else `name.at`.
+pub fn file_called(name: &str) -> PathBuf {
+    let extended = PathBuf::from(format!("{name}.at"));
+    if !Path::new(name).is_file() && extended.is_file() { extended } else { name.into() }
 }
 
 /// Cuts `code` into pieces that add up to all of it.

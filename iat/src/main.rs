@@ -6,6 +6,8 @@
 mod actors;
 mod allocator;
 mod arguments;
+#[cfg_attr(not(unix), path = "control/unsupported.rs")]
+mod control;
 mod editor;
 mod entry;
 mod java_host;
@@ -57,6 +59,9 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     if let Some(path) = &arguments.java_jar {
         return java_host::write_jar(path).map(|()| ExitCode::SUCCESS);
     }
+    if let Some(path) = &arguments.attach {
+        return control::attach(path, arguments);
+    }
     logging::start(arguments.log, arguments.debug);
     if arguments.java_main {
         return Err(java_host::run(arguments));
@@ -71,9 +76,11 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     if let Some(path) = &arguments.profile {
         profile::start(path)?;
     }
+    let control = arguments.control.as_deref().map(control::bind).transpose()?;
     let runtime = match Runtime::start(options) {
         Ok(runtime) => runtime,
         Err(report) => {
+            control::remove_socket();
             print_error(|colour| report.render(colour));
             return Ok(ExitCode::FAILURE);
         }
@@ -84,6 +91,9 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     signals::watch(runtime, is_interactive);
     if let Some(listener) = metrics {
         metrics::serve(listener, runtime);
+    }
+    if let Some(listener) = control {
+        control::serve(listener, runtime);
     }
 
     let mut shell = Shell::new(runtime, arguments);

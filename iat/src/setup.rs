@@ -55,6 +55,7 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
                 runtime.console.print_error("warning: some output to sockets or files is lost");
             }
             os::terminate_children();
+            crate::control::remove_socket();
             editor::release_terminal();
             if stats {
                 print_statistics(runtime);

@@ -1,7 +1,7 @@
 //! The read-eval-print loop, and who gets each line of standard input.
 
 use std::io::{self, BufRead};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
@@ -33,16 +33,16 @@ An unfinished entry goes on in the next line. An empty line ends it.
 /// What the shell writes before each kind of line.
 #[derive(Clone, Copy, Default)]
 pub struct Prompts {
-    code: &'static str,
+    pub code: &'static str,
     /// For a line that a program has asked for.
     data: &'static str,
     /// For the further lines of an entry.
     pub continuation: &'static str,
-    value: &'static str,
+    pub value: &'static str,
 }
 
 impl Prompts {
-    const USUAL: Prompts = Prompts { code: ">", data: "<<", continuation: ".", value: ">>" };
+    pub const USUAL: Prompts = Prompts { code: ">", data: "<<", continuation: ".", value: ">>" };
 
     /// The prompt that says who gets the next line.
     pub fn input(&self, console: &Console) -> &'static str {
@@ -125,7 +125,7 @@ impl Shell {
             }
         });
         main.inspect(|main| self.evaluate(*main));
-        let mut editor = edit.then(|| Editor::open(runtime, self.prompts)).flatten();
+        let mut editor = edit.then(|| Editor::open(Some(runtime), self.prompts)).flatten();
         loop {
             runtime.settles_within(PROMPT_PATIENCE);
             let typed = match editor.as_mut().map(Editor::read) {
@@ -242,13 +242,7 @@ impl Shell {
     }
 
     fn load(&mut self, name: &str) {
-        let extended = PathBuf::from(format!("{name}.at"));
-        let path = if !Path::new(name).is_file() && extended.is_file() {
-            &extended
-        } else {
-            Path::new(name)
-        };
-        match Runtime::read_source(path) {
+        match Runtime::read_source(&entry::file_called(name)) {
             Ok(source) => {
                 if !self.quiet {
                     self.say(&["Loading ", name, "\n"]);

@@ -35,6 +35,7 @@ pub use execute::profile;
 pub use frontend::{Source, Symbol};
 pub use host::console::Console;
 pub use host::inspection::{Inventory, Receiver};
+pub use host::intervention::{Evaluation, Reloaded};
 pub use host::memory_network::MemoryNetwork;
 pub use host::options::{Connector, Options};
 pub use host::report::Report;

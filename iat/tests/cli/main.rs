@@ -2,6 +2,8 @@
 
 #[cfg(unix)]
 mod children;
+#[cfg(unix)]
+mod control;
 mod debugging;
 mod flags;
 mod hints;

@@ -104,6 +104,9 @@ impl Vm {
         let has_releases = !mailbox.released.is_empty();
         drop(mailbox);
 
+        if let Some(stack) = &self.call_stack {
+            stack.set_owner(Arc::as_ptr(&actor).addr());
+        }
         self.run.actor = Some(actor);
         if has_releases {
             self.release_exports();

@@ -1,4 +1,4 @@
-//! Knowing where each turn is, for a sampling profiler.
+//! Knowing where each turn is, for a sampling profiler and for an attached shell.
 //!
 //! Native frames cannot say that: the interpreter's are all alike, and one of compiled code stands for
 //! many inlined functions. So after [`enable`], each fiber keeps a [`CallStack`] of [`Position`]s. The
@@ -12,10 +12,10 @@
 //! Without [`enable`], functions get the plain interpreter and compiled code has none of this.
 
 use std::cell::Cell;
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::mem::offset_of;
 use std::ptr;
-use std::sync::atomic::{AtomicBool, AtomicU32, Ordering, compiler_fence};
+use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering, compiler_fence};
 use std::sync::{Arc, LazyLock};
 
 use ir::Origin;
@@ -29,6 +29,8 @@ pub const MAX_DEPTH: usize = 256;
 
 static IS_ENABLED: AtomicBool = AtomicBool::new(false);
 static POSITIONS: LazyLock<Mutex<Positions>> = LazyLock::new(Mutex::default);
+/// The addresses of the call stacks that exist. Each takes itself out when it is dropped.
+static CALL_STACKS: Mutex<BTreeSet<usize>> = Mutex::new(BTreeSet::new());
 
 thread_local! {
     /// The call stack of the fiber that this thread is running, or null.
@@ -167,12 +169,21 @@ impl Position {
     }
 }
 
-/// The positions of a fiber's calls. Only its own thread uses it, but a signal may come at any time.
+/// The positions of a fiber's calls. Only its own thread changes it, but a signal may come at any
+/// time, and any thread may read it.
 #[doc(hidden)]
 #[repr(C)]
 pub struct CallStack {
     depth: AtomicU32,
     positions: [AtomicU32; MAX_DEPTH],
+    /// What identifies the actor whose turns the fiber runs, or ran last.
+    owner: AtomicUsize,
+}
+
+impl Drop for CallStack {
+    fn drop(&mut self) {
+        CALL_STACKS.lock().remove(&ptr::from_ref(self).addr());
+    }
 }
 
 impl CallStack {
@@ -185,8 +196,36 @@ impl CallStack {
 
     /// One for a new fiber, if they are wanted.
     pub(crate) fn if_enabled() -> Option<Box<CallStack>> {
+        if !is_enabled() {
+            return None;
+        }
         let positions = [const { AtomicU32::new(0) }; MAX_DEPTH];
-        is_enabled().then(|| Box::new(CallStack { depth: 0.into(), positions }))
+        let stack = Box::new(CallStack { depth: 0.into(), positions, owner: 0.into() });
+        CALL_STACKS.lock().insert(ptr::from_ref(&*stack).expose_provenance());
+        Some(stack)
+    }
+
+    pub(crate) fn set_owner(&self, owner: usize) {
+        self.owner.store(owner, Ordering::Relaxed);
+    }
+
+    /// A sample of the turn that `owner` is in, whether that runs, is suspended or is blocked. One that
+    /// runs is not stopped for this, so its innermost calls may be those of different instants.
+    pub(crate) fn sample_of(owner: usize) -> Option<Sample> {
+        let stacks = CALL_STACKS.lock();
+        // SAFETY: a call stack stays in its box, and cannot be dropped while the lock is held.
+        let all =
+            stacks.iter().map(|at| unsafe { &*ptr::with_exposed_provenance::<CallStack>(*at) });
+        let owned = all.filter(|stack| stack.owner.load(Ordering::Relaxed) == owner);
+        owned.map(CallStack::copy).find(|sample| sample.depth > 0)
+    }
+
+    fn copy(&self) -> Sample {
+        let depth = (self.depth.load(Ordering::Acquire) as usize).min(MAX_DEPTH);
+        let positions = self.positions.each_ref().map(|own| Position(own.load(Ordering::Relaxed)));
+        // Another thread may see a new depth before the position that goes with it.
+        let depth = positions[..depth].iter().take_while(|position| position.0 != 0).count();
+        Sample { depth, positions }
     }
 
     fn set(&self, index: u32, position: Position) {
@@ -257,8 +296,5 @@ impl Sample {
 /// handler may call it.
 pub fn sample() -> Option<Sample> {
     // SAFETY: `start_running` was promised that the call stack lasts while it is there.
-    let stack = unsafe { RUNNING.get().as_ref() }?;
-    let depth = (stack.depth.load(Ordering::Relaxed) as usize).min(MAX_DEPTH);
-    let positions = stack.positions.each_ref().map(|own| Position(own.load(Ordering::Relaxed)));
-    Some(Sample { depth, positions })
+    unsafe { RUNNING.get().as_ref() }.map(CallStack::copy)
 }

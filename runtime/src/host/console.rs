@@ -14,6 +14,10 @@ const BUFFER: usize = 32 << 10;
 /// The exit status when standard output is closed: that of a process ended by SIGPIPE.
 const BROKEN_PIPE: i32 = 141;
 
+/// The most output of a captured turn that waits to be taken. More is dropped, so that a shell which
+/// has stopped reading holds up no actor.
+const MAX_CAPTURED: usize = 4 << 20;
+
 type Printer = Box<dyn FnMut(String) + Send>;
 
 /// The standard streams of one VM.
@@ -29,6 +33,33 @@ pub struct Console {
 struct Output {
     buffer: String,
     printer: Option<Printer>,
+    captures: Vec<Arc<Capture>>,
+}
+
+/// What one actor prints, while that does not go to standard output.
+pub(crate) struct Capture {
+    actor: u64,
+    text: Mutex<String>,
+}
+
+impl Capture {
+    pub fn of(actor: u64) -> Arc<Capture> {
+        Arc::new(Capture { actor, text: Mutex::default() })
+    }
+
+    fn add<'a>(&self, pieces: impl IntoIterator<Item = &'a str>) {
+        let mut text = self.text.lock();
+        if text.len() < MAX_CAPTURED {
+            text.extend(pieces);
+            if text.len() >= MAX_CAPTURED {
+                text.push_str("\n(any output that came next was dropped)\n");
+            }
+        }
+    }
+
+    pub fn take(&self) -> String {
+        std::mem::take(&mut self.text.lock())
+    }
 }
 
 impl Output {
@@ -61,7 +92,27 @@ impl Console {
 
     /// Writes `pieces` to standard output, with no other actor's output between them.
     pub fn print<'a>(&self, pieces: impl IntoIterator<Item = &'a str>) {
+        self.append(&mut self.output.lock(), pieces);
+    }
+
+    /// The same for what `actor` prints, unless that is being captured.
+    pub(crate) fn print_for<'a>(&self, actor: u64, pieces: impl IntoIterator<Item = &'a str>) {
         let mut output = self.output.lock();
+        match output.captures.iter().find(|capture| capture.actor == actor) {
+            Some(capture) => capture.add(pieces),
+            None => self.append(&mut output, pieces),
+        }
+    }
+
+    pub(crate) fn start_capture(&self, capture: Arc<Capture>) {
+        self.output.lock().captures.push(capture);
+    }
+
+    pub(crate) fn end_capture(&self, capture: &Arc<Capture>) {
+        self.output.lock().captures.retain(|other| !Arc::ptr_eq(other, capture));
+    }
+
+    fn append<'a>(&self, output: &mut Output, pieces: impl IntoIterator<Item = &'a str>) {
         output.buffer.extend(pieces);
         if output.buffer.len() >= BUFFER || (self.is_terminal && output.buffer.ends_with('\n')) {
             output.flush();

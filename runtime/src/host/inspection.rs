@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use frontend::Symbol;
 
-use crate::actor::ActorSummary;
+use crate::actor::{Actor, ActorSummary};
 use crate::execute::Search;
+use crate::execute::profile::{CallStack, Sample};
 use crate::host::runtime::Runtime;
 use crate::object::shape::SlotKind;
 use crate::object::shared::transient;
@@ -58,6 +59,11 @@ impl Runtime {
     /// Every actor, oldest first.
     pub fn actors(&self) -> Vec<ActorSummary> {
         self.system.registry.all().iter().map(|actor| actor.summary()).collect()
+    }
+
+    /// The calls that `actor` is in, if it is in a turn and [they are tracked](crate::profile::enable).
+    pub fn calls_of(&self, actor: &Actor) -> Option<Sample> {
+        CallStack::sample_of(std::ptr::from_ref(actor).addr())
     }
 
     /// The names that can follow `receiver` at the top level, sorted. There are none if the main

@@ -4,6 +4,7 @@
 pub(crate) mod console;
 mod hints;
 pub(crate) mod inspection;
+pub(crate) mod intervention;
 pub(crate) mod memory_network;
 mod modules;
 pub(crate) mod options;

@@ -152,6 +152,10 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         Ok(vm.heap.table(&[is_folder.into(), path]))
     }),
     control("__load", 2, load),
+    leaf("__isSameFile", 2, |vm, a| {
+        let [first, second] = [vm.text(&a[0])?, vm.text(&a[1])?].map(std::fs::canonicalize);
+        Ok(matches!((first, second), (Ok(first), Ok(second)) if first == second).into())
+    }),
 ];
 
 /// Whether `code` was written as an external method in a scope like `scope`.

@@ -87,6 +87,6 @@ fn write(vm: &mut Vm, a: &[Value]) -> Outcome {
     let pieces = texts
         .map(|text| vm.text(text))
         .collect::<Result<smallvec::SmallVec<[&str; 4]>, Throw>>()?;
-    vm.runtime.console.print(pieces);
+    vm.runtime.console.print_for(vm.current_actor().id, pieces);
     Ok(Value::NIL)
 }
