@@ -18,6 +18,15 @@ public abstract class InterpreterException extends Exception implements Converti
     public InterpreterException(Throwable cause) { super(cause); }
     public InterpreterException(String message, Throwable cause) { super(message, cause); }
 
+    /** An exception with any tag. */
+    public static InterpreterException forType(ATTypeTag tag, String message) {
+        return new InterpreterException(message) {
+            private static final long serialVersionUID = 1;
+
+            @Override public ATTypeTag getType() { return tag; }
+        };
+    }
+
     /** Its tag. A class of the program's own that does not say otherwise has its superclass's. */
     public ATTypeTag getType() {
         Class<?> own = getClass();
