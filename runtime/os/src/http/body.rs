@@ -14,7 +14,7 @@ use runtime::value::Value;
 use runtime::vm::Vm;
 
 use super::inbox;
-use super::outbox::{Piece, Pieces};
+use super::outbox::{self, Piece, Pieces};
 use crate::request::{Data, bytes_of};
 use crate::sockets::within;
 
@@ -34,8 +34,10 @@ impl Outgoing {
             Ok(Outgoing::EMPTY)
         } else if value.is_text() || value.is_table() || vm.heap.read_bytes(&value).is_some() {
             Ok(Outgoing::Whole(bytes_of(vm, value)?.into()))
-        } else {
+        } else if outbox::is_outbox(vm, value) {
             Pieces::claim(vm, value).map(Outgoing::Streamed)
+        } else {
+            Err(vm.mismatch("a text, bytes or a block as the body", value))
         }
     }
 }

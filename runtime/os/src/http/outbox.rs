@@ -127,6 +127,10 @@ impl Pieces {
     }
 }
 
+pub fn is_outbox(vm: &mut Vm, value: Value) -> bool {
+    vm.foreign::<Outbox>(&value).is_ok()
+}
+
 /// `__httpOutbox()`.
 pub fn create(vm: &mut Vm, _: &[Value]) -> Outcome {
     let ((sender, entries), unsent) = (mpsc::unbounded_channel(), Arc::<AtomicUsize>::default());
