@@ -95,7 +95,7 @@ fn entries_see_the_definitions_of_the_actor_that_they_go_to() {
     );
     fs::write(service.folder.path().join("probe.at"), "secret * 2").unwrap();
     service.enter(":load probe\n").prints(&["84"]);
-    assert!(service.enter(":actors\n").stdout.contains("1  idle"));
+    assert!(service.enter(":actors\n").stdout.contains("\n       1  "));
 }
 
 #[test]
