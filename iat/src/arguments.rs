@@ -10,6 +10,7 @@ use runtime::{Runtime, Source};
 
 use crate::logging::Levels;
 use crate::object_path::ObjectPath;
+use crate::simulation::SimulationArguments;
 
 /// What separates the entries of `-o` and `-l`, as it does those of `PATH`.
 const SEPARATOR: char = if cfg!(windows) { ';' } else { ':' };
@@ -100,6 +101,10 @@ pub struct Arguments {
     #[arg(long, conflicts_with = "key_file", help_heading = "Network")]
     pub open: bool,
 
+    /// Present if the run is a simulation.
+    #[command(flatten)]
+    pub simulation: Option<SimulationArguments>,
+
     /// When to compile to machine code
     #[arg(long, value_name = "WHEN", default_value = "on", help_heading = "Tuning")]
     pub jit: Jit,
@@ -175,6 +180,11 @@ impl Arguments {
             Some(code) => Ok(Some(Source::new("<command line>", code))),
             None => self.file().as_deref().map(Runtime::read_source).transpose(),
         }
+    }
+
+    /// How many words at the end of the command line are the file and its arguments.
+    pub fn program_words(&self) -> usize {
+        self.program.len()
     }
 
     /// The words after the file.

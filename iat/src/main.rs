@@ -19,6 +19,7 @@ mod profile;
 mod setup;
 mod shell;
 mod signals;
+mod simulation;
 mod sources;
 
 use std::io::{self, IsTerminal, Write};
@@ -63,6 +64,12 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
         return control::attach(path, arguments);
     }
     logging::start(arguments.log, arguments.debug);
+    if arguments.simulation.is_some() || !arguments.test.is_empty() {
+        runtime::simulation::fix_hashes();
+    }
+    if let Some(options) = &arguments.simulation {
+        return simulation::run(arguments, options);
+    }
     if arguments.java_main {
         return Err(java_host::run(arguments));
     }

@@ -47,7 +47,7 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         connector: Some(crate::network::transport(arguments)),
         extensions: os::extensions(arguments.address)
             .into_iter()
-            .chain([java::extension(arguments.class_path.clone())])
+            .chain([java::extension(arguments.class_path.clone()), simulator::EXTENSION])
             .collect(),
         on_failure: Some(os::announce_failure),
         on_exit: Some(Box::new(move |runtime| {

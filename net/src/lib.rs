@@ -11,6 +11,7 @@
 //! discovery, listed     where other VMs might be
 //! session, frame,       the protocol itself: no sockets, no threads, no clock
 //! version, address_book
+//! simulated             those sessions on links in memory, for simulations
 //! ```
 
 mod address_book;
@@ -28,6 +29,7 @@ mod listed;
 mod node;
 mod peer_id;
 mod session;
+pub mod simulated;
 mod socket;
 #[cfg(test)]
 mod tests;

@@ -64,6 +64,16 @@ pub mod value {
     pub use crate::vm::Value;
 }
 
+/// VMs that run one turn at a time, when they are told to.
+pub mod simulation {
+    pub use crate::actor::{Mishap, Moment, Turn};
+    pub use crate::host::stepper::{
+        Blueprint, FileStatus, Files, History, Program, Stepper, Surroundings,
+    };
+    pub use crate::object::equality::fix_hashes;
+    pub use crate::vm::Parcel;
+}
+
 // The rest of the raw interface.
 #[doc(hidden)]
 pub use {

@@ -34,7 +34,7 @@ struct Primitive {
 }
 
 fn extensions() -> Vec<Extension> {
-    os::extensions(None).into_iter().chain([java::extension(None)]).collect()
+    os::extensions(None).into_iter().chain([java::extension(None), simulator::EXTENSION]).collect()
 }
 
 fn primitives() -> Vec<Primitive> {

@@ -27,6 +27,7 @@ const fn control(name: &'static str, arity: u32, body: fn(&mut Vm, Window) -> Ou
 
 pub static FUNCTIONS: &[Native] = &[
     control("__javaLoad", 0, |vm, window| {
+        vm.refuse_in_simulation("Java")?;
         static CODE: OnceLock<&'static Code> = OnceLock::new();
         let text = include_str!("../kernel/wrappers.at");
         // SAFETY: the code is permanent, and is only run.

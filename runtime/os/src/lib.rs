@@ -24,6 +24,7 @@ use std::net::IpAddr;
 
 pub use child::terminate_children;
 pub use failures::announce_failure;
+pub use files::RealFiles;
 pub use http::{Page, serve_pages};
 pub use process::stop;
 use runtime::builtins::Extension;

@@ -47,6 +47,17 @@ impl Task {
         matches!(self, Task::Letter(..))
     }
 
+    /// Where it was sent, or its cause, if it has a place for that.
+    pub(super) fn place(&self) -> Option<Value> {
+        match self {
+            Task::Letter(_, Letter { place, .. })
+            | Task::Near { place, .. }
+            | Task::Call { place, .. }
+            | Task::Relay { place, .. } => Some(*place),
+            Task::Run(_) | Task::Serve => None,
+        }
+    }
+
     /// What it counts for in a mailbox's [`Load`].
     #[inline]
     pub(super) fn weight(&self) -> usize {

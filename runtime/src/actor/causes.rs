@@ -4,14 +4,14 @@
 //! instead: the negated number of an entry here, which has that place and the cause of the turn that
 //! sent it. The kernel passes both on alike. A timer or another VM starts a new chain.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::fmt::Write;
 
 use frontend::{Source, Span};
 use parking_lot::Mutex;
 
-use super::Task;
 use super::timeline::Timeline;
+use super::{Moment, Stepping, Task};
 use crate::object::shared::{Roots, Shared};
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
@@ -37,6 +37,8 @@ struct Cause {
     span: Option<Span>,
     /// The number of the cause of the turn that took this step.
     earlier: Option<u64>,
+    /// That turn, in a simulation.
+    moment: Option<Moment>,
 }
 
 #[derive(Default)]
@@ -56,6 +58,8 @@ impl Recent {
 /// The most recent sends of a VM, each with its place and what led to it.
 pub(crate) struct Causes {
     recent: Mutex<Recent>,
+    /// The names of the VMs of a simulation, which all record here, by their numbers.
+    vms: Mutex<BTreeMap<usize, String>>,
     pub timeline: Option<Timeline>,
 }
 
@@ -65,13 +69,31 @@ fn number_of(cause: Value) -> Option<u64> {
 
 impl Causes {
     pub fn new(timeline: Option<Timeline>) -> Causes {
-        Causes { recent: Mutex::default(), timeline }
+        Causes { recent: Mutex::default(), vms: Mutex::default(), timeline }
     }
 
     pub fn show_sources(&self, survey: &mut impl Roots) {
         let recent = self.recent.lock();
         let spans = recent.causes.iter().filter_map(|cause| cause.span);
         spans.for_each(|span| survey.reach(Shared::Source(span.source)));
+    }
+
+    pub fn name_vm(&self, number: usize, name: String) {
+        self.vms.lock().insert(number, name);
+    }
+
+    /// The turn of a simulation that `cause` comes from.
+    pub fn moment(&self, cause: Value) -> Option<Moment> {
+        self.recent.lock().get(number_of(cause)?)?.moment
+    }
+
+    /// An actor's number, and its VM if there are several.
+    fn actor_name(&self, actor: u64, moment: Option<Moment>) -> String {
+        let vms = self.vms.lock();
+        match moment.and_then(|moment| vms.get(&moment.vm)).filter(|_| vms.len() > 1) {
+            Some(vm) => format!("{actor} of VM {vm}"),
+            None => actor.to_string(),
+        }
     }
 
     /// Where the send behind `cause` was written.
@@ -84,7 +106,7 @@ impl Causes {
         let recent = self.recent.lock();
         let first = number_of(cause).and_then(|number| recent.get(number));
         let (mut text, mut shown, mut last) = (String::new(), 0, None);
-        for Cause { step, actor, span, .. } in
+        for Cause { step, actor, span, moment, .. } in
             std::iter::successors(first, |cause| recent.get(cause.earlier?))
         {
             let is_internal = span.is_some_and(|span| ir::Origin::of(span) != ir::Origin::User);
@@ -96,6 +118,7 @@ impl Causes {
             if shown > SHOWN {
                 return text + "  ...\n";
             }
+            let actor = self.actor_name(actor, moment);
             _ = match (step, span) {
                 (Step::Send, Some(span)) => {
                     writeln!(text, "  in a message sent at {span} by actor {actor}")
@@ -135,11 +158,18 @@ impl Vm {
     #[cold]
     fn record(&self, causes: &Causes, step: Step, place: Value) -> Value {
         let (actor, span) = (self.current_actor().id, self.span_of_place(place));
+        let moment = self.system().stepping.as_ref().map(Stepping::now);
         let mut recent = causes.recent.lock();
         if recent.causes.len() == REMEMBERED {
             recent.causes.pop_front();
         }
-        recent.causes.push_back(Cause { step, actor, span, earlier: number_of(self.cause) });
+        recent.causes.push_back(Cause {
+            step,
+            actor,
+            span,
+            earlier: number_of(self.cause),
+            moment,
+        });
         recent.newest += 1;
         let number = recent.newest;
         drop(recent);

@@ -94,7 +94,9 @@ impl Vm {
     /// A reference to `value` for the runtime's own use, which programs cannot disconnect.
     pub fn callback(&mut self, value: Value) -> Arc<Reference> {
         let handle = self.hold(value);
-        Reference::new(self.current_actor().clone(), handle, value.shape())
+        let reference = Reference::new(self.current_actor().clone(), handle, value.shape());
+        self.system().note_reference(&reference);
+        reference
     }
 
     /// Makes `reference`, which is this actor's, the one that designates `object`.

@@ -52,6 +52,8 @@ pub(crate) enum Pause {
 /// What a worker wants of a fiber.
 enum Order {
     Run(Arc<Actor>),
+    /// The closure lasts until the fiber has obeyed.
+    Call(*mut dyn FnMut(&mut Vm)),
     Resume,
     End,
 }
@@ -131,8 +133,13 @@ impl Fiber {
             let vm = || unsafe { Anchor::vm(anchor) };
             vm().native.exit = exit;
             vm().native.make_current();
-            while let Order::Run(actor) = order {
-                vm().run_chain(actor);
+            loop {
+                match order {
+                    Order::Run(actor) => vm().run_chain(actor),
+                    // SAFETY: see `Order::Call`.
+                    Order::Call(body) => unsafe { (*body)(vm()) },
+                    Order::Resume | Order::End => return,
+                }
                 order = exit.suspend(None);
             }
         });
@@ -158,6 +165,21 @@ impl Fiber {
     #[inline]
     pub(super) fn run(&mut self, actor: Arc<Actor>) -> Option<Pause> {
         self.obey(Order::Run(actor))
+    }
+
+    /// Runs `body`, which must not pause. The caller may be on another fiber.
+    pub(super) fn call<T>(&mut self, body: impl FnOnce(&mut Vm) -> T) -> T {
+        let (mut body, mut result) = (Some(body), None);
+        let once: &mut dyn FnMut(&mut Vm) = &mut |vm| result = body.take().map(|body| body(vm));
+        // SAFETY: this changes only a lifetime, and the pointer is not used after `obey`.
+        let once = unsafe {
+            std::mem::transmute::<&mut dyn FnMut(&mut Vm), *mut dyn FnMut(&mut Vm)>(once)
+        };
+        let outer = CURRENT.get();
+        self.vm().native.make_current();
+        self.obey(Order::Call(once));
+        CURRENT.set(outer);
+        result.expect("a fiber that does not pause runs all of it")
     }
 
     /// Goes on after a pause.

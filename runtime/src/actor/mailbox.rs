@@ -194,6 +194,13 @@ impl Actor {
         Some(state)
     }
 
+    /// Lends the state of an actor of a stepped VM, between two turns.
+    pub(crate) fn with_resting_state(&self, body: impl FnOnce(&mut ActorState)) {
+        let Some(mut state) = self.mailbox.lock().state.take() else { return };
+        body(&mut state);
+        self.mailbox.lock().state = Some(state);
+    }
+
     pub(crate) fn return_state(self: Arc<Actor>, state: Box<ActorState>) {
         let mut mailbox = self.mailbox.lock();
         if self.system.is_closing() {

@@ -140,6 +140,10 @@ impl Packet {
         self.extra.as_ref()?.arrived.as_deref()
     }
 
+    pub(crate) fn has_references(&self) -> bool {
+        self.has_references
+    }
+
     pub(crate) fn roots(&self) -> &[u64] {
         &self.words[..self.roots as usize]
     }

@@ -43,7 +43,8 @@ impl Vm {
         let excess = self.actor.excess.saturating_add(words.try_into().unwrap_or(u32::MAX));
         self.actor.excess = if excess > GRACE { 0 } else { excess };
         let (scheduler, sender) = (&self.system().scheduler, self.current_actor().id);
-        if excess <= GRACE || scheduler.is_halted() || !scheduler.brakes.hold(sender, receiver) {
+        let may_pause = !scheduler.is_halted() && self.system().stepping.is_none();
+        if excess <= GRACE || !may_pause || !scheduler.brakes.hold(sender, receiver) {
             return;
         }
         // The first time, the turn gets the chance to end.

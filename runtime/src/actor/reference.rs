@@ -158,6 +158,14 @@ impl Reference {
         if let Home::Local(owner, _) = &self.home { Some(owner) } else { None }
     }
 
+    /// What tells it from the others, and unlike its address is the same in every run of a simulation.
+    pub(crate) fn identity(&self) -> (u128, u128) {
+        match &self.home {
+            Home::Local(owner, handle) => (owner.id.into(), handle.0.into()),
+            Home::Remote(remote) => (remote.proxy.vm, u128::from_le_bytes(remote.proxy.id)),
+        }
+    }
+
     pub(crate) fn description(&self) -> String {
         match &self.home {
             Home::Local(owner, handle) => format!("object {} of actor {}", handle.0, owner.id),

@@ -10,6 +10,7 @@
 //! If that turn is still tied to its thread at its next poll, the thread queues itself like an actor,
 //! and whichever thread dequeues it hands over its own permit.
 
+mod driver;
 mod lanes;
 mod worker;
 
@@ -27,6 +28,7 @@ use super::fiber::Stacks;
 use super::{Actor, ActorSystem};
 use crate::vm::raw::{NATIVE_STACK, Poll};
 
+pub(crate) use driver::Driver;
 pub(super) use lanes::Lane;
 use lanes::Lanes;
 pub(crate) use lanes::Runnable;
@@ -373,6 +375,11 @@ impl Scheduler {
         self.running.load(Ordering::Relaxed) + pool.detached == 0
     }
 
+    /// Whether a timer, a socket or the network may wake an actor.
+    pub fn expects_events(&self) -> bool {
+        self.pool.lock().expects_events()
+    }
+
     /// Makes every running turn poll.
     pub fn poll_all(&self) {
         self.workers.read().iter().for_each(|worker| worker.request_poll());
@@ -430,7 +437,9 @@ impl Scheduler {
         self.halt();
         self.poll_all();
         let mut pool = self.pool.lock();
-        self.changed.wait_while(&mut pool, |pool| !self.is_idle(pool) || self.has_queued());
+        // Without permits, nothing would ever take what is queued.
+        let is_busy = |pool: &mut Pool| !self.is_idle(pool) || self.has_queued();
+        self.changed.wait_while(&mut pool, |pool| self.permits > 0 && is_busy(pool));
         pool.is_closed = true;
         pool.sleepers.drain(..).for_each(|sleeper| sleeper.dismiss());
         self.busy.notify_all();

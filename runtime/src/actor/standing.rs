@@ -58,6 +58,11 @@ impl Standing {
         is_spare
     }
 
+    /// For an actor that is run whatever entries it has.
+    pub fn forget_spares(&mut self) {
+        self.spares = 0;
+    }
+
     #[inline]
     pub fn note_look(&mut self) {
         self.has_news = false;

@@ -10,8 +10,8 @@ use parking_lot::Mutex;
 
 use super::cycles::Registry;
 use super::{
-    Causes, Clock, Directory, NativeStack, Peers, Randomness, Scheduler, Statistics, Timeline,
-    Timers, Worker,
+    Causes, Clock, Directory, NativeStack, Peers, Randomness, Scheduler, Statistics, Stepping,
+    Timeline, Timers, Worker,
 };
 use crate::execute::Window;
 use crate::object::value::Value;
@@ -43,7 +43,8 @@ pub(crate) struct Setup {
     pub host: Weak<dyn Host>,
     pub workers: usize,
     pub max_mailbox: usize,
-    pub causes: Option<Causes>,
+    pub causes: Option<Arc<Causes>>,
+    pub stepping: Option<Stepping>,
     pub clock: Arc<dyn Clock>,
     pub randomness: Arc<dyn Randomness>,
 }
@@ -55,7 +56,9 @@ pub(crate) struct ActorSystem {
     pub directory: Directory,
     pub registry: Registry,
     /// What led to each turn, if that is recorded.
-    pub causes: Option<Causes>,
+    pub causes: Option<Arc<Causes>>,
+    /// What a VM has that runs only when it is told to.
+    pub stepping: Option<Stepping>,
     pub statistics: Arc<Statistics>,
     /// How many turns may wait for one actor.
     pub max_mailbox: usize,
@@ -76,6 +79,7 @@ impl ActorSystem {
             directory: Directory::default(),
             registry: Registry::default(),
             causes: setup.causes,
+            stepping: setup.stepping,
             statistics: Arc::default(),
             max_mailbox: setup.max_mailbox,
             clock: setup.clock,
@@ -122,9 +126,13 @@ impl ActorSystem {
         self.is_closing.load(Ordering::SeqCst)
     }
 
+    pub(super) fn begin_closing(&self) {
+        self.is_closing.store(true, Ordering::SeqCst);
+    }
+
     /// Ends all turns and threads, and frees all heaps. No turn of this system may call it.
     pub fn close(&self) {
-        self.is_closing.store(true, Ordering::SeqCst);
+        self.begin_closing();
         self.scheduler.close();
         self.timers.close();
         // The lock is not held while waiting, since a thread that is ending may be starting another.
@@ -134,6 +142,9 @@ impl ActorSystem {
         self.directory.clear();
         for actor in self.registry.all() {
             actor.empty();
+        }
+        if let Some(stepping) = &self.stepping {
+            stepping.clear();
         }
         self.scheduler.drop_work();
     }

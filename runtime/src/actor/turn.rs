@@ -84,6 +84,28 @@ impl Vm {
         self.hand_back(vacant, pause);
     }
 
+    /// Runs `body` with `actor` on this worker, unless its VM has closed. No other worker may exist.
+    pub(super) fn with_actor<T>(
+        &mut self,
+        actor: Arc<Actor>,
+        body: impl FnOnce(&mut Vm) -> T,
+    ) -> Option<T> {
+        actor.mailbox.lock().standing.forget_spares();
+        let vacant = self.take_on(actor)?;
+        // SAFETY: between turns nothing is on the stack.
+        unsafe { self.help_reclaim(self.stack) };
+        let result = body(self);
+        self.forget_target();
+        self.evacuate(false);
+        self.hand_back(vacant, None);
+        Some(result)
+    }
+
+    /// Takes the oldest of the turns in hand.
+    pub(super) fn take_one_turn(&mut self) {
+        self.run_next_task();
+    }
+
     /// Moves the state of `actor` onto this worker, and answers the empty state that it replaces.
     /// Answers nothing if the actor is running or has run through another entry of the queues.
     #[inline(always)]

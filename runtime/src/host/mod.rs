@@ -10,5 +10,6 @@ mod modules;
 pub(crate) mod options;
 pub(crate) mod report;
 pub(crate) mod runtime;
+pub(crate) mod stepper;
 #[cfg(test)]
 mod tests;

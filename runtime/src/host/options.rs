@@ -61,5 +61,23 @@ pub struct Options {
     pub on_exit: Option<ExitHook>,
 }
 
+impl Options {
+    /// Those that several VMs can have alike.
+    pub(crate) fn common_part(&self) -> Options {
+        Options {
+            gc_stress: self.gc_stress,
+            old_ranges: self.old_ranges,
+            max_heap: self.max_heap,
+            object_path: self.object_path.clone(),
+            fallback_path: self.fallback_path.clone(),
+            home: self.home.clone(),
+            init: self.init,
+            extensions: self.extensions.clone(),
+            on_failure: self.on_failure,
+            ..Options::default()
+        }
+    }
+}
+
 /// See [`Options::on_exit`].
 pub type ExitHook = Box<dyn Fn(&Runtime) + Send + Sync>;

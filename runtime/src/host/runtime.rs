@@ -6,16 +6,17 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock, Weak, mpsc};
 use std::time::Duration;
 
-use frontend::{Source, sym};
+use frontend::{Diagnostic, Source, sym};
 use ir::Role;
 use parking_lot::Mutex;
 
 use super::console::Console;
 use super::options::Options;
 use super::report::Report;
+use super::stepper::Files;
 use crate::actor::{
-    Actor, ActorSystem, Causes, Hold, Host, NativeStack, RealClock, RealRandomness, Reference,
-    Setup, Statistics, Task, Timeline, Waited, Worker,
+    Actor, ActorSystem, Causes, Hold, Host, Mishap, NativeStack, RealClock, RealRandomness,
+    Reference, Setup, Statistics, Stepping, Task, Timeline, Waited, Worker,
 };
 use crate::execute::code::Code;
 use crate::execute::compiler::Compiler;
@@ -40,6 +41,7 @@ pub struct Runtime {
     pub console: Console,
     /// Its counters.
     pub statistics: Arc<Statistics>,
+    files: Option<Arc<dyn Files>>,
     pub(crate) max_heap: usize,
     pub(crate) compiler: Option<Arc<dyn Compiler>>,
     pub(crate) system: Arc<ActorSystem>,
@@ -52,6 +54,13 @@ pub struct Runtime {
     pub(crate) main: Arc<Actor>,
     main_failed: AtomicBool,
     main_started: AtomicBool,
+}
+
+/// What a VM of a simulation has besides its options.
+pub(super) struct Simulated {
+    pub stepping: Stepping,
+    pub causes: Arc<Causes>,
+    pub files: Arc<dyn Files>,
 }
 
 impl Host for Runtime {
@@ -71,6 +80,10 @@ impl Host for Runtime {
         let (report, actor) = (vm.report(window, vm.sent_at), vm.current_actor());
         tracing::error!(target: "at.eventloops.actors", id = actor.id, "a turn has failed");
         self.console.print_error(&report.render(self.console.colour));
+        if let Some(stepping) = &self.system.stepping {
+            let Diagnostic { message, span, .. } = &report.diagnostic;
+            stepping.note(Mishap { message: message.clone(), span: *span });
+        }
         if let Some(on_failure) = self.options.on_failure {
             on_failure(actor, &report);
         }
@@ -98,7 +111,7 @@ impl Host for Runtime {
 impl Runtime {
     /// Starts a VM that lasts as long as the process. It fails as [`Runtime::new`] does.
     pub fn start(options: Options) -> Result<&'static Runtime, Report> {
-        let runtime: &'static Arc<Runtime> = Box::leak(Box::new(Runtime::build(options)?));
+        let runtime: &'static Arc<Runtime> = Box::leak(Box::new(Runtime::build_real(options)?));
         runtime.permanent.get_or_init(|| runtime);
         runtime.run_init()?;
         Ok(runtime)
@@ -107,12 +120,21 @@ impl Runtime {
     /// Starts a VM that [`Runtime::shut_down`] frees. It fails if the init code does, or if another VM
     /// of the process has other built-ins.
     pub fn new(options: Options) -> Result<Arc<Runtime>, Report> {
-        let runtime = Runtime::build(options)?;
+        let runtime = Runtime::build_real(options)?;
         runtime.run_init().inspect_err(|_| runtime.shut_down())?;
         Ok(runtime)
     }
 
-    fn build(mut options: Options) -> Result<Arc<Runtime>, Report> {
+    fn build_real(mut options: Options) -> Result<Arc<Runtime>, Report> {
+        let compiler = options.compiler.take().map(Arc::from);
+        Runtime::build(options, compiler, None)
+    }
+
+    pub(super) fn build(
+        mut options: Options,
+        compiler: Option<Arc<dyn Compiler>>,
+        simulated: Option<Simulated>,
+    ) -> Result<Arc<Runtime>, Report> {
         crate::object::shape::initialize();
         if !builtins::initialize(natives::all, &options.extensions, options.old_ranges) {
             return Err(Report::plain(
@@ -122,14 +144,24 @@ impl Runtime {
         let cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let max_heap = options.max_heap.unwrap_or(DEFAULT_MAX_HEAP);
         let timeline = options.timeline.take().map(Timeline::new);
+        let is_traced = options.causal_traces || timeline.is_some();
+        let (workers, causes, stepping, files) = match simulated {
+            Some(Simulated { stepping, causes, files }) => {
+                (0, Some(causes), Some(stepping), Some(files))
+            }
+            None => {
+                let causes = is_traced.then(|| Arc::new(Causes::new(timeline)));
+                (options.workers.unwrap_or_else(cores).max(1), causes, None, None)
+            }
+        };
         Ok(Arc::new_cyclic(|runtime: &Weak<Runtime>| {
             let system = ActorSystem::new(Setup {
                 host: runtime.clone(),
-                workers: options.workers.unwrap_or_else(cores).max(1),
+                workers,
                 // As many turns may wait for an actor as take the memory of its heap.
                 max_mailbox: max_heap / size_of::<Task>(),
-                causes: (options.causal_traces || timeline.is_some())
-                    .then(|| Causes::new(timeline)),
+                causes,
+                stepping,
                 clock: options.clock.clone().unwrap_or_else(|| Arc::new(RealClock::start())),
                 randomness: options.randomness.clone().unwrap_or_else(|| Arc::new(RealRandomness)),
             });
@@ -138,7 +170,8 @@ impl Runtime {
                 console: Console::new(),
                 statistics: system.statistics.clone(),
                 max_heap,
-                compiler: options.compiler.take().map(Arc::from),
+                compiler,
+                files,
                 transport: Mutex::new(options.transport.take()),
                 network: OnceLock::new(),
                 permanent: OnceLock::new(),
@@ -225,12 +258,7 @@ impl Runtime {
         let code = self.host_script(source, role)?;
         self.main_started.store(true, Ordering::Relaxed);
         let turn = move |vm: &mut Vm, window: Window| {
-            if role == Role::Module {
-                let folder = window.call(vm, kernel!("~"), [])?;
-                vm.globals[global::BEHAVIOUR] = vm.module_scope(code, folder);
-            }
-            let scope = vm.globals[global::BEHAVIOUR];
-            let value = window.enter(vm, code, scope, scope)?;
+            let value = vm.run_top_level(window, code, role)?;
             if print { window.call(vm, kernel!("print:"), [value]) } else { Ok(value) }
         };
         self.in_main(turn, read)
@@ -238,22 +266,13 @@ impl Runtime {
 
     /// Starts the unit tests in `files`. The process exits with their verdict.
     pub fn run_tests(&self, files: Vec<PathBuf>) -> Result<(), Report> {
-        let turn = move |vm: &mut Vm, window: Window| {
-            let entries: Vec<Value> = files
-                .iter()
-                .map(|file| {
-                    let folder = std::path::absolute(file)
-                        .ok()
-                        .and_then(|path| Some(path.parent()?.to_owned()));
-                    let pair = [file.as_path(), &folder.unwrap_or_default()]
-                        .map(|path| vm.heap.text(&path.to_string_lossy()));
-                    vm.heap.table(&pair)
-                })
-                .collect();
-            let entries = vm.heap.table(&entries);
-            window.call(vm, kernel!("__runTests"), [entries])
-        };
+        let turn = move |vm: &mut Vm, window: Window| vm.start_tests(window, &files);
         self.in_main(turn, |_, _| ())
+    }
+
+    /// The files that it has in place of the real ones, if it is part of a simulation.
+    pub fn simulated_files(&self) -> Option<&dyn Files> {
+        self.files.as_deref()
     }
 
     /// The actor that evaluates the top level.
@@ -366,5 +385,35 @@ impl Runtime {
         self.close_timeline();
         self.console.flush();
         std::process::exit(status)
+    }
+}
+
+impl Vm {
+    /// Runs `code` at the top level of the main actor. As a module, it starts that scope.
+    pub(super) fn run_top_level(
+        &mut self,
+        window: Window,
+        code: &'static Code,
+        role: Role,
+    ) -> Outcome {
+        if role == Role::Module {
+            let folder = window.call(self, kernel!("~"), [])?;
+            self.globals[global::BEHAVIOUR] = self.module_scope(code, folder);
+        }
+        let scope = self.globals[global::BEHAVIOUR];
+        window.enter(self, code, scope, scope)
+    }
+
+    pub(super) fn start_tests(&mut self, window: Window, files: &[PathBuf]) -> Outcome {
+        let mut entries = Vec::new();
+        for file in files {
+            let folder =
+                std::path::absolute(file).ok().and_then(|path| Some(path.parent()?.to_owned()));
+            let paths = [file.as_path(), &folder.unwrap_or_default()];
+            let pair = paths.map(|path| self.heap.text(&path.to_string_lossy()));
+            entries.push(self.heap.table(&pair));
+        }
+        let entries = self.heap.table(&entries);
+        window.call(self, kernel!("__runTests"), [entries])
     }
 }

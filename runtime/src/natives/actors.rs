@@ -311,6 +311,7 @@ fn spawn(vm: &mut Vm, a: &[Value]) -> Outcome {
     let handle = state.handles.add(Value::NIL);
     let actor = Actor::new(vm.system(), state);
     let behaviour = Reference::new(actor.clone(), handle, Value::NIL.shape());
+    vm.system().note_reference(&behaviour);
     let own = behaviour.clone();
     let cause = vm.stamp(Step::Creation, Value::NIL);
     vm.system().timeline().inspect(|timeline| timeline.name(actor.id));

@@ -2,12 +2,13 @@
 
 use super::contract::{Answer, Declaration, pure, unseen};
 use crate::execute::exception::{Outcome, Throw};
+use crate::object::equality::hash_of;
 use crate::object::map::Map;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
 pub(super) static FUNCTIONS: &[Declaration] = &[
-    pure("__hash", 1, |vm, a| Ok(vm.heap.hash(a[0]))).answers(Answer::SmallInteger),
+    pure("__hash", 1, |vm, a| Ok(visible_hash(vm, a[0]))).answers(Answer::SmallInteger),
     pure("__mapNew", 0, |vm, _| Ok(Map::empty(&mut vm.heap).into())),
     pure("__mapCopy", 1, |vm, a| Ok(map(vm, a[0])?.copy(&mut vm.heap))),
     pure("__mapGet", 3, |vm, a| Ok(vm.heap.map_get(a[0], a[1]).unwrap_or(a[2]))),
@@ -29,4 +30,14 @@ fn put(vm: &mut Vm, a: &[Value]) -> Outcome {
         map.rebuild(&mut vm.heap);
     }
     Ok(a[2])
+}
+
+/// What `hashCode()` answers. Once hashes are fixed, it depends on no address.
+fn visible_hash(vm: &mut Vm, value: Value) -> Value {
+    let name = value.as_symbol().or(value.as_tag().map(|tag| tag.name()));
+    match (name, value.as_far_reference()) {
+        (Some(name), _) => Value::count(hash_of(name.as_str()) as usize),
+        (_, Some(reference)) => Value::count(hash_of(reference.identity()) as usize),
+        _ => vm.heap.hash(value),
+    }
 }

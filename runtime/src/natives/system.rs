@@ -1,9 +1,14 @@
 //! The process: its streams, arguments, clock and exit.
 
+use frontend::Span;
+use ir::Origin;
+
 use super::contract::Intrinsic::System;
-use super::contract::{Declaration, leaf, pure, unseen};
+use super::contract::{Answer, Declaration, leaf, pure, unseen};
+use crate::actor::Mishap;
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::tag::Builtin;
+use crate::object::trace;
 use crate::object::value::Value;
 use crate::vm::raw::{Vm, global};
 
@@ -12,6 +17,8 @@ use crate::vm::raw::{Vm, global};
 pub enum SystemIntrinsic {
     /// Reads one of the [`global`] slots.
     Global,
+    /// Whether the VM is part of a simulation.
+    IsSimulated,
 }
 
 pub(super) static FUNCTIONS: &[Declaration] = &[
@@ -31,7 +38,32 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     }),
     leaf("__exit", 1, |vm, a| {
         let status = vm.small(a[0])?.clamp(0, 255) as i32;
-        vm.runtime.exit(status)
+        if !vm.system().exit_if_stepped(status) {
+            vm.runtime.exit(status)
+        }
+        // Nor may a `finally:` block go on.
+        vm.request_poll();
+        Err(vm.throw(Value::NIL, Value::ABORT))
+    }),
+    pure("__isSimulated", 0, |vm, _| Ok(vm.is_simulated))
+        .answers(Answer::Boolean)
+        .intrinsic(System(SystemIntrinsic::IsSimulated)),
+    // `(future, block)`: notes that the block waits, if it is the program's own.
+    unseen("__noteAwaited", 2, |vm, a| {
+        if let Some(span) = a[1].defined_at().filter(|span| Origin::of(*span) == Origin::User) {
+            vm.note_awaited(a[0], span);
+        }
+        Ok(Value::NIL)
+    }),
+    // `(message, trace)`: fails a simulation, for what has been reported already.
+    leaf("__noteMishap", 2, |vm, a| {
+        let message = vm.text(&a[0])?.to_owned();
+        let (places, _) = trace::places(a[1]);
+        let own = places.iter().find(|place| place.function.origin == Origin::User);
+        if let Some(stepping) = &vm.system().stepping {
+            stepping.note(Mishap { message, span: own.map_or(Span::NONE, |place| place.span) });
+        }
+        Ok(Value::NIL)
     }),
     leaf("__arguments", 0, |vm, _| {
         let arguments: Vec<Value> =

@@ -5,16 +5,32 @@
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::LazyLock;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use foldhash::quality::SeedableRandomState;
 
 use crate::object::heap::Heap;
 use crate::object::heap::cell::{BYTES, Cell, HASH_BITS};
 use crate::object::shape::{Kind, ShapeId};
 use crate::object::value::Value;
 
-static HASHER: LazyLock<foldhash::quality::RandomState> = LazyLock::new(Default::default);
+static IS_FIXED: AtomicBool = AtomicBool::new(false);
+static HASHER: LazyLock<SeedableRandomState> = LazyLock::new(|| {
+    if IS_FIXED.load(Ordering::Relaxed) {
+        SeedableRandomState::fixed()
+    } else {
+        SeedableRandomState::random()
+    }
+});
+
+/// Makes `hashCode()` answer the same in every run of this process, as a replay needs. It must be
+/// called before any VM starts.
+pub fn fix_hashes() {
+    IS_FIXED.store(true, Ordering::Relaxed);
+}
 
 #[inline]
-fn hash_of(key: impl Hash) -> u32 {
+pub(crate) fn hash_of(key: impl Hash) -> u32 {
     (HASHER.hash_one(key) >> 32) as u32
 }
 

@@ -3,7 +3,7 @@
 
 pub(crate) mod embedded;
 pub mod encodings;
-mod equality;
+pub(crate) mod equality;
 pub mod future;
 pub mod heap;
 pub(crate) mod integer;

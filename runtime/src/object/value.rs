@@ -21,7 +21,7 @@
 //! A `Value` is not a root. It stays valid until the next collection, and collections happen only
 //! while AmbientTalk code runs, never when Rust allocates.
 
-use frontend::{Symbol, SymbolEntry};
+use frontend::{Span, Symbol, SymbolEntry};
 use ir::Function;
 
 use crate::object::shape::ShapeId;
@@ -161,6 +161,11 @@ impl Value {
     pub(crate) fn as_function(self) -> Option<&'static Function> {
         // SAFETY: `From<&Function>` is the only maker of code immediates.
         unsafe { self.as_static(ShapeId::CODE) }
+    }
+
+    /// Where its code is written, if this is a closure.
+    pub(crate) fn defined_at(self) -> Option<Span> {
+        self.shape().function.map(|function| function.span)
     }
 
     /// Whether it points to a cell.

@@ -98,6 +98,10 @@ impl Errand {
         if !actor.has_errand.load(Ordering::SeqCst) || actor.is_emptied() {
             return true;
         }
+        if actor.system.stepping.is_some() {
+            // Borrowing its state now would change the order of its turns.
+            return false;
+        }
         if let Some(mut state) = actor.borrow_state() {
             // SAFETY: there is no turn.
             unsafe { self.perform(actor, Whereabouts::Resting(&mut state)) };
@@ -142,6 +146,22 @@ impl Errand {
         }
         actor.has_errand.store(false, Ordering::SeqCst);
     }
+}
+
+/// Does the reclaimer's errand, if there is one, in the actors of a stepped VM. None may be running.
+pub(crate) fn run_errands_in(system: &ActorSystem) {
+    presence::from_outside(|| {
+        let Some(errand) = CURRENT.lock().clone() else { return };
+        let is_current = || CURRENT.lock().as_ref().is_some_and(|own| Arc::ptr_eq(own, &errand));
+        // A note that is seen while this errand is still the current one is a note of this errand.
+        let has_note = |actor: &Arc<Actor>| actor.has_errand.load(Ordering::SeqCst) && is_current();
+        for actor in system.registry.all().into_iter().filter(has_note) {
+            // SAFETY: there is no turn.
+            actor.with_resting_state(|state| unsafe {
+                errand.perform(&actor, Whereabouts::Resting(state))
+            });
+        }
+    });
 }
 
 impl Vm {

@@ -33,6 +33,7 @@ use ir::scope::Layout;
 use parking_lot::Mutex;
 
 use errand::Errand;
+pub(crate) use errand::run_errands_in;
 use marker::Marker;
 use survey::Survey;
 pub(crate) use thread::{await_end, await_rest, is_due, is_far_behind, request};

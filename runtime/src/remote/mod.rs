@@ -47,6 +47,9 @@ pub trait Transport: Send + Sync {
     fn online(&self) -> Result<(), String>;
     /// Leaves it for now. Sessions survive.
     fn offline(&self);
+    /// In a simulation, says that the next message is a letter with this cause. It is for
+    /// [`Network::received_with_cause`] at the other end.
+    fn note_cause(&self, _cause: u64) {}
     /// Queues a message, or says why not.
     fn send(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String>;
     /// Queues a message even if the outbox is full.
@@ -228,7 +231,11 @@ impl Network {
         send: fn(&(dyn Transport + 'static), VmId, Vec<u8>) -> Result<(), String>,
     ) -> Result<(), String> {
         let mut shared = Shared::new(self, proxy.vm);
-        send(&*self.transport, proxy.vm, encode_letter(proxy, letter, &mut shared)?)?;
+        let bytes = encode_letter(proxy, letter, &mut shared)?;
+        if self.system.stepping.is_some() {
+            self.transport.note_cause(letter.place.as_small().map_or(0, i64::unsigned_abs));
+        }
+        send(&*self.transport, proxy.vm, bytes)?;
         shared.commit();
         Ok(())
     }
@@ -277,10 +284,26 @@ impl Network {
 
     /// The next message from `vm`. `credit` is dropped when its receiver starts on it.
     pub fn received(&self, vm: VmId, bytes: &[u8], credit: Box<dyn Any + Send + Sync>) {
+        self.received_with_cause(vm, bytes, credit, 0);
+    }
+
+    /// The same with what the sender's [`Transport::note_cause`] was given, or 0.
+    pub fn received_with_cause(
+        &self,
+        vm: VmId,
+        bytes: &[u8],
+        credit: Box<dyn Any + Send + Sync>,
+        cause: u64,
+    ) {
         let message = Message::from_bytes(bytes);
+        let place = i64::try_from(cause)
+            .ok()
+            .filter(|cause| *cause > 0)
+            .and_then(|cause| Value::small(-cause));
         presence::from_outside(|| match message {
             Ok(Message::Letter { target, selector, reply, graph }) => {
-                self.deliver(vm, target, selector, reply, graph, credit)
+                let letter = self.letter(vm, selector, reply, graph, credit);
+                self.deliver(vm, target, Letter { place: place.unwrap_or_default(), ..letter })
             }
             Ok(Message::Release { id, copies }) => self.ledger.count(id, vm, -i64::from(copies)),
             // Only the end of a session takes its counts away.
@@ -306,15 +329,14 @@ impl Network {
         }
     }
 
-    fn deliver(
+    fn letter(
         &self,
         vm: VmId,
-        id: ObjectId,
         selector: Option<String>,
         reply: wire::Reply,
         graph: Graph,
         credit: Box<dyn Any + Send + Sync>,
-    ) {
+    ) -> Letter {
         let reply = match reply {
             wire::Reply::None => Reply::None,
             wire::Reply::Refused => Reply::Refused,
@@ -328,7 +350,10 @@ impl Network {
         let selector = selector.as_deref().map(transient::symbol);
         let packet =
             Packet::arrived(Box::new(Arrived::new(self, vm, graph, Some(credit))), selector);
-        let letter = Letter { selector, packet, place: Value::NIL, reply };
+        Letter { selector, packet, place: Value::NIL, reply }
+    }
+
+    fn deliver(&self, vm: VmId, id: ObjectId, letter: Letter) {
         match self.ledger.exported_as(id).filter(|target| !target.is_offline()) {
             Some(target) => target.accept(letter),
             None => {
@@ -345,6 +370,9 @@ impl Network {
         }
         let peers = self.this.upgrade().expect("its caller has it");
         let (reference, is_new) = self.ledger.import(peers, vm, id, tags);
+        if is_new {
+            self.system.note_reference(&reference);
+        }
         if is_new && !self.peers.lock().get(&vm).is_some_and(|peer| peer.connected) {
             match vm != self.id && !self.is_gone(vm) {
                 true => reference.set_reachable(false),

@@ -21,8 +21,8 @@ const TAG_OBJECTS_MARK: &str = "tag objects";
 
 /// The first element of the table that stands for a value of the type `Bytes`.
 const BYTES_MARK: &str = "packed bytes";
-/// What follows those bytes, so that they keep their length in a VM that reads them as an integer.
-const BYTES_END: u8 = 1;
+/// What follows those bytes, so that a VM that reads them as an integer sends on the same big one.
+const BYTES_END: [u8; 9] = [0, 0, 0, 0, 0, 0, 0, 0, 1];
 
 /// What one VM tells another.
 #[derive(Serialize, Deserialize, Debug, PartialEq)]
@@ -211,7 +211,7 @@ impl Graph {
         let [Word::Cell(mark), Word::Cell(bytes)] = *elements else { return None };
         match (self.cells.get(mark as usize)?, self.cells.get(bytes as usize)?) {
             (Cell::Symbol(mark), Cell::Integer(bytes)) if mark == BYTES_MARK => {
-                bytes.strip_suffix(&[BYTES_END])
+                bytes.strip_suffix(&BYTES_END)
             }
             _ => None,
         }
@@ -220,7 +220,7 @@ impl Graph {
     /// Adds the cells for `bytes`, and answers the table that stands for them.
     pub fn pack_bytes(&mut self, mut bytes: Vec<u8>) -> Cell {
         let first = self.cells.len() as u32;
-        bytes.push(BYTES_END);
+        bytes.extend(BYTES_END);
         self.cells.extend([Cell::Symbol(BYTES_MARK.into()), Cell::Integer(bytes)]);
         Cell::Table(vec![Word::Cell(first), Word::Cell(first + 1)])
     }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::checked_value::Call;
-use super::{Heap, Value, raw};
+use super::{Heap, Parcel, Value, raw};
 use crate::actor::{Actor, Hold, Reference};
 use crate::execute::exception::Throw;
 use crate::host::runtime::Runtime;
@@ -137,6 +137,25 @@ impl<'call> Vm<'call> {
     /// The runtime that the actor belongs to.
     pub fn runtime(&self) -> &Arc<Runtime> {
         &self.heap.vm.runtime
+    }
+
+    /// A copy of `value` for another VM of this process. It must need no far reference.
+    pub fn parcel(&mut self, value: Value) -> Result<Parcel, Throw> {
+        let word = self.heap.word(value)?;
+        self.heap
+            .vm
+            .make_parcel(word)
+            .ok_or_else(|| self.mismatch("a value that is passed by copy", value))
+    }
+
+    /// The value in `parcel`.
+    pub fn open_parcel(&mut self, parcel: Parcel) -> Value {
+        Value::lent(self.heap.vm.open_parcel(parcel))
+    }
+
+    /// Raises if the VM is part of a simulation, which has no `things`, such as "sockets".
+    pub fn refuse_in_simulation(&mut self, things: &str) -> Result<(), Throw> {
+        self.heap.vm.refuse_in_simulation(things)
     }
 
     /// Keeps [`Runtime::finish`] from returning while the answer exists.

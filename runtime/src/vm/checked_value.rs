@@ -121,6 +121,11 @@ impl Value {
         self.word().is_some_and(|word| word.as_table().is_some())
     }
 
+    /// Where its code is written, if this is a closure.
+    pub fn defined_at(self) -> Option<frontend::Span> {
+        self.word()?.defined_at()
+    }
+
     /// The symbol, if this is one. That is never freed from now on.
     pub fn as_symbol(self) -> Option<Symbol> {
         self.word()?.as_symbol().map(Symbol::made_permanent)

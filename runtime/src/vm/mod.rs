@@ -6,9 +6,11 @@
 mod checked;
 mod checked_heap;
 mod checked_value;
+mod parcel;
 #[doc(hidden)]
 pub mod raw;
 
 pub use checked::{Function, Outcome, Vm};
 pub use checked_heap::Heap;
 pub use checked_value::Value;
+pub use parcel::Parcel;

@@ -111,6 +111,8 @@ pub struct Vm {
     pub token: Value,
     /// See [`global`].
     pub globals: [Value; global::COUNT],
+    /// Whether its VM is part of a simulation, as a boolean.
+    pub is_simulated: Value,
     /// The runtime that it belongs to.
     pub runtime: Arc<Runtime>,
     /// The most bytes that the actor's heap may take.
@@ -171,6 +173,7 @@ impl Anchor {
             thrown: Value::NIL,
             token: Value::NIL,
             globals: Default::default(),
+            is_simulated: runtime.system.stepping.is_some().into(),
             max_heap: runtime.max_heap,
             compiler: runtime.compiler.clone(),
             actor: Box::default(),
@@ -238,6 +241,16 @@ impl Vm {
         self.native.base = base;
         // The poll's word holds the old limit.
         self.poll.request();
+    }
+
+    /// Raises if the VM is part of a simulation, which has no `things`.
+    pub fn refuse_in_simulation(&mut self, things: &str) -> Result<(), Throw> {
+        if self.is_simulated == Value::TRUE {
+            return Err(
+                self.raise(Builtin::IllegalOperation, format!("{things} cannot be simulated"))
+            );
+        }
+        Ok(())
     }
 
     pub(crate) fn request_poll(&self) {

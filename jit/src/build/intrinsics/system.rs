@@ -1,10 +1,13 @@
 //! The state of the running actor.
 
-use ir::ssa::Id;
+use std::mem::offset_of;
+
+use ir::ssa::{Id, Storage, Type};
 use runtime::contract::SystemIntrinsic;
-use runtime::vm::raw::global;
+use runtime::vm::raw::{Vm, global};
 
 use super::{Builder, Expansion};
+use crate::build::cells::Class;
 
 impl Builder<'_> {
     pub(super) fn system_intrinsic(
@@ -17,6 +20,10 @@ impl Builder<'_> {
                 Some(slot) => Expansion::Answer(self.global(slot)),
                 None => Expansion::Declined,
             },
+            SystemIntrinsic::IsSimulated => {
+                let field = Storage::Vm(offset_of!(Vm, is_simulated) as i32);
+                Expansion::Answer(self.load_from(field, Class::Runtime, Type::Value))
+            }
         }
     }
 }

@@ -56,23 +56,7 @@ pub(super) fn work(system: Arc<ActorSystem>, stacks: Stacks) {
     let Some(host) = system.host() else { return };
     tracing::debug!(target: "at.eventloops", "a worker starts");
     coarsetime::Instant::update();
-    let queue = crossbeam_deque::Worker::new_fifo();
-    let worker = Worker {
-        system,
-        handle: Arc::new(WorkerHandle::new(queue.stealer())),
-        queue,
-        presence: Presence::default(),
-        spare_queues: SpareQueues::default(),
-        last_theft: Cell::new(None),
-        stack_base: native_stack_pointer(),
-        slice: Cell::new(Slice::begin(Lane::Local, Duration::ZERO)),
-        slice_is_fresh: Cell::new(false),
-        slice_is_over: Cell::new(false),
-        rotation: Cell::new(0),
-        job_started: Cell::new(None),
-        spare: Cell::new(None),
-        turns: Cell::new(0),
-    };
+    let worker = Worker::new(system);
     // SAFETY: only fibers keep this reference. No worker ends before all turns have, and then the only
     // fibers that have it are this one's own two, which are dropped below.
     let worker: &'static Worker = unsafe { &*std::ptr::from_ref(&worker) };
@@ -106,6 +90,27 @@ pub(super) fn work(system: Arc<ActorSystem>, stacks: Stacks) {
 }
 
 impl Worker {
+    /// A worker for the calling thread.
+    pub(super) fn new(system: Arc<ActorSystem>) -> Worker {
+        let queue = crossbeam_deque::Worker::new_fifo();
+        Worker {
+            system,
+            handle: Arc::new(WorkerHandle::new(queue.stealer())),
+            queue,
+            presence: Presence::default(),
+            spare_queues: SpareQueues::default(),
+            last_theft: Cell::new(None),
+            stack_base: native_stack_pointer(),
+            slice: Cell::new(Slice::begin(Lane::Local, Duration::ZERO)),
+            slice_is_fresh: Cell::new(false),
+            slice_is_over: Cell::new(false),
+            rotation: Cell::new(0),
+            job_started: Cell::new(None),
+            spare: Cell::new(None),
+            turns: Cell::new(0),
+        }
+    }
+
     fn scheduler(&self) -> &Scheduler {
         &self.system.scheduler
     }
@@ -183,7 +188,7 @@ impl Worker {
 
     /// Whether the actors that the running turn has made are piling up.
     pub fn has_backlog(&self) -> bool {
-        self.queue.len() > MAX_BACKLOG
+        self.queue.len() > MAX_BACKLOG && self.system.stepping.is_none()
     }
 
     /// The lane that the running actor has earned, if this run has shown that.
