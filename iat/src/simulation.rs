@@ -121,7 +121,8 @@ fn launches(arguments: &Arguments, others: &[String]) -> Result<Vec<Launch>, Str
         let count = counts.entry(launch.name.clone()).or_default();
         *count += 1;
         if *count > 1 {
-            launch.name += &format!(" {count}");
+            let role = launch.arguments.first().map(|first| format!(" ({first})"));
+            launch.name += &format!(" {count}{}", role.unwrap_or_default());
         }
     }
     Ok(launches)

@@ -13,7 +13,7 @@ use crate::journal::{Entry, Failure, Journal, Tone, TurnEntry};
 /// The measures of the picture, in pixels.
 const MARGIN: usize = 110;
 const COLUMN: usize = 170;
-const ROW: usize = 26;
+const ROW: usize = 30;
 const HEADS: usize = 56;
 const CHARACTER: usize = 7;
 /// The most characters of a label.
@@ -216,18 +216,14 @@ impl Page<'_> {
         let class = if turn.has_failed { "turn failed" } else { "turn" };
         let name = shorten(&turn.name);
         self.make_room(x, &name);
-        let label = format!(
-            r#"<text class="label" x="{}" y="{}">{}</text>"#,
-            x + 10,
-            *y + 4,
-            escape(&name)
-        );
+        let (left, top, text) = (x + 8, *y - 6, escape(&name));
+        let label = format!(r#"<text class="label" x="{left}" y="{top}">{text}</text>"#);
         let label = self.link(turn.sent_at, label);
         let mut svg = format!("<circle class=\"{class}\" cx=\"{x}\" cy=\"{y}\" r=\"4\"/>{label}\n");
         if !turn.output.is_empty() && !turn.has_failed {
             let (shown, all) = (shorten(&turn.output), escape(&turn.output));
             self.make_room(x + 20, &shown);
-            *y += ROW - 8;
+            *y += ROW - 14;
             let (x, y, shown) = (x + 10, *y + 4, escape(&shown));
             _ = writeln!(
                 svg,

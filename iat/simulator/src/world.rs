@@ -317,10 +317,18 @@ impl World {
         let Some(journal) = &mut self.journal else { return };
         let Turn { selector, is_settlement, sender, sent_at } = turn;
         let is_own = sender.is_some_and(|sender| (sender.vm, sender.actor) == (vm, actor));
-        let name = match selector.map(|selector| selector.as_str()) {
-            _ if is_settlement && is_own => "future",
+        let sent_at = sent_at.filter(|span| ir::Origin::of(*span) == ir::Origin::User);
+        // A message object has its selector inside. Where it was sent, that is written.
+        let written = |span: Span| {
+            let text = span.source.text();
+            Some(text.get(span.start as usize..span.end as usize)?.trim_start_matches("<-").to_owned())
+        };
+        let name = selector.map(|selector| selector.to_string()).or_else(|| written(sent_at?));
+        let is_minor = is_own && (is_settlement || name.is_none());
+        let name = match name.as_deref() {
+            _ if is_minor => "future",
             _ if is_settlement => "reply",
-            Some(selector) => selector,
+            Some(name) => name,
             None if sender.is_some() => "message",
             None if self.machines[vm].actors[&actor].turns == 1 => "start",
             None => "event",
@@ -330,9 +338,9 @@ impl World {
             actor,
             turn: self.turns,
             name: name.into(),
-            is_minor: is_settlement && is_own,
+            is_minor,
             sender,
-            sent_at: sent_at.filter(|span| ir::Origin::of(*span) == ir::Origin::User),
+            sent_at,
             output: self.machines[vm].output.lock()[printed..].into(),
             has_failed,
         };
