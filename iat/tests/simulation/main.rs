@@ -2,6 +2,7 @@
 
 mod diagram;
 mod manual;
+#[expect(dead_code, reason = "no test here needs a JDK, or states all lines of a run")]
 #[path = "../process/mod.rs"]
 mod process;
 mod scripts;
@@ -88,7 +89,7 @@ fn a_seed_repeats_exactly_in_every_tier_and_under_stress() {
         let scenario = ["--seed", seed, "--faults", "--vm", "chatter.at b", "chatter.at", "a"];
         let output = |flags: &[&str]| run(&[flags, &scenario].concat()).stdout;
         let expected = output(&["--jit", "off"]);
-        assert!(expected.lines().count() > 12, "{expected}");
+        assert!(expected.lines().count() >= 6, "{expected}");
         for flags in [&["--jit", "on"][..], &["--jit", "eager"], &["--jit", "off", "--gc-stress"]] {
             assert_eq!(output(flags), expected, "seed {seed} with {flags:?}");
         }

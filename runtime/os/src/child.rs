@@ -87,6 +87,7 @@ fn signal(vm: &mut Vm, child: Value, signal: Signal) -> Outcome {
 /// `__childStart(asker, program, arguments, folder, variables, inheritsVariables)`, which is the only
 /// way to start one. The asker gets `[child, output, errors, process id]`, and then `[status, signal]`.
 fn start(vm: &mut Vm, a: &[Value]) -> Outcome {
+    vm.refuse_in_simulation("child processes")?;
     let program = vm.text(&a[1])?;
     let mut command = Command::new(from_own_folder(program));
     let mut action = format!("start {program}");

@@ -84,6 +84,7 @@ pub static FUNCTIONS: &[Native] = &[
 
 /// `__sqliteOpen(path, isReadOnly)`: the database's queue. This is the only way to get one.
 fn open(vm: &mut Vm, a: &[Value]) -> Outcome {
+    vm.refuse_in_simulation("databases")?;
     let (path, is_read_only) = (vm.text(&a[0])?.to_owned(), a[1] == Value::TRUE);
     let (jobs, waiting) = mpsc::channel();
     let serve = move || database::serve(&path, is_read_only, waiting);

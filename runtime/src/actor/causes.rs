@@ -196,7 +196,7 @@ impl Vm {
     }
 
     /// Makes `cause` that of the running turn.
-    pub(crate) fn adopt_cause(&mut self, cause: Value) {
+    pub(super) fn adopt_cause(&mut self, cause: Value) {
         let Some(causes) = &self.system().causes else { return };
         self.cause = cause;
         if let (Some(timeline), Some(number)) = (&causes.timeline, number_of(cause)) {

@@ -170,6 +170,17 @@ impl Vm {
         self.adopt_cause(Value::NIL);
     }
 
+    /// Makes `creation` the cause of the running turn, which is its actor's first.
+    pub(crate) fn adopt_creation(&mut self, creation: Value) {
+        let system = self.system();
+        if let (Some(stepping), Some(causes)) = (&system.stepping, &system.causes) {
+            let Moment { actor, turn, .. } = stepping.now();
+            stepping.state.lock().clocks.remove(&actor);
+            stepping.begin(actor, turn, causes.moment(creation));
+        }
+        self.adopt_cause(creation);
+    }
+
     /// Puts the task that is to run first, and describes it. If there are several that can, `choose` is
     /// given their number, and picks one by its position.
     pub(super) fn begin_step(

@@ -22,7 +22,8 @@ use crate::object::value::Value;
 use crate::remote::Transport;
 use crate::vm::Parcel;
 use crate::vm::raw::Vm;
-use crate::{kernel, reclaim};
+use crate::kernel;
+use crate::reclaim;
 
 /// What is known of a file or a folder.
 pub struct FileStatus {

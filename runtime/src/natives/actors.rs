@@ -316,7 +316,7 @@ fn spawn(vm: &mut Vm, a: &[Value]) -> Outcome {
     let cause = vm.stamp(Step::Creation, Value::NIL);
     vm.system().timeline().inspect(|timeline| timeline.name(actor.id));
     let start = move |vm: &mut Vm, window: Window| {
-        vm.adopt_cause(cause);
+        vm.adopt_creation(cause);
         vm.run_init(window)?;
         let (roots, mirages) = vm.unpack(packet);
         let operands = [roots, mirages, vm.heap.far_reference(own)];
