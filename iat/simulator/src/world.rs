@@ -321,7 +321,11 @@ impl World {
         // A message object has its selector inside. Where it was sent, that is written.
         let written = |span: Span| {
             let text = span.source.text();
-            Some(text.get(span.start as usize..span.end as usize)?.trim_start_matches("<-").to_owned())
+            Some(
+                text.get(span.start as usize..span.end as usize)?
+                    .trim_start_matches("<-")
+                    .to_owned(),
+            )
         };
         let name = selector.map(|selector| selector.to_string()).or_else(|| written(sent_at?));
         let is_minor = is_own && (is_settlement || name.is_none());

@@ -13,7 +13,12 @@ const MARKUP: &str = r#"</text></svg></li><img src=x onerror="document.title='ru
 fn document_of(page: &Path) -> Option<String> {
     let profile = tempfile::tempdir().unwrap();
     let mut chromium = Command::new("chromium");
-    chromium.args(["--headless", "--disable-gpu", "--disable-background-networking", "--no-first-run"]);
+    chromium.args([
+        "--headless",
+        "--disable-gpu",
+        "--disable-background-networking",
+        "--no-first-run",
+    ]);
     chromium.arg(format!("--user-data-dir={}", profile.path().display()));
     let is_root = profile.path().metadata().unwrap().uid() == 0;
     chromium.args(is_root.then_some("--no-sandbox")).arg("--dump-dom").arg(page);
@@ -34,11 +39,21 @@ fn it_shows_vms_messages_cuts_and_the_failure_and_text_stays_text() {
         "deftype Echo;\nwhen: Echo discovered: {{ |echo|\n  echo<-shout(\"{quoted}\");\n  \
          when: echo disconnected: {{ /.at.lang.exceptions.error(\"{quoted}\") }}\n}};\nnetwork.online()"
     );
-    let server = "deftype Echo; export: (object: { def shout(text) { system.println(text) } }) as: Echo;
+    let server =
+        "deftype Echo; export: (object: { def shout(text) { system.println(text) } }) as: Echo;
         /.at.support.timer.when: 1000 elapsed: { nil }; network.online()";
     fs::write(folder.path().join("<b>.at"), client).unwrap();
     fs::write(folder.path().join("server.at"), server).unwrap();
-    let search = ["--runs", "1000", "--faults=partitions", "--diagram", "run.html", "--vm", "server.at", "<b>.at"];
+    let search = [
+        "--runs",
+        "1000",
+        "--faults=partitions",
+        "--diagram",
+        "run.html",
+        "--vm",
+        "server.at",
+        "<b>.at",
+    ];
     assert_eq!(run_in(folder.path(), &search).status, Some(1));
 
     let Some(document) = document_of(&folder.path().join("run.html")) else { return };
@@ -46,7 +61,14 @@ fn it_shows_vms_messages_cuts_and_the_failure_and_text_stays_text() {
         assert!(!document.contains(element), "{element} in {document}");
     }
     let shown = MARKUP.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-    let parts = [">&lt;b&gt;</text>", ">server</text>", "is cut</text>", "class=\"message\"", "id=\"failure\"", &shown];
+    let parts = [
+        ">&lt;b&gt;</text>",
+        ">server</text>",
+        "is cut</text>",
+        "class=\"message\"",
+        "id=\"failure\"",
+        &shown,
+    ];
     for part in parts {
         assert!(document.contains(part), "no {part} in {document}");
     }

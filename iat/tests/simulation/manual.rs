@@ -20,7 +20,8 @@ fn the_commands_print_what_the_manual_shows() {
     for name in ["shop.at", "bank.at", "careful_bank.at"] {
         fs::copy(root.join("examples/payment").join(name), folder.path().join(name)).unwrap();
     }
-    let pages = ["docs/simulation.md", "README.md"].map(|page| fs::read_to_string(root.join(page)).unwrap());
+    let pages = ["docs/simulation.md", "README.md"]
+        .map(|page| fs::read_to_string(root.join(page)).unwrap());
     let blocks = pages.iter().flat_map(|page| page.split("```console\n$ iat ").skip(1));
     let sessions = blocks.filter_map(|block| block.split("```").next());
     let sessions = Vec::from_iter(sessions.filter(|session| session.contains("shop.at")));
@@ -31,7 +32,10 @@ fn the_commands_print_what_the_manual_shows() {
         let output = (run.stdout + &run.stderr).replace(crate::process::IAT, "iat");
         let mut lines = output.lines();
         for pattern in expected.lines().filter(|pattern| pattern.trim() != "…") {
-            assert!(lines.any(|line| matches(pattern, line)), "{command}: no {pattern:?} in\n{output}");
+            assert!(
+                lines.any(|line| matches(pattern, line)),
+                "{command}: no {pattern:?} in\n{output}"
+            );
         }
     }
     assert!(folder.path().join("failure.html").exists());

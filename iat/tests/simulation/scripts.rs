@@ -42,7 +42,8 @@ fn a_failing_script_says_how_to_replay_it_and_can_draw_that() {
         command
     };
     let found = Run::of(&mut command());
-    let verdict = |run: &Run| run.stdout.lines().find(|line| line.contains("testOrder")).map(String::from);
+    let verdict =
+        |run: &Run| run.stdout.lines().find(|line| line.contains("testOrder")).map(String::from);
     let line = verdict(&found).unwrap();
     assert!(line.contains("it does not always hold that a comes first"), "{line}");
 

@@ -14,7 +14,8 @@ fn time_jumps_when_all_are_idle() {
 
 #[test]
 fn time_passes_for_those_that_are_never_idle() {
-    let spinning = r#"def end := now() + 2000; while: { now() < end } do: { }; system.println("out")"#;
+    let spinning =
+        r#"def end := now() + 2000; while: { now() < end } do: { }; system.println("out")"#;
     assert_eq!(lines_of(spinning), ["out"]);
     let busy = r#"def isOver := false;
         def spin() { if: isOver then: { system.println("out") } else: { self<-spin() } };
@@ -34,7 +35,8 @@ fn a_run_ends_at_its_bounds() {
 
 #[test]
 fn an_exit_ends_the_run_with_its_status() {
-    let run = run(&["--seed", "1", "-e", r#"try: { system.exit(3) } finally: { system.println("no") }"#]);
+    let run =
+        run(&["--seed", "1", "-e", r#"try: { system.exit(3) } finally: { system.println("no") }"#]);
     assert_eq!((run.status, &*run.stdout), (Some(3), ""));
 }
 
@@ -44,7 +46,9 @@ fn piped_input_goes_to_the_program() {
           system.readNextLine: { |line| system.println([line]); if: nil != line then: { listen() } } catch: { |e| e }
         };
         listen()"#;
-    let run = Run::of(iat(&std::env::temp_dir()).args(["--seed", "1", "-e", program]).write_stdin("a\nb\n"));
+    let run = Run::of(
+        iat(&std::env::temp_dir()).args(["--seed", "1", "-e", program]).write_stdin("a\nb\n"),
+    );
     assert_eq!(run.stdout, "[\"a\"]\n[\"b\"]\n[nil]\n");
 }
 

@@ -18,12 +18,12 @@ use crate::execute::Window;
 use crate::execute::code::Code;
 use crate::execute::compiler::Compiler;
 use crate::execute::exception::Outcome;
+use crate::kernel;
 use crate::object::value::Value;
+use crate::reclaim;
 use crate::remote::Transport;
 use crate::vm::Parcel;
 use crate::vm::raw::Vm;
-use crate::kernel;
-use crate::reclaim;
 
 /// What is known of a file or a folder.
 pub struct FileStatus {
