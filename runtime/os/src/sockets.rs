@@ -42,6 +42,7 @@ pub static THREAD: LazyLock<io::Result<Handle>> = LazyLock::new(|| {
 /// Every primitive that opens a socket asks for the thread here first.
 pub fn socket_thread(vm: &mut Vm) -> Result<&'static Handle, Throw> {
     vm.refuse_in_simulation("sockets")?;
+    vm.expect_io();
     THREAD.as_ref().map_err(|error| raise(vm, "start the socket thread", error))
 }
 

@@ -69,6 +69,7 @@ pub(crate) struct ActorSystem {
     host: Weak<dyn Host>,
     threads: Mutex<Vec<JoinHandle<()>>>,
     is_closing: AtomicBool,
+    expects_io: AtomicBool,
 }
 
 impl ActorSystem {
@@ -88,6 +89,7 @@ impl ActorSystem {
             host: setup.host,
             threads: Mutex::default(),
             is_closing: AtomicBool::new(false),
+            expects_io: AtomicBool::new(false),
         })
     }
 
@@ -97,6 +99,15 @@ impl ActorSystem {
 
     pub fn peers(&self) -> Option<Arc<dyn Peers>> {
         self.peers.get()?.upgrade()
+    }
+
+    /// Notes that from now on work also comes from a thread that serves sockets.
+    pub fn expect_io(&self) {
+        self.expects_io.store(true, Ordering::Relaxed);
+    }
+
+    pub(super) fn expects_io(&self) -> bool {
+        self.expects_io.load(Ordering::Relaxed)
     }
 
     pub fn timeline(&self) -> Option<&Timeline> {

@@ -134,6 +134,7 @@ impl Network {
             online: Mutex::default(),
         });
         network.system.peers.get_or_init(|| Arc::downgrade(&network) as Weak<dyn Peers>);
+        network.system.expect_io();
         network.transport.attach(Arc::downgrade(&network));
         network
     }

@@ -162,6 +162,12 @@ impl<'call> Vm<'call> {
     pub fn keep_running(&self) -> Hold {
         self.heap.vm.keep_running()
     }
+
+    /// Tells the VM that a thread of the host's serves sockets for it. From now on its idle workers
+    /// yield their cores to that thread instead of spinning.
+    pub fn expect_io(&self) {
+        self.heap.vm.expect_io();
+    }
 }
 
 /// Runs the host's `code` as one call. What it answers must not be checked after that.

@@ -539,6 +539,11 @@ impl Vm {
         Hold::on(self.system())
     }
 
+    /// Has idle workers give way to a thread that serves sockets, from now on.
+    pub fn expect_io(&self) {
+        self.system().expect_io();
+    }
+
     /// The running actor.
     #[inline]
     pub fn current_actor(&self) -> &Arc<crate::actor::Actor> {

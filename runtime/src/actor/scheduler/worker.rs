@@ -17,7 +17,7 @@ use crate::vm::raw::native_stack_pointer;
 
 /// How often a worker looks for work again before it sleeps. Waking it costs about as much.
 const SPINS: u32 = 200;
-/// The same once there is a network. The next work then often comes from the I/O thread, which a
+/// The same once there are sockets. The next work then often comes from an I/O thread, which a
 /// spinning worker would keep off its core, so the worker yields between looks.
 const YIELDS: u32 = 32;
 /// How long after one theft a worker may steal again. Moving an actor and its messages to another core
@@ -294,10 +294,10 @@ impl Worker {
 
     /// Looks for work for a while, in the shared lanes and in those of other workers.
     fn search(&self) -> Option<Runnable> {
-        let is_online = self.system.peers.get().is_some();
-        let mut looks = if is_online { YIELDS } else { SPINS };
+        let expects_io = self.system.expects_io();
+        let mut looks = if expects_io { YIELDS } else { SPINS };
         while looks > 0 {
-            if is_online {
+            if expects_io {
                 std::thread::yield_now();
             } else {
                 (0..16).for_each(|_| std::hint::spin_loop());
