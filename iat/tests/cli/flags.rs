@@ -26,8 +26,10 @@ fn version_and_help_are_printed() {
 
 #[test]
 fn the_reference_lists_every_option() {
-    let reference = include_str!("../../../docs/iat.md");
-    for option in run(&["-h"]).stdout.split_whitespace().filter(|word| word.starts_with("--")) {
+    let reference =
+        concat!(include_str!("../../../docs/iat.md"), include_str!("../../../docs/simulation.md"));
+    for option in run(&["-h"]).stdout.split([' ', '\n', '[']).filter(|word| word.starts_with("--"))
+    {
         assert!(reference.contains(&format!("`{option}")), "{option}");
     }
 }
