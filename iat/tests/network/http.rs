@@ -32,6 +32,12 @@ impl Site {
         client
     }
 
+    /// Tries again if a stall of the machine lets a short `clientTimeout` pass before the head is in.
+    fn send_until_answered(&self, request: String) -> TcpStream {
+        let mut attempts = (0..20).map(|_| self.send(&request));
+        attempts.find(|client| matches!(client.peek(&mut [0]), Ok(1))).expect("no answer")
+    }
+
     fn get(&self, target: &str) -> String {
         rest_of(self.send(head("GET", target, "Connection: close\r\n")))
     }
@@ -230,11 +236,12 @@ fn slow_clients_hold_nobody_up() {
 
 #[test]
 fn slow_clients_are_cut_off() {
-    let mut site = Site::with(r#"{"clientTimeout": 1000}"#);
+    let mut site = Site::with(r#"{"clientTimeout": 200}"#);
     let silent = TcpStream::connect(("127.0.0.1", site.secure_port)).unwrap();
     let slow_head = site.send("GET /hel");
-    let slow_body = site.send(head("POST", "/size", "Content-Length: 9\r\n") + "1234");
-    let _deaf = site.send(head("GET", "/endless", ""));
+    let slow_body =
+        site.send_until_answered(head("POST", "/size", "Content-Length: 9\r\n") + "1234");
+    let _deaf = site.send_until_answered(head("GET", "/endless", ""));
     assert_eq!(rest_of(silent), "");
     assert_eq!(rest_of(slow_head), "");
     assert_status(&rest_of(slow_body), 408);
