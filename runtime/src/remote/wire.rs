@@ -211,7 +211,9 @@ impl Graph {
         let [Word::Cell(mark), Word::Cell(bytes)] = *elements else { return None };
         match (self.cells.get(mark as usize)?, self.cells.get(bytes as usize)?) {
             (Cell::Symbol(mark), Cell::Integer(bytes)) if mark == BYTES_MARK => {
-                bytes.strip_suffix(&BYTES_END)
+                // A released VM sends an integer on in whole words, with zeros above it.
+                let last = bytes.iter().rposition(|byte| *byte != 0)?;
+                bytes[..=last].strip_suffix(&BYTES_END)
             }
             _ => None,
         }
