@@ -107,19 +107,27 @@ impl Search {
 }
 
 fn defined_names(statement: &Node) -> Vec<Symbol> {
+    definitions_in(statement).into_iter().filter_map(Node::as_symbol).collect()
+}
+
+fn parameter_names(parameters: &Node) -> impl Iterator<Item = Symbol> {
+    parameters_in(parameters).filter_map(Node::as_symbol)
+}
+
+/// The names that a statement defines in its scope.
+pub fn definitions_in(statement: &Node) -> Vec<&Node> {
     use Form::*;
     match statement.as_compound() {
-        Some((DefineField | DefineFunction | DefineTable | DefineType, [name, ..])) => {
-            name.as_symbol().into_iter().collect()
-        }
-        Some((DefineMultiple, [parameters, _])) => parameter_names(parameters).collect(),
+        Some((DefineField | DefineFunction | DefineTable | DefineType, [name, ..])) => vec![name],
+        Some((DefineMultiple, [parameters, _])) => parameters_in(parameters).collect(),
         _ => Vec::new(),
     }
 }
 
-fn parameter_names(parameters: &Node) -> impl Iterator<Item = Symbol> {
-    elements(parameters).iter().filter_map(|parameter| match parameter.as_compound() {
-        Some((Form::AssignVariable | Form::Splice, [name, ..])) => name.as_symbol(),
-        _ => parameter.as_symbol(),
+/// The names in a list of parameters.
+pub fn parameters_in(parameters: &Node) -> impl Iterator<Item = &Node> {
+    elements(parameters).iter().map(|parameter| match parameter.as_compound() {
+        Some((Form::AssignVariable | Form::Splice, [name, ..])) => name,
+        _ => parameter,
     })
 }

@@ -1,15 +1,20 @@
 //! From text to tokens.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use num_bigint::BigInt;
 
 use crate::{Kind, Source, Span, Symbol, SyntaxError};
 
+/// A text with more errors is no program at all, and is not read further.
+const MAX_ERRORS: usize = 100;
+
 /// What a token is. A mutator such as `x:=` is a `Name` that touches an `Assign`, because only the
 /// parser can tell it from the start of `x:=1`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Token {
+#[expect(missing_docs, reason = "most are named for how they look")]
+pub enum Token {
     /// A number or a text.
     Literal,
     Name,
@@ -49,7 +54,9 @@ pub(crate) enum Token {
     Hash,
     At,
     Ampersand,
-    /// Where the lexer gave up. Nothing follows it.
+    /// A comment, or a first line that starts with `#!`. Only [`tokens`] gives these.
+    Comment,
+    /// Something that is no token.
     Invalid,
     End,
 }
@@ -65,22 +72,39 @@ pub(crate) struct Lexeme {
     pub closer: Option<usize>,
 }
 
-/// The lexemes of a text from `start` on. The last is `End`, or `Invalid` with the error that explains it.
+/// All tokens of `source`, with its comments and without an `End`.
+pub fn tokens(source: Source) -> Vec<(Token, Span)> {
+    let text = source.text();
+    let mut lexer = Lexer::new(source, &text, 0);
+    let next = || {
+        let token = lexer.token().unwrap_or(Token::Invalid);
+        (token != Token::End).then(|| (token, lexer.span()))
+    };
+    std::iter::from_fn(next).collect()
+}
+
+/// The lexemes of a text from `start` on, of which the last is `End`. Each that is `Invalid` has an
+/// error under its position.
 pub(crate) fn tokenize(
     source: Source,
     text: &str,
     start: usize,
-) -> (Vec<Lexeme>, Option<SyntaxError>) {
-    let mut lexer = Lexer { source, text, start, position: start, value: None };
-    if start == 0 && text.starts_with("#!") {
-        lexer.skip_line();
-    }
+) -> (Vec<Lexeme>, BTreeMap<usize, SyntaxError>) {
+    let mut lexer = Lexer::new(source, text, start);
     let mut lexemes: Vec<Lexeme> = Vec::new();
+    let mut errors = BTreeMap::new();
     let mut open = Vec::new();
     loop {
-        let result = lexer.token();
-        let token = *result.as_ref().unwrap_or(&Token::Invalid);
         let index = lexemes.len();
+        let token = match lexer.token() {
+            _ if errors.len() == MAX_ERRORS => Token::End,
+            Ok(Token::Comment) => continue,
+            Ok(token) => token,
+            Err(error) => {
+                errors.insert(index, error);
+                Token::Invalid
+            }
+        };
         lexemes.push(Lexeme { token, span: lexer.span(), value: lexer.value.take(), closer: None });
         match token {
             Token::OpenParen | Token::OpenBracket | Token::OpenBrace => open.push(index),
@@ -89,7 +113,7 @@ pub(crate) fn tokenize(
                     lexemes[opener].closer = Some(index);
                 }
             }
-            Token::End | Token::Invalid => return (lexemes, result.err()),
+            Token::End => return (lexemes, errors),
             _ => {}
         }
     }
@@ -136,9 +160,15 @@ struct Lexer<'a> {
     value: Option<Kind>,
 }
 
-impl Lexer<'_> {
+impl<'a> Lexer<'a> {
+    fn new(source: Source, text: &'a str, start: usize) -> Self {
+        Lexer { source, text, start, position: start, value: None }
+    }
+
+    /// After an error, the next token is behind what is wrong.
     fn token(&mut self) -> Result<Token, SyntaxError> {
-        self.skip_blanks()?;
+        self.eat_while(|character| matches!(character, ' ' | '\t' | '\n' | '\r'));
+        self.start = self.position;
         let Some(first) = self.bump() else { return Ok(Token::End) };
         Ok(match first {
             '(' => Token::OpenParen,
@@ -152,7 +182,10 @@ impl Lexer<'_> {
             '^' => Token::Caret,
             '|' => Token::Bar,
             '`' => Token::Backquote,
+            '#' if self.start == 0 && self.eat("!") => self.line_comment(),
             '#' => Token::Hash,
+            '/' if self.eat("/") => self.line_comment(),
+            '/' if self.eat("*") => self.block_comment()?,
             '@' => Token::At,
             '&' => Token::Ampersand,
             ':' if self.eat("=") => Token::Assign,
@@ -172,26 +205,20 @@ impl Lexer<'_> {
         })
     }
 
-    fn skip_blanks(&mut self) -> Result<(), SyntaxError> {
-        loop {
-            self.eat_while(|character| matches!(character, ' ' | '\t' | '\n' | '\r'));
-            self.start = self.position;
-            if self.eat("//") {
-                self.skip_line();
-            } else if self.eat("/*") {
-                let Some(length) = self.rest().find("*/") else {
-                    let error = SyntaxError::new("this comment is never closed", self.span());
-                    return Err(error.with_hint("end it with `*/`").at_end_of_input());
-                };
-                self.position += length + "*/".len();
-            } else {
-                return Ok(());
-            }
-        }
+    fn line_comment(&mut self) -> Token {
+        self.eat_while(|character| !matches!(character, '\n' | '\r'));
+        Token::Comment
     }
 
-    fn skip_line(&mut self) {
-        self.eat_while(|character| !matches!(character, '\n' | '\r'));
+    /// Reads on from the `/*`.
+    fn block_comment(&mut self) -> Result<Token, SyntaxError> {
+        let Some(length) = self.rest().find("*/") else {
+            let error = SyntaxError::new("this comment is never closed", self.span());
+            self.position = self.text.len();
+            return Err(error.with_hint("end it with `*/`").at_end_of_input());
+        };
+        self.position += length + "*/".len();
+        Ok(Token::Comment)
     }
 
     fn word(&mut self) -> Result<Token, SyntaxError> {
@@ -257,16 +284,25 @@ impl Lexer<'_> {
     fn text_literal(&mut self) -> Result<Token, SyntaxError> {
         let opening = self.span();
         let mut text = String::new();
+        let mut first_error = None;
         loop {
             match self.bump() {
                 Some('"') => break,
-                Some('\\') if !self.rest().is_empty() => text.push(self.escape()?),
+                Some('\\') if !self.rest().is_empty() => match self.escape() {
+                    Ok(character) => text.push(character),
+                    Err(error) => _ = first_error.get_or_insert(error),
+                },
                 Some(character) => text.push(character),
                 None => {
                     let error = SyntaxError::new("this text is never closed", opening);
-                    return Err(error.with_hint("end it with `\"`").at_end_of_input());
+                    first_error
+                        .get_or_insert(error.with_hint("end it with `\"`").at_end_of_input());
+                    break;
                 }
             }
+        }
+        if let Some(error) = first_error {
+            return Err(error);
         }
         self.value = Some(Kind::Text(text.into()));
         Ok(Token::Literal)

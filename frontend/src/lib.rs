@@ -24,9 +24,10 @@ mod unparse;
 
 pub use diagnostic::{Diagnostic, Severity, SyntaxError};
 pub use encoding::{Decoded, decode, decode_file};
-pub use free_variables::free_variables;
+pub use free_variables::{definitions_in, free_variables, parameters_in};
+pub use lexer::{Token, tokens};
 pub use literal::{format_fraction, quote_text};
-pub use parser::{MAX_DEPTH, MAX_NESTING, parse, parse_part, parse_transient};
+pub use parser::{MAX_DEPTH, MAX_NESTING, parse, parse_part, parse_recovering, parse_transient};
 pub use print::print;
 pub use source::{Source, Span};
 pub use spelling::closest_name;

@@ -1,12 +1,14 @@
 //! From tokens to a tree, by recursive descent without backtracking.
 //!
-//! This file holds the cursor and the limits. The grammar is in `statements` and `expressions`, and
-//! the wording of errors in `errors`.
+//! This file holds the cursor and the limits. The grammar is in `statements` and `expressions`, the
+//! wording of errors in `errors`, and going on after one in `recovery`.
 
 mod errors;
 mod expressions;
+mod recovery;
 mod statements;
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use crate::lexer::{Lexeme, Token, tokenize};
@@ -41,39 +43,37 @@ pub unsafe fn parse_transient(source: Source) -> Result<Node, SyntaxError> {
     read(source, None, source.is_transient())
 }
 
+/// Reads a program that may have errors, and answers all of them. The tree lacks the statements that
+/// could not be read, but has the blocks in those.
+pub fn parse_recovering(source: Source) -> (Node, Vec<SyntaxError>) {
+    let text = source.text();
+    let nothing = || statements::begin(Vec::new(), Span { source, start: 0, end: 0 });
+    let mut parser = match Parser::new(source, &text, 0..text.len()) {
+        Ok(parser) => Parser { recovered: Some(Vec::new()), ..parser },
+        Err(error) => return (nothing(), vec![error]),
+    };
+    let program = parser.program().unwrap_or_else(|_| nothing());
+    (program, parser.recovered.unwrap_or_default())
+}
+
 fn read(
     source: Source,
     part: Option<Range<usize>>,
     has_transient_symbols: bool,
 ) -> Result<Node, SyntaxError> {
     let text = source.text();
-    if u32::try_from(text.len()).is_err() {
-        return Err(SyntaxError::new("a program must be smaller than 4 GB", Span::NONE));
-    }
-    let part = part.unwrap_or(0..text.len());
-    if text.get(part.clone()).is_none() {
-        return Err(SyntaxError::new("the source has no such part", Span::NONE));
-    }
-    let (lexemes, lexical_error) = tokenize(source, &text[..part.end], part.start);
-    let mut parser = Parser {
-        text: &text,
-        has_transient_symbols,
-        lexemes,
-        lexical_error,
-        position: 0,
-        open: Vec::new(),
-        nesting: 0,
-        depth: 0,
-    };
-    parser.program()
+    let parser = Parser::new(source, &text, part.unwrap_or(0..text.len()))?;
+    Parser { has_transient_symbols, ..parser }.program()
 }
 
 struct Parser<'a> {
     text: &'a str,
     has_transient_symbols: bool,
     lexemes: Vec<Lexeme>,
-    /// Reported on reaching [`Token::Invalid`], so that the first error in the text wins.
-    lexical_error: Option<SyntaxError>,
+    /// Each is reported on reaching its [`Token::Invalid`], so that the first error in the text wins.
+    lexical_errors: BTreeMap<usize, SyntaxError>,
+    /// The errors so far, if it goes on after one.
+    recovered: Option<Vec<SyntaxError>>,
     position: usize,
     /// The positions of the brackets that are open.
     open: Vec<usize>,
@@ -83,6 +83,27 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
+    fn new(source: Source, text: &'a str, part: Range<usize>) -> Parsed<Self> {
+        if u32::try_from(text.len()).is_err() {
+            return Err(SyntaxError::new("a program must be smaller than 4 GB", Span::NONE));
+        }
+        if text.get(part.clone()).is_none() {
+            return Err(SyntaxError::new("the source has no such part", Span::NONE));
+        }
+        let (lexemes, lexical_errors) = tokenize(source, &text[..part.end], part.start);
+        Ok(Parser {
+            text,
+            has_transient_symbols: false,
+            lexemes,
+            lexical_errors,
+            recovered: None,
+            position: 0,
+            open: Vec::new(),
+            nesting: 0,
+            depth: 0,
+        })
+    }
+
     fn lexeme(&self, position: usize) -> &Lexeme {
         &self.lexemes[position.min(self.lexemes.len() - 1)]
     }
@@ -155,7 +176,10 @@ impl<'a> Parser<'a> {
         self.open.push(self.position);
         let opening = self.bump();
         let contents = inside(self)?;
-        let closing = self.expect(closer, expected)?;
+        let closing = match self.expect(closer, expected) {
+            Err(error) if self.at(Token::End) => self.tolerate(error).map(|()| self.span())?,
+            closing => closing?,
+        };
         self.open.pop();
         Ok((contents, opening.to(closing)))
     }

@@ -152,6 +152,15 @@ impl Source {
         }
     }
 
+    /// Frees a transient source now, for a process that does not sweep.
+    pub fn discard(self) {
+        for (source, file) in TRANSIENT_FILES.take_out(|(source, _)| *source == self) {
+            let mut registry = REGISTRY.write();
+            registry.transient.remove(&source.0);
+            registry.by_content.remove(&(file.name.clone(), file.text.clone(), true));
+        }
+    }
+
     /// The name that messages show, usually a path.
     pub fn name(self) -> Arc<str> {
         self.file().name.clone()

@@ -19,22 +19,13 @@ pub struct Trap {
 pub fn traps(program: &Node) -> Vec<Trap> {
     let text = program.span.source.text();
     let mut finder = Finder { text, overridden: overridden_methods(program), found: Vec::new() };
-    for node in descendants(program) {
+    for node in program.descendants() {
         finder.tight_operator(node);
         finder.eager_branch(node);
         finder.reversed_effects(node);
         finder.skipped_override(node);
     }
     finder.found
-}
-
-fn descendants(root: &Node) -> impl Iterator<Item = &Node> {
-    let mut pending = vec![root];
-    std::iter::from_fn(move || {
-        let node = pending.pop()?;
-        pending.extend(node.children().iter().rev());
-        Some(node)
-    })
 }
 
 /// The receiver, selector and arguments of a synchronous send.
@@ -61,7 +52,7 @@ fn methods_of(block: &Node) -> impl Iterator<Item = Symbol> {
 /// The methods of all children, by the variable that has their parent.
 fn overridden_methods(program: &Node) -> FxHashMap<Symbol, FxHashSet<Symbol>> {
     let mut methods: FxHashMap<Symbol, FxHashSet<Symbol>> = FxHashMap::default();
-    for (name, arguments) in descendants(program).filter_map(as_call) {
+    for (name, arguments) in program.descendants().filter_map(as_call) {
         if ["extend:with:", "share:with:"].iter().any(|maker| name.as_str().starts_with(maker))
             && let [parent, body, ..] = arguments
             && let Some(parent) = parent.as_symbol()
@@ -146,7 +137,7 @@ impl Finder {
         let Some(methods) = name.as_symbol().and_then(|name| self.overridden.get(&name)) else {
             return;
         };
-        for call in descendants(value) {
+        for call in value.descendants() {
             if let Some((name, _)) = as_call(call).filter(|(name, _)| methods.contains(name)) {
                 let hint = format!(
                     "a bare call looks in the enclosing scopes, and never reaches the `{name}` of a \

@@ -177,6 +177,23 @@ impl Node {
         }
     }
 
+    /// This node and all below it, in the order of their parts.
+    pub fn descendants(&self) -> impl Iterator<Item = &Node> {
+        let mut pending = vec![self];
+        std::iter::from_fn(move || {
+            let node = pending.pop()?;
+            pending.extend(node.children().iter().rev());
+            Some(node)
+        })
+    }
+
+    /// The first of the places that this node and its leading parts have.
+    pub fn leftmost(&self) -> Span {
+        let leading = std::iter::successors(Some(self), |node| node.children().first());
+        let spans = leading.map(|node| node.span).filter(|span| span.source == self.span.source);
+        spans.min_by_key(|span| span.start).unwrap_or(self.span)
+    }
+
     /// The direct children of a table or compound node.
     pub fn children(&self) -> &[Node] {
         match &self.kind {

@@ -11,6 +11,7 @@ use runtime::{Runtime, Source};
 use crate::logging::Levels;
 use crate::object_path::ObjectPath;
 use crate::simulation::SimulationArguments;
+use crate::tooling::ToolArguments;
 
 /// What separates the entries of `-o` and `-l`, as it does those of `PATH`.
 const SEPARATOR: char = if cfg!(windows) { ';' } else { ':' };
@@ -60,10 +61,10 @@ pub struct Arguments {
     #[arg(long = "classpath", value_name = "PATH:...")]
     pub class_path: Option<OsString>,
     /// Run the Java class that is named in place of FILE, which may start VMs with `new IAT`
-    #[arg(long, conflicts_with_all = ["test", "check", "print", "metrics", "stats", "profile", "trace"])]
+    #[arg(long, conflicts_with_all = ["test", "print", "metrics", "stats", "profile", "trace"])]
     pub java_main: bool,
     /// Write the classes of edu.vub.at to a jar that Java code can be compiled against
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["program", "eval", "test", "check", "java_main"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["program", "eval", "test", "java_main"])]
     pub java_jar: Option<PathBuf>,
     /// Read plain lines, without editing or history
     #[arg(short = 'j', long = "nojline")]
@@ -71,9 +72,6 @@ pub struct Arguments {
     /// Run the unit tests in these files and folders
     #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with_all = ["program", "eval"])]
     pub test: Vec<PathBuf>,
-    /// Report the syntax errors in these files and folders, and run nothing
-    #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with_all = ["program", "eval", "test"])]
-    pub check: Vec<PathBuf>,
     /// Give to:do: and to:step:do: the meaning that they had in an older version
     #[arg(long, value_name = "VERSION")]
     pub compat: Option<Compat>,
@@ -101,6 +99,13 @@ pub struct Arguments {
     #[arg(long, conflicts_with = "key_file", help_heading = "Network")]
     pub open: bool,
 
+    /// Present if no program is to run.
+    #[command(flatten)]
+    pub tool: Option<ToolArguments>,
+    /// How `--dap` starts a program, with the file that is its standard input.
+    #[arg(long, hide = true, require_equals = true)]
+    pub debuggee: Option<PathBuf>,
+
     /// Present if the run is a simulation.
     #[command(flatten)]
     pub simulation: Option<SimulationArguments>,
@@ -127,11 +132,11 @@ pub struct Arguments {
     #[arg(long, value_name = "ADDRESS", help_heading = "Diagnostics")]
     pub metrics: Option<SocketAddr>,
     /// Let `iat --attach PATH` inspect and change this process, through a socket that only its user can use
-    #[arg(long, value_name = "PATH", help_heading = "Diagnostics", conflicts_with_all = ["check", "java_main", "java_jar"])]
+    #[arg(long, value_name = "PATH", help_heading = "Diagnostics", conflicts_with_all = ["java_main", "java_jar"])]
     pub control: Option<PathBuf>,
     /// Be the shell of the process that was started with `--control PATH`. With -e, give it that one entry
     #[arg(long, value_name = "PATH", help_heading = "Diagnostics")]
-    #[arg(conflicts_with_all = ["program", "test", "check", "java_main", "java_jar", "control", "script"])]
+    #[arg(conflicts_with_all = ["program", "test", "java_main", "java_jar", "control", "script"])]
     pub attach: Option<PathBuf>,
     /// Print the compiler's and the collector's counters at exit
     #[arg(long, help_heading = "Diagnostics")]

@@ -8,6 +8,7 @@ mod allocator;
 mod arguments;
 #[cfg_attr(not(unix), path = "control/unsupported.rs")]
 mod control;
+mod debugging;
 mod editor;
 mod entry;
 mod java_host;
@@ -21,6 +22,7 @@ mod shell;
 mod signals;
 mod simulation;
 mod sources;
+mod tooling;
 
 use std::io::{self, IsTerminal, Write};
 use std::process::ExitCode;
@@ -52,10 +54,8 @@ fn main() -> ExitCode {
 
 /// Returns only if no runtime has started. An error is a usage error.
 fn run(arguments: &Arguments) -> Result<ExitCode, String> {
-    if !arguments.check.is_empty() {
-        let all_parse =
-            sources::check(&sources::find(&arguments.check)?, arguments.compat.is_some())?;
-        return Ok(if all_parse { ExitCode::SUCCESS } else { ExitCode::FAILURE });
+    if let Some(tool) = &arguments.tool {
+        return tooling::run(arguments, tool);
     }
     if let Some(path) = &arguments.java_jar {
         return java_host::write_jar(path).map(|()| ExitCode::SUCCESS);

@@ -3,6 +3,7 @@
 use std::path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
+use runtime::builtins::Extension;
 use runtime::{Inventory, Options, Runtime};
 
 use crate::arguments::{Arguments, Jit};
@@ -12,9 +13,9 @@ use crate::object_path::{self, ObjectPath};
 /// The options that `arguments` ask for. An error is a usage error.
 pub fn options(arguments: &Arguments) -> Result<Options, String> {
     let home = object_path::home()?;
-    let object_path =
-        arguments.object_path.clone().map_or_else(ObjectPath::from_environment, Ok)?;
-    let fallback_path = home.as_deref().map(ObjectPath::of_home).transpose()?.unwrap_or_default();
+    let (object_path, fallback_path) = object_paths(arguments)?;
+    let mut extensions = extensions(arguments);
+    extensions.extend(arguments.debuggee.as_deref().map(crate::debugging::join).transpose()?);
     for (name, folder) in object_path.0.iter().chain(&fallback_path.0) {
         tracing::info!(target: "at.init", "lobby.{name} is {}", folder.display());
     }
@@ -42,13 +43,10 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         folder: file.and_then(|file| Some(file.parent()?.to_owned())),
         home,
         init: arguments.init.as_deref().map(Runtime::read_source).transpose()?,
-        causal_traces: arguments.debug,
+        causal_traces: arguments.debug || arguments.debuggee.is_some(),
         timeline: arguments.trace.as_deref().map(create).transpose()?,
         connector: Some(crate::network::transport(arguments)),
-        extensions: os::extensions(arguments.address)
-            .into_iter()
-            .chain([java::extension(arguments.class_path.clone()), simulator::EXTENSION])
-            .collect(),
+        extensions,
         on_failure: Some(os::announce_failure),
         on_exit: Some(Box::new(move |runtime| {
             if !os::flush() {
@@ -63,6 +61,19 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         })),
         ..Options::default()
     })
+}
+
+/// The folders that are searched before the library, and those after it.
+pub fn object_paths(arguments: &Arguments) -> Result<(ObjectPath, ObjectPath), String> {
+    let first = arguments.object_path.clone().map_or_else(ObjectPath::from_environment, Ok)?;
+    let last = object_path::home()?.as_deref().map(ObjectPath::of_home).transpose()?;
+    Ok((first, last.unwrap_or_default()))
+}
+
+/// What every VM of `iat` has in its root.
+pub fn extensions(arguments: &Arguments) -> Vec<Extension> {
+    let others = [java::extension(arguments.class_path.clone()), simulator::EXTENSION];
+    os::extensions(arguments.address).into_iter().chain(others).collect()
 }
 
 fn print_statistics(runtime: &Runtime) {

@@ -25,7 +25,7 @@ const REPLACED: [&str; 3] = ["--runs", "--seed", "--only"];
 /// Any of these makes the run a simulation.
 #[derive(Args)]
 #[command(next_help_heading = "Simulation")]
-#[group(id = "simulation", conflicts_with_all = ["check", "metrics", "trace", "profile", "peer", "port", "control", "attach"])]
+#[group(id = "simulation", conflicts_with_all = ["metrics", "trace", "profile", "peer", "port", "control", "attach"])]
 pub struct SimulationArguments {
     /// Run in virtual time, with all orders and random numbers decided by N [default: 1]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(..1 << 62))]

@@ -1,10 +1,8 @@
-//! The files that `--test` and `--check` work on, and the check itself.
+//! The files that `--test` and the tools work on.
 
 use std::io;
 use std::path::PathBuf;
 
-use frontend::Diagnostic;
-use runtime::Runtime;
 use walkdir::{DirEntry, WalkDir};
 
 /// The files among `paths`, with each folder replaced by the `.at` files below it, sorted by name.
@@ -32,19 +30,4 @@ pub fn find(paths: &[PathBuf]) -> Result<Vec<PathBuf>, String> {
         }
     }
     Ok(files)
-}
-
-/// Prints the warnings or the first syntax error of each file, and answers whether all of them parse.
-pub fn check(files: &[PathBuf], old_ranges: bool) -> Result<bool, String> {
-    let mut all_parse = true;
-    for file in files {
-        let parsed = frontend::parse(Runtime::read_source(file)?);
-        all_parse &= parsed.is_ok();
-        let diagnostics: Vec<Diagnostic> = parsed
-            .map_or_else(|error| vec![error.into()], |program| ir::warnings(&program, old_ranges));
-        diagnostics
-            .iter()
-            .for_each(|diagnostic| crate::print_error(|colour| diagnostic.render(colour)));
-    }
-    Ok(all_parse)
 }

@@ -1,5 +1,6 @@
 //! A piece of code together with what is known about where it runs.
 
+use std::fmt;
 use std::sync::OnceLock;
 use std::sync::atomic::AtomicPtr;
 
@@ -68,7 +69,25 @@ pub(crate) struct Parameter<'a> {
     pub default: Option<&'a Node>,
 }
 
+/// It reads like "1 to 2 arguments".
+impl fmt::Display for Arity {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (least, most) = (self.required, self.required + self.optional);
+        let plural = |n: u32| format!("{n} argument{}", if n == 1 { "" } else { "s" });
+        match self {
+            _ if self.rest => write!(f, "at least {}", plural(least)),
+            _ if least == most => f.write_str(&plural(least)),
+            _ => write!(f, "{least} to {}", plural(most)),
+        }
+    }
+}
+
 impl Arity {
+    /// That of a parameter list. A malformed one takes any arguments, so that a call reports the real fault.
+    pub fn of(list: &Node) -> Arity {
+        Arity::analyse(list).map_or(Arity { rest: true, ..Arity::default() }, |(arity, _)| arity)
+    }
+
     /// The number of parameters.
     pub fn parameters(self) -> u32 {
         self.required + self.optional + u32::from(self.rest)
@@ -188,9 +207,7 @@ impl Function {
         role: Role,
     ) -> Function {
         let arity = match role {
-            // A malformed list takes any arguments, so that the call reports the real fault.
-            Role::Call | Role::InScope => Arity::analyse(&parameters)
-                .map_or(Arity { rest: true, ..Arity::default() }, |(arity, _)| arity),
+            Role::Call | Role::InScope => Arity::of(&parameters),
             Role::Object | Role::Isolate => Arity { required: 2, ..Arity::default() },
             Role::Module | Role::Behaviour | Role::Capture => Arity::default(),
         };

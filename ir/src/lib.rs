@@ -19,7 +19,7 @@ pub use arena::{Arena, Uses};
 pub use function::{Arity, Function, Role, Variant};
 pub use lint::warnings;
 pub use liveness::{Liveness, Registers};
-pub use lower::lower;
+pub use lower::{lower, pause_points};
 pub use origin::Origin;
 
 /// What lowering needs to know about the runtime.

@@ -64,6 +64,13 @@ pub mod value {
     pub use crate::vm::Value;
 }
 
+/// What every program can use, for tools that run none.
+pub mod catalogue {
+    pub use crate::execute::builtins::Signature;
+    pub use crate::host::inspection::signatures;
+    pub use crate::host::modules::library_files;
+}
+
 /// VMs that run one turn at a time, when they are told to.
 pub mod simulation {
     pub use crate::actor::{Mishap, Moment, Turn};

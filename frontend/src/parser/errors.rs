@@ -7,7 +7,7 @@ use crate::{Form, Kind, Span, SyntaxError};
 impl Parser<'_> {
     /// The general error, with a hint for the mistakes that show in the tokens around the cursor.
     pub(super) fn unexpected(&self, expected: &str) -> SyntaxError {
-        if let (Token::Invalid, Some(error)) = (self.peek(), &self.lexical_error) {
+        if let Some(error) = self.lexical_errors.get(&self.position) {
             return error.clone();
         }
         let message = format!("expected {expected}, found {}", self.found());
@@ -151,7 +151,7 @@ impl Parser<'_> {
         }
     }
 
-    fn starts_line(&self) -> bool {
+    pub(super) fn starts_line(&self) -> bool {
         let (previous, next) = (self.previous().span, self.span());
         let gap = self.text.get(previous.end as usize..next.start as usize);
         gap.is_some_and(|gap| gap.contains(['\n', '\r']))

@@ -145,11 +145,13 @@ impl Parser<'_> {
         Ok(Node::compound(Form::Apply, [operator, arguments], span))
     }
 
-    fn block(&mut self) -> Parsed {
+    pub(super) fn block(&mut self) -> Parsed {
         let ((parameters, statements), span) =
             self.bracketed(Token::CloseBrace, "`}`", |parser| {
                 let parameters = if parser.at(Token::Bar) {
-                    parser.list(Token::Bar, Self::parameter)?
+                    let open = parser.open.len();
+                    let listed = parser.list(Token::Bar, Self::parameter);
+                    listed.or_else(|error| parser.skip_parameters(error, open))?
                 } else {
                     empty_table(parser.previous().span)
                 };

@@ -15,9 +15,22 @@ impl Parser<'_> {
     pub(super) fn statements(&mut self, closer: Token) -> Parsed<Vec<Node>> {
         let mut statements = Vec::new();
         while !self.at(closer) {
-            statements.push(self.statement()?);
-            if !self.eat(Token::Semicolon) && !self.at(closer) {
-                return Err(self.unterminated_statement());
+            let (start, open) = (self.position, self.open.len());
+            let error = match self.statement() {
+                Ok(statement) => {
+                    statements.push(statement);
+                    if self.eat(Token::Semicolon) || self.at(closer) {
+                        continue;
+                    }
+                    self.unterminated_statement()
+                }
+                Err(error) => error,
+            };
+            self.tolerate(error)?;
+            self.open.truncate(open);
+            statements.extend(self.skip_statement(start, closer));
+            if self.at(Token::End) {
+                break;
             }
         }
         Ok(statements)

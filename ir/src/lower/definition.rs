@@ -17,6 +17,7 @@ impl Lowering<'_> {
         }
         for (n, statement) in statements.iter().enumerate() {
             let wanted = to.filter(|_| n + 1 == statements.len());
+            self.pause_point(statement);
             self.at(statement, |this| match (wanted, statement.parts_of(Form::DefineFunction)) {
                 (_, Some(parts)) => this.define_function(wanted, parts),
                 (Some(to), None) => this.expression(to, statement),

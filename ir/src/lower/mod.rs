@@ -4,12 +4,14 @@
 //! are rare or reflective become calls of primitives, whose names start with `__`.
 
 mod control;
+mod debugging;
 mod definition;
 mod expression;
 mod scopes;
 
 use frontend::{Kind, Node, Span, Symbol};
 
+pub use debugging::pause_points;
 use scopes::OpenScope;
 pub(crate) use scopes::object_layout;
 
@@ -49,6 +51,8 @@ struct Lowering<'a> {
     top: Register,
     /// The source of the instructions being emitted.
     span: Span,
+    /// The register of the debugger's record of this call, if it is debugged.
+    debugged_call: Option<Register>,
 }
 
 /// An operand of a primitive.
@@ -63,7 +67,15 @@ impl<'a> Lowering<'a> {
         let used = ARGUMENTS as usize + function.arity.parameters() as usize;
         let chunk = Chunk { registers: used, ..Chunk::default() };
         let top = used.min(MAX_REGISTERS) as Register;
-        Lowering { function, globals, chunk, scopes: Vec::new(), top, span: function.span }
+        Lowering {
+            function,
+            globals,
+            chunk,
+            scopes: Vec::new(),
+            top,
+            span: function.span,
+            debugged_call: None,
+        }
     }
 
     fn is_kernel(&self) -> bool {

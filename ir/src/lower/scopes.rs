@@ -116,6 +116,8 @@ impl Lowering<'_> {
     pub(super) fn whole_function(&mut self) {
         let function = self.function;
         let to = self.temporary();
+        self.enter_call();
+        let start = self.pc();
         match function.role {
             Role::Call | Role::InScope => match Arity::analyse(&function.parameters) {
                 Ok((_, parameters)) => {
@@ -140,7 +142,7 @@ impl Lowering<'_> {
             Role::Object | Role::Isolate | Role::Behaviour => self.object_body(to),
             Role::Capture => self.capture(to),
         }
-        self.emit(Op::Return { value: to });
+        self.leave_call(to, start);
     }
 
     fn object_body(&mut self, to: Register) {
@@ -217,7 +219,8 @@ impl Lowering<'_> {
         let own = statements.iter().flat_map(|statement| declared(statement, ScopeKind::Frame));
         names.extend(own.map(|(name, _)| name));
         let defaults = parameters.iter().filter_map(|parameter| parameter.default);
-        let exposed = defaults.into_iter().any(|default| self.exposes_scope(default))
+        let exposed = self.debugged_call.is_some()
+            || defaults.into_iter().any(|default| self.exposes_scope(default))
             || statements.iter().any(|statement| self.statement_exposes_scope(statement));
         let imports = statements.iter().any(|statement| statement.parts_of(Form::Import).is_some());
         if exposed && (is_call || imports || !names.is_empty()) {

@@ -5,7 +5,6 @@
 //! sent it. The kernel passes both on alike. A timer or another VM starts a new chain.
 
 use std::collections::{BTreeMap, VecDeque};
-use std::fmt::Write;
 
 use frontend::{Source, Span};
 use parking_lot::Mutex;
@@ -41,6 +40,16 @@ struct Cause {
     moment: Option<Moment>,
 }
 
+/// One of the steps that have led to a turn.
+pub struct Lead {
+    /// Later steps have higher numbers.
+    pub number: u64,
+    /// It reads like "in a reply from actor 1".
+    pub text: String,
+    /// Where the message was sent, if the step is a send.
+    pub send: Option<Span>,
+}
+
 #[derive(Default)]
 struct Recent {
     causes: VecDeque<Cause>,
@@ -65,6 +74,21 @@ pub(crate) struct Causes {
 
 fn number_of(cause: Value) -> Option<u64> {
     cause.as_small().filter(|number| *number < 0).map(i64::unsigned_abs)
+}
+
+/// What a timeline or a debugger calls a turn.
+fn name_of(task: &Task) -> &'static str {
+    let selector = match task {
+        Task::Letter(_, letter) => letter.selector,
+        Task::Near { selector, .. } => *selector,
+        Task::Call { .. } | Task::Relay { .. } => return "future",
+        Task::Run(_) | Task::Serve => return "turn",
+    };
+    match selector {
+        Some(selector) if selector == crate::object::future::settle_selector() => "reply",
+        Some(selector) => selector.as_str(),
+        None => "message",
+    }
 }
 
 impl Causes {
@@ -101,37 +125,37 @@ impl Causes {
         self.recent.lock().get(number_of(cause)?)?.span
     }
 
-    /// The lines of a stack trace that tell the chain from `cause` backwards.
-    pub fn describe(&self, cause: Value) -> String {
+    /// The chain from `cause` backwards, as far as a report shows it and one step more.
+    fn leads(&self, cause: Value) -> Vec<Lead> {
         let recent = self.recent.lock();
-        let first = number_of(cause).and_then(|number| recent.get(number));
-        let (mut text, mut shown, mut last) = (String::new(), 0, None);
-        for Cause { step, actor, span, moment, .. } in
-            std::iter::successors(first, |cause| recent.get(cause.earlier?))
+        let (mut leads, mut last, mut next) = (Vec::new(), None, number_of(cause));
+        while let Some(number) = next.filter(|_| leads.len() <= SHOWN)
+            && let Some(Cause { step, actor, span, moment, earlier }) = recent.get(number)
         {
+            next = earlier;
             let is_internal = span.is_some_and(|span| ir::Origin::of(span) != ir::Origin::User);
             // Settling a future takes several turns, and a mirror may queue one message twice.
             if is_internal || last.replace((step, actor, span)) == Some((step, actor, span)) {
                 continue;
             }
-            shown += 1;
-            if shown > SHOWN {
-                return text + "  ...\n";
-            }
             let actor = self.actor_name(actor, moment);
-            _ = match (step, span) {
-                (Step::Send, Some(span)) => {
-                    writeln!(text, "  in a message sent at {span} by actor {actor}")
-                }
-                (Step::Send, None) => writeln!(text, "  in a message sent by actor {actor}"),
-                (Step::Reply, _) => writeln!(text, "  in a reply from actor {actor}"),
-                (Step::Settlement, _) => {
-                    writeln!(text, "  after a future was settled in actor {actor}")
-                }
-                (Step::Creation, _) => writeln!(text, "  in an actor made by actor {actor}"),
+            let text = match (step, span) {
+                (Step::Send, Some(span)) => format!("in a message sent at {span} by actor {actor}"),
+                (Step::Send, None) => format!("in a message sent by actor {actor}"),
+                (Step::Reply, _) => format!("in a reply from actor {actor}"),
+                (Step::Settlement, _) => format!("after a future was settled in actor {actor}"),
+                (Step::Creation, _) => format!("in an actor made by actor {actor}"),
             };
+            leads.push(Lead { number, text, send: span.filter(|_| step == Step::Send) });
         }
-        text
+        leads
+    }
+
+    /// The lines of a stack trace that tell the chain from `cause` backwards.
+    pub fn describe(&self, cause: Value) -> String {
+        let leads = self.leads(cause);
+        let lines = leads.iter().take(SHOWN).map(|lead| format!("  {}\n", lead.text));
+        lines.chain((leads.len() > SHOWN).then(|| "  ...\n".into())).collect()
     }
 }
 
@@ -181,16 +205,9 @@ impl Vm {
     #[cold]
     pub(super) fn begin_turn(&mut self, causes: &Causes) {
         let Some(task) = self.run.agenda.tasks.front() else { return };
-        let (name, cause) = match task {
-            Task::Letter(_, letter) => (letter.selector.map(|name| name.as_str()), letter.place),
-            Task::Near { selector, place, .. } => (selector.map(|name| name.as_str()), *place),
-            Task::Call { place, .. } | Task::Relay { place, .. } => (Some("future"), *place),
-            Task::Run(_) | Task::Serve => (Some("turn"), Value::NIL),
-        };
+        let cause = task.place().unwrap_or(Value::NIL);
         if let Some(timeline) = &causes.timeline {
-            let is_reply = name == Some(crate::object::future::settle_selector().as_str());
-            let name = if is_reply { "reply" } else { name.unwrap_or("message") };
-            timeline.begin(self.current_actor().id, name, causes.span(cause));
+            timeline.begin(self.current_actor().id, name_of(task), causes.span(cause));
         }
         self.adopt_cause(cause);
     }
@@ -202,6 +219,45 @@ impl Vm {
         if let (Some(timeline), Some(number)) = (&causes.timeline, number_of(cause)) {
             timeline.arrive(self.current_actor().id, number);
         }
+    }
+
+    /// The steps that have led to the running turn, the latest first.
+    pub(crate) fn leads(&self) -> Vec<Lead> {
+        self.system().causes.as_ref().map_or_else(Vec::new, |causes| causes.leads(self.cause))
+    }
+
+    /// The number of the latest step of any actor.
+    pub(crate) fn newest_lead(&self) -> u64 {
+        self.system().causes.as_ref().map_or(0, |causes| causes.recent.lock().newest)
+    }
+
+    /// Where the running actor has sent messages since the step with this number.
+    pub(crate) fn sends_since(&self, number: u64) -> Vec<Span> {
+        let Some(causes) = &self.system().causes else { return Vec::new() };
+        let (recent, actor) = (causes.recent.lock(), self.current_actor().id);
+        let later = recent.causes.iter().rev().take(recent.newest.saturating_sub(number) as usize);
+        let own = later.filter(|cause| cause.step == Step::Send && cause.actor == actor);
+        own.filter_map(|cause| cause.span).collect()
+    }
+
+    /// The running actor's number, and its VM if several are simulated.
+    pub(crate) fn actor_name(&self) -> String {
+        let (actor, moment) =
+            (self.current_actor().id, self.system().stepping.as_ref().map(Stepping::now));
+        let causes = self.system().causes.as_ref();
+        causes.map_or_else(|| actor.to_string(), |causes| causes.actor_name(actor, moment))
+    }
+
+    /// The name and the place of the send of each turn that the running actor has yet to take.
+    pub(crate) fn waiting_turns(&self, limit: usize) -> Vec<(String, Option<Span>)> {
+        let mailbox = self.current_actor().mailbox.lock();
+        let tasks = self.run.agenda.tasks.iter().chain(&mailbox.tasks).take(limit);
+        let turns = Vec::from_iter(tasks.map(|task| (name_of(task).to_owned(), task.place())));
+        drop(mailbox);
+        let with_span = |(name, place): (String, Option<Value>)| {
+            (name, place.and_then(|place| self.span_of_place(place)))
+        };
+        turns.into_iter().map(with_span).collect()
     }
 
     /// The chain behind the running turn, if causes are recorded.

@@ -32,6 +32,7 @@ mod turn;
 mod world;
 
 pub(crate) use agenda::Task;
+pub use causes::Lead;
 pub(crate) use causes::{Causes, Step};
 pub(crate) use directory::Directory;
 pub(crate) use fiber::NativeStack;

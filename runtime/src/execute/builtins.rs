@@ -7,7 +7,7 @@
 
 use std::sync::OnceLock;
 
-use frontend::Symbol;
+use frontend::{Node, Symbol};
 use ir::{Arity, Origin};
 use rustc_hash::FxHashMap;
 
@@ -118,6 +118,18 @@ pub struct Extension {
     pub functions: &'static [Native],
     /// Kernel files, as names and texts. Their definitions replace those of the same name.
     pub kernel: &'static [(&'static str, &'static str)],
+}
+
+/// How a built-in is called.
+pub struct Signature {
+    /// The name of its type, if it is a method.
+    pub owner: Option<&'static str>,
+    /// Its name.
+    pub name: Symbol,
+    /// How many arguments it takes.
+    pub arity: Arity,
+    /// Its list of parameters, if the kernel defines it.
+    pub parameters: Option<Node>,
 }
 
 /// The names by which the kernel refers to native types.
@@ -259,6 +271,23 @@ fn build(natives: Natives, extensions: &[Extension], old_ranges: bool) -> Builti
         builtins.define(Definition::parse_all(name, text));
     }
     builtins
+}
+
+/// The public built-ins that a runtime with these extensions would have.
+pub(crate) fn signatures(natives: Natives, extensions: &[Extension]) -> Vec<Signature> {
+    let Builtins { root, methods, .. } = build(natives, extensions, false);
+    let mut signatures = Vec::new();
+    for (owner, table) in TYPES.map(Some).into_iter().zip(methods).chain([(None, root)]) {
+        for (name, meaning) in table.into_iter().filter(|(name, _)| !Origin::is_primitive(*name)) {
+            let (arity, parameters) = match meaning.callee() {
+                Callee::Constant(_) => (Arity::default(), None),
+                Callee::Function(native) | Callee::Method(native) => (native.full_arity(), None),
+                Callee::Code(code) => (code.function.arity, Some(code.function.parameters.clone())),
+            };
+            signatures.push(Signature { owner, name, arity, parameters });
+        }
+    }
+    signatures
 }
 
 /// The numbers that Rust and the kernel must agree on, by the names that the kernel has for them.

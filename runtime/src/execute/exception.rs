@@ -79,15 +79,8 @@ impl Vm {
     /// Raises `ArityMismatch`.
     #[cold]
     pub fn wrong_arity(&mut self, name: &str, arity: ir::Arity, given: usize) -> Throw {
-        let (least, most) = (arity.required, arity.required + arity.optional);
-        let plural = |n: u32| format!("{n} argument{}", if n == 1 { "" } else { "s" });
-        let expected = match arity {
-            _ if arity.rest => format!("at least {}", plural(least)),
-            _ if least == most => plural(least),
-            _ => format!("{least} to {}", plural(most)),
-        };
         let callee = if name == "lambda" { "the block".into() } else { format!("`{name}`") };
-        self.raise(Builtin::ArityMismatch, format!("{callee} takes {expected}, but got {given}"))
+        self.raise(Builtin::ArityMismatch, format!("{callee} takes {arity}, but got {given}"))
     }
 
     /// Raises the exception for a name that no enclosing scope defines.

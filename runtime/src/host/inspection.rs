@@ -7,6 +7,7 @@ use frontend::Symbol;
 
 use crate::actor::{Actor, ActorSummary};
 use crate::execute::Search;
+use crate::execute::builtins::{self, Extension, Signature};
 use crate::execute::profile::{CallStack, Sample};
 use crate::host::runtime::Runtime;
 use crate::object::shape::SlotKind;
@@ -39,6 +40,12 @@ impl Inventory {
                 .sum(),
         }
     }
+}
+
+/// The public built-ins that a runtime with these extensions has. None needs to have started.
+pub fn signatures(extensions: &[Extension]) -> Vec<Signature> {
+    crate::object::shape::initialize();
+    builtins::signatures(crate::natives::all(), extensions)
 }
 
 /// What stands before the name that is being completed.

@@ -6,7 +6,7 @@ mod hints;
 pub(crate) mod inspection;
 pub(crate) mod intervention;
 pub(crate) mod memory_network;
-mod modules;
+pub(crate) mod modules;
 pub(crate) mod options;
 pub(crate) mod report;
 pub(crate) mod runtime;

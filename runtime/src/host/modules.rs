@@ -30,6 +30,14 @@ static LIBRARY_INDEX: LazyLock<FxHashMap<String, &DirEntry>> = LazyLock::new(|| 
     index
 });
 
+/// The paths, such as `at/lang/futures.at`, and the texts of the library's files.
+pub fn library_files() -> Vec<(&'static str, &'static str)> {
+    let file = |(path, entry): (&'static String, &&'static DirEntry)| {
+        Some((path.as_str(), entry.as_file()?.contents_utf8()?))
+    };
+    LIBRARY_INDEX.iter().filter_map(file).collect()
+}
+
 /// The library's modules whose text has `word` in it, each with the expression that loads it.
 pub(super) fn library_modules(word: &str) -> Vec<(String, Source)> {
     let module = |(path, entry): (&String, &&DirEntry)| {

@@ -3,13 +3,13 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use frontend::Symbol;
+use frontend::{Span, Symbol};
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::checked_value::Call;
 use super::{Heap, Parcel, Value, raw};
-use crate::actor::{Actor, Hold, Reference};
+use crate::actor::{Actor, Hold, Lead, Reference};
 use crate::execute::exception::Throw;
 use crate::host::runtime::Runtime;
 use crate::object::tag::{Builtin, Tag};
@@ -156,6 +156,32 @@ impl<'call> Vm<'call> {
     /// Raises if the VM is part of a simulation, which has no `things`, such as "sockets".
     pub fn refuse_in_simulation(&mut self, things: &str) -> Result<(), Throw> {
         self.heap.vm.refuse_in_simulation(things)
+    }
+
+    /// The steps that have led to the running turn, the latest first. They are recorded with
+    /// [`causal_traces`](crate::Options::causal_traces).
+    pub fn leads(&self) -> Vec<Lead> {
+        self.heap.vm.leads()
+    }
+
+    /// The number of the latest recorded step of any actor.
+    pub fn newest_lead(&self) -> u64 {
+        self.heap.vm.newest_lead()
+    }
+
+    /// Where this actor has sent messages since the recorded step with this number.
+    pub fn sends_since(&self, number: u64) -> Vec<Span> {
+        self.heap.vm.sends_since(number)
+    }
+
+    /// The actor's number, and its VM if several are simulated.
+    pub fn actor_name(&self) -> String {
+        self.heap.vm.actor_name()
+    }
+
+    /// The first turns that the actor has yet to take, each with a name and the place of its send.
+    pub fn waiting_turns(&self, limit: usize) -> Vec<(String, Option<Span>)> {
+        self.heap.vm.waiting_turns(limit)
     }
 
     /// Keeps [`Runtime::finish`] from returning while the answer exists.
