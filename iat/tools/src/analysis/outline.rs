@@ -535,6 +535,14 @@ impl Outline {
                 self.block(argument, ScopeKind::Unsure, scope);
             } else {
                 let own = self.block(argument, Outline::kind_of_any(argument), scope);
+                // The function may make an object of it, whose parameters copy the variables of their names.
+                let is_outer = |name: &Symbol| {
+                    self.outward(scope).any(|outer| self.scopes[outer].names.contains_key(name))
+                };
+                let parameters =
+                    argument.children()[0].children().iter().filter_map(Node::as_symbol);
+                let copied = Vec::from_iter(parameters.filter(is_outer));
+                self.quoted.extend(copied);
                 // A simulation's script sends such a block to another VM.
                 self.scopes[own].is_open = spelling.starts_with("ask:");
             }

@@ -55,7 +55,10 @@ impl Check<'_> {
         let (name, outline) = (used.name, &self.file.outline);
         let meaning = self.resolver.meaning(self.file, used);
         let is_sure = self.note_use(used, &meaning);
-        let may_be_added = Origin::is_primitive(name) || outline.is_reflective;
+        // Tuple spaces and patterns bind the names that are quoted in them, and `_`.
+        let is_pattern_variable = outline.quoted.contains(&name) || name == sym!("_");
+        let may_be_added =
+            Origin::is_primitive(name) || outline.is_reflective || is_pattern_variable;
         match &meaning {
             Meaning::Undefined if !may_be_added => self.undefined(used),
             Meaning::OutOfSight(_) if !may_be_added => {
