@@ -15,7 +15,7 @@ fn formatted(text: &str) -> String {
 #[test]
 fn the_style() {
     let cases = [
-        ("def f( a,b:=1 , @c ){a+b*-c}", "def f(a, b := 1, @c) { a + b * -c }\n"),
+        ("def f( a,b:=1 , @c ){a+b* - c}", "def f(a, b := 1, @c) { a + b * -c }\n"),
         (
             "import / . at . x;a <- m( ) @ A ;&at: ;o . x:=`(#y)",
             "import /.at.x;\na<-m()@A;\n&at:;\no.x := `(#y)\n",

@@ -217,7 +217,7 @@ fn definitions_and_references_cross_files() {
             .unwrap();
     let line =
         copy.lines().nth(found[0]["range"]["start"]["line"].as_u64().unwrap() as usize).unwrap();
-    assert!(line.contains("def makeFuture("), "{line}");
+    assert!(line.contains("def makeFuture"), "{line}");
 }
 
 #[test]

@@ -421,7 +421,9 @@ impl Outline {
             }
             (Import, [module, changes @ ..]) => {
                 self.visit(module, scope);
-                changes.iter().for_each(|names| self.visit_quoted(names, scope));
+                let names = changes.iter().flat_map(Node::descendants);
+                let unquoted = names.filter(|name| name.as_compound().is_some());
+                unquoted.for_each(|name| self.visit_quoted(name, scope));
                 self.scopes[scope].imports.push(node.clone());
             }
             (AssignVariable, [name, value]) => {
