@@ -230,6 +230,9 @@ impl Session {
 
     fn pass_to_actor(&mut self, request: &Value) -> Result<Option<Value>, String> {
         let command = command_of(request);
+        if command == "evaluate" && !request["arguments"]["expression"].is_string() {
+            return Err("`expression` must be a string".into());
+        }
         let handle = number_in(
             request,
             if command == "variables" { "variablesReference" } else { "frameId" },
