@@ -21,7 +21,8 @@ struct Root;
 impl Globals for Root {
     fn is_builtin(&self, name: Symbol) -> bool {
         let public = ["nil", "true", "if:then:", "if:then:else:", "while:do:", "object:"];
-        Origin::is_primitive(name) || public.contains(&name.as_str())
+        let is_debuggers = name.as_str() == "__enterCall";
+        (Origin::is_primitive(name) && !is_debuggers) || public.contains(&name.as_str())
     }
 
     fn named_number(&self, name: Symbol) -> Option<i64> {

@@ -60,6 +60,18 @@ fn names_are_resolved_through_imports_and_the_object_path() {
 }
 
 #[test]
+fn importing_a_module_of_the_library_hides_no_mistake() {
+    let index = include_str!("../../../docs/library.md").lines();
+    for path in
+        index.filter_map(|line| line.strip_prefix("| [`/")?.split_once("`]")).map(|(path, _)| path)
+    {
+        if !path.contains([',', '`']) {
+            reports(0, &format!("import /{path};\nmisspelt"), &["2: `misspelt` is not defined"]);
+        }
+    }
+}
+
+#[test]
 fn an_actor_sees_only_what_it_copies() {
     reports(
         0,

@@ -48,7 +48,7 @@ const CALLERS: [&str; 21] = [
     "downTo:",
 ];
 /// The selectors that add slots to a scope, or reach its variables by other means than their names.
-const REFLECTIVE: [&str; 10] = [
+const REFLECTIVE: [&str; 9] = [
     "eval:in:",
     "eval",
     "fromCode:in:",
@@ -58,7 +58,6 @@ const REFLECTIVE: [&str; 10] = [
     "addMethod",
     "defineField",
     "lexicalScope",
-    "becomeMirroredBy:",
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -240,7 +240,10 @@ impl<'a> Resolver<'a> {
         let mut slots = Slots { named, is_open: true };
         self.slots.borrow_mut().insert(object.key(), Rc::new(slots.clone()));
 
-        slots.is_open = scope.is_open || file.outline.is_reflective || !file.errors.is_empty();
+        // The library's reflection is for its users' objects, and leaves its modules as they are written.
+        let is_users = matches!(file.location, Location::Disk(_));
+        slots.is_open =
+            scope.is_open || (is_users && file.outline.is_reflective) || !file.errors.is_empty();
         let mut inherit = |others: &Slots| {
             slots.is_open |= others.is_open;
             others.named.iter().for_each(|(name, slot)| {
@@ -258,7 +261,7 @@ impl<'a> Resolver<'a> {
             }
         }
         slots.is_open |= slots.named.contains_key(&sym!("super"))
-            || file.outline.assigned.contains(&sym!("super"));
+            || (is_users && file.outline.assigned.contains(&sym!("super")));
         let slots = Rc::new(slots);
         self.slots.borrow_mut().insert(object.key(), slots.clone());
         slots
@@ -276,7 +279,7 @@ impl<'a> Resolver<'a> {
                 Value::Object(_) => {
                     _ = slots.named.insert(definition.name, Slot { file: file.clone(), id })
                 }
-                _ => slots.is_open = true,
+                _ => slots.is_open |= matches!(file.location, Location::Disk(_)),
             }
         }
         slots
