@@ -5,11 +5,14 @@
 
 const { spawn } = require("node:child_process");
 const { once } = require("node:events");
+const { setTimeout: sleep } = require("node:timers/promises");
 const { parseArgs } = require("node:util");
 const { DEFAULT_IAT, PATIENCE } = require("./cluster.js");
 
 const CHANGES = 21;
 const LIMIT = 50;
+/** The milliseconds between a change's diagnostics and the next change. */
+const KEYSTROKE = 100;
 
 const { values: options } = parseArgs({
   options: { iat: { type: "string", default: DEFAULT_IAT }, lines: { type: "string", default: "5000" } },
@@ -55,6 +58,7 @@ async function measure(lines) {
       answer += await once(server.stdout, "data", { signal: AbortSignal.timeout(PATIENCE) });
     }
     times.push(performance.now() - start);
+    await sleep(KEYSTROKE);
   }
   server.stdin.end();
   return times.sort((a, b) => a - b);

@@ -52,6 +52,7 @@ pub fn run(arguments: &Arguments, tool: &ToolArguments) -> Result<ExitCode, Stri
     } else if !tool.check_format.is_empty() {
         format(&sources::find(&tool.check_format)?, false)
     } else if tool.lsp {
+        crate::allocator::expect_reuse();
         let cache = dirs::cache_dir().unwrap_or_else(std::env::temp_dir).join("iat");
         tools::serve(environment(arguments)?, cache, io::stdin(), io::stdout()).map_err(broken)?
     } else if tool.dap {

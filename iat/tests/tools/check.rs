@@ -136,6 +136,7 @@ fn reflection_silences_it() {
         "def o := object: { def m() { x } }; def o.x := 1; o",
         "object: { x } mirroredBy: (mirror: { })",
         "`(x + 1)",
+        "object: { def m() { area(1, 2) }; /.at.lang.traits.use: { import ~.shapes } }",
         "def f(n) { n }; def g := &f; g := { }; g()",
     ] {
         reports(0, program, &[]);

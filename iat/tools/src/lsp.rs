@@ -202,10 +202,13 @@ impl Server {
 
     fn publish(&mut self, output: &mut impl Write) -> io::Result<()> {
         let uris = std::mem::take(&mut self.unchecked);
+        // The old trees are freed only after the editor has its diagnostics.
+        let mut outdated = Vec::new();
         for Document { location, text, .. } in uris.iter().filter_map(|uri| self.documents.get(uri))
         {
             // A space takes the place of the mark in positions too.
             let unmarked = text.strip_prefix(BYTE_ORDER_MARK).map(|rest| format!(" {rest}"));
+            outdated.extend(self.workspace.in_hand(location));
             self.workspace.edit(location.clone(), unmarked.as_ref().unwrap_or(text));
         }
         for uri in uris {

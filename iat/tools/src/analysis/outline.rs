@@ -529,7 +529,7 @@ impl Outline {
                 let parent = if spelling.starts_with("object:childOf:") { 1 } else { 0 };
                 self.scopes[own].parent =
                     arguments.get(parent).filter(|_| parent != position).cloned();
-                self.scopes[own].is_open = spelling.ends_with("mirroredBy:");
+                self.scopes[own].is_open |= spelling.ends_with("mirroredBy:");
             } else if CALLERS.iter().any(|start| spelling.starts_with(start)) {
                 self.block(argument, ScopeKind::Frame, scope);
             } else if spelling.starts_with("isolate") {
@@ -544,8 +544,12 @@ impl Outline {
                     argument.children()[0].children().iter().filter_map(Node::as_symbol);
                 let copied = Vec::from_iter(parameters.filter(is_outer));
                 self.quoted.extend(copied);
+                // A block that ends in an import is for the caller's scope, as with a trait's `use:`.
+                let last = self.scopes[own].last.as_ref();
+                let imports = last.is_some_and(|last| last.parts_of(Form::Import).is_some());
+                self.scopes[scope].is_open |= imports;
                 // A simulation's script sends such a block to another VM.
-                self.scopes[own].is_open = spelling.starts_with("ask:");
+                self.scopes[own].is_open |= spelling.starts_with("ask:");
             }
         }
     }

@@ -99,6 +99,11 @@ impl Workspace {
         self.keep(File::new(location, source), Version::Given)
     }
 
+    /// The version of a file that was last read or given.
+    pub fn in_hand(&self, location: &Location) -> Option<Rc<File>> {
+        self.files.borrow().get(location).map(|(file, _)| file.clone())
+    }
+
     /// Lets the disk count again.
     pub fn forget(&self, location: &Location) {
         self.files.borrow_mut().remove(location).inspect(|(file, _)| file.source.discard());
