@@ -109,6 +109,23 @@ fn only_private_definitions_can_be_unused() {
 }
 
 #[test]
+fn a_block_that_gets_away_may_copy_a_variable_by_its_parameters() {
+    reports(0, "def strategy() { def kept := 1; { |kept| kept } }; self", &[]);
+    reports(
+        0,
+        "def f() { def hidden := 1; [].each: { |hidden| } }; self",
+        &["1: `hidden` is never"],
+    );
+}
+
+#[test]
+fn an_unused_name_is_no_reason_to_remove_a_call() {
+    let folder = folder_with(&[("main.at", "def peer := actor: { }; nil")]);
+    let run = run_in(folder.path(), &["--check", "main.at"]);
+    assert!(run.stderr.contains("keep only its expression"), "{run:?}");
+}
+
+#[test]
 fn an_actor_takes_only_asynchronous_messages() {
     let program =
         "def make() { actor: { def m() { } } };\ndef a := make();\na.m();\na<-m();\na == a";

@@ -156,6 +156,8 @@ pub struct Outline {
     pub assigned: FxHashSet<Symbol>,
     /// The names in quotations, and others that reflection may use.
     pub quoted: FxHashSet<Symbol>,
+    /// The variables that a block copies by its parameters, if it is ever made an object or a script.
+    pub maybe_copied: FxHashSet<DefinitionId>,
     /// The names that external definitions give to some object.
     pub external: FxHashSet<Symbol>,
     /// Whether it has a call that may add or read slots by reflection.
@@ -455,7 +457,10 @@ impl Outline {
                 name.as_symbol().inspect(|name| self.arguments(*name, arguments.children(), scope));
                 self.visit(annotation, scope);
             }
-            (Block, _) => _ = self.block(node, Outline::kind_of_any(node), scope),
+            (Block, [parameters, _]) => {
+                self.maybe_copied.extend(self.outer_namesakes(parameters, scope));
+                self.block(node, Outline::kind_of_any(node), scope);
+            }
             (Quote, [quoted]) => self.visit_quoted(quoted, scope),
             _ => self.visit_all(parts, scope),
         }
@@ -474,6 +479,14 @@ impl Outline {
         self.definitions[id].receiver = Some(receiver.clone());
         self.external.insert(self.definitions[id].name);
         Some(id)
+    }
+
+    /// The definitions around `scope` that have the names of `parameters`.
+    fn outer_namesakes(&self, parameters: &Node, scope: ScopeId) -> Vec<DefinitionId> {
+        let namesake = |name| {
+            self.outward(scope).find_map(|outer| self.scopes[outer].names.get(&name).copied())
+        };
+        parameters.children().iter().filter_map(Node::as_symbol).filter_map(namesake).collect()
     }
 
     /// A block that looks like the body of an object may be one.
@@ -537,13 +550,8 @@ impl Outline {
             } else {
                 let own = self.block(argument, Outline::kind_of_any(argument), scope);
                 // The function may make an object of it, whose parameters copy the variables of their names.
-                let is_outer = |name: &Symbol| {
-                    self.outward(scope).any(|outer| self.scopes[outer].names.contains_key(name))
-                };
-                let parameters =
-                    argument.children()[0].children().iter().filter_map(Node::as_symbol);
-                let copied = Vec::from_iter(parameters.filter(is_outer));
-                self.quoted.extend(copied);
+                let copied = self.outer_namesakes(&argument.children()[0], scope);
+                self.quoted.extend(copied.into_iter().map(|id| self.definitions[id].name));
                 // A block that ends in an import is for the caller's scope, as with a trait's `use:`.
                 let last = self.scopes[own].last.as_ref();
                 let imports = last.is_some_and(|last| last.parts_of(Form::Import).is_some());

@@ -274,6 +274,7 @@ impl Check<'_> {
         let is_needed = |id: &DefinitionId| {
             let name = outline.definitions[*id].name;
             self.used.contains(id)
+                || outline.maybe_copied.contains(id)
                 || name.as_str().starts_with('_')
                 || outline.quoted.contains(&name)
         };
@@ -292,17 +293,25 @@ impl Check<'_> {
                 .filter_map(Node::as_symbol);
             let mut together = names.filter_map(|name| scope.names.get(&name)).chain([&id]);
             if is_private && is_own && !is_result && !together.any(is_needed) {
-                unused.push((definition.span, definition.name));
+                unused.push(definition);
             }
         }
-        for (span, name) in unused {
-            self.warn(
-                span,
-                format!("`{name}` is never used"),
-                Some("remove it, or start its name with `_`".into()),
-            );
+        for definition in unused {
+            let hint = if has_effect(&definition.statement) {
+                "keep only its expression, or start its name with `_`"
+            } else {
+                "remove it, or start its name with `_`"
+            };
+            let message = format!("`{}` is never used", definition.name);
+            self.warn(definition.span, message, Some(hint.into()));
         }
     }
+}
+
+/// Whether `definition` calls something for its value, as `def peer := actor: { ... }` does.
+fn has_effect(definition: &Node) -> bool {
+    let value = definition.parts_of(Form::DefineField).and_then(<[Node]>::last);
+    matches!(value.and_then(Node::as_compound), Some((Form::Apply | Form::Send, _)))
 }
 
 /// Whether `file`, or one of the program's own that it may load, can change what a send answers.
