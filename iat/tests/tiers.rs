@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | `TIERS_SEEDS` | the seeds to try, as `FIRST..END` |
 //! | `TIERS_SECONDS` | stop after this long; without `TIERS_SEEDS`, go on until then |
-//! | `TIERS_IAT` | the binary to test, such as a release build |
+//! | `IAT_UNDER_TEST` | the binary to test, such as a release build |
 
 #[path = "tiers/generator.rs"]
 mod generator;
@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 use std::{env, fs};
 
 use crate::generator::Grammar;
-use crate::process::{IAT, Run, TIME_LIMIT};
+use crate::process::{Run, iat};
 
 /// Few enough for every run of the tests, in a debug build.
 const DEFAULT_SEEDS: Range<u64> = 0..24;
@@ -61,9 +61,7 @@ fn check(program: &str) -> Result<(), String> {
     let folder = tempfile::tempdir().expect("a temporary folder can be made");
     fs::write(folder.path().join("program.at"), program).expect("the program can be written");
     let run = |flags: &str| {
-        let mut command = assert_cmd::Command::new(env::var_os("TIERS_IAT").unwrap_or(IAT.into()));
-        command.current_dir(&folder).timeout(TIME_LIMIT);
-        Run::of(command.arg("-q").args(flags.split(' ')).arg("program.at"))
+        Run::of(iat(folder.path()).arg("-q").args(flags.split(' ')).arg("program.at"))
     };
 
     let expected = run(INTERPRETED);

@@ -121,6 +121,7 @@ impl<W: Write> Adapter<W> {
         }
         let configured = self.breakpoints.configure(command, &request["arguments"]);
         if matches!(configured, Some(Ok(_))) {
+            self.configuration.retain(|earlier| !replaces(&request, earlier));
             self.configuration.push(request.clone());
         }
         let answer = configured.unwrap_or_else(|| self.answer(command, &request));
@@ -158,6 +159,12 @@ impl<W: Write> Adapter<W> {
         }
         Ok(json!({}))
     }
+}
+
+/// Whether a request about breakpoints leaves nothing of an `earlier` one.
+fn replaces(request: &Value, earlier: &Value) -> bool {
+    let file = "/arguments/source/path";
+    command_of(request) == command_of(earlier) && request.pointer(file) == earlier.pointer(file)
 }
 
 fn texts_in<'a>(arguments: &'a Value, name: &str) -> Result<Vec<&'a str>, String> {

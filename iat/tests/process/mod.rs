@@ -2,6 +2,7 @@
 
 pub mod jdk;
 
+use std::ffi::OsString;
 use std::path::Path;
 use std::time::Duration;
 
@@ -22,9 +23,14 @@ pub struct Run {
     pub stderr: String,
 }
 
+/// [`IAT`], unless `IAT_UNDER_TEST` has the absolute path of another, such as a release build.
+pub fn under_test() -> OsString {
+    std::env::var_os("IAT_UNDER_TEST").unwrap_or(IAT.into())
+}
+
 /// A command that runs `iat` in `folder`, with empty input.
 pub fn iat(folder: &Path) -> assert_cmd::Command {
-    let mut command = assert_cmd::Command::new(IAT);
+    let mut command = assert_cmd::Command::new(under_test());
     command.current_dir(folder).timeout(TIME_LIMIT);
     for name in SETTINGS {
         command.env_remove(name);

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 use tempfile::TempDir;
 use tools::framing;
 
-use crate::folder_with;
-use crate::process::{IAT, SETTINGS};
+use crate::process::{SETTINGS, under_test};
+use crate::{folder_with, prefix_ends};
 
 /// Marks the cursor in a text.
 const CURSOR: char = '‸';
@@ -28,7 +28,7 @@ impl Editor {
             ("shapes.at", "// In <b>square</b> units.\ndef area(w, h) { w * h };\nself"),
             ("other.at", "~.shapes.area(1, 2)"),
         ]);
-        let mut command = Command::new(IAT);
+        let mut command = Command::new(under_test());
         SETTINGS.iter().for_each(|name| _ = command.env_remove(name));
         command.arg("--lsp").env("XDG_CACHE_HOME", folder.path().join(".cache"));
         let mut server = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
@@ -300,20 +300,25 @@ fn malformed_messages_get_errors() {
     assert_eq!(editor.ask("hover"), Value::Null);
 }
 
-/// `PREFIX_STEP=1` tries every prefix.
+/// Each prefix is checked, and is asked about at its end. The two requests with long answers take turns,
+/// where a name or a separator may just have begun.
 #[test]
 fn prefixes_of_the_library_do_no_harm() {
-    let step = std::env::var("PREFIX_STEP").map_or(1009, |step| step.parse().unwrap());
-    let mut editor = Editor::start();
+    let (mut editor, mut count) = (Editor::start(), 0);
+    let mut long_requests = ["completion", "documentSymbol"].into_iter().cycle();
     for (_, text) in runtime::catalogue::library_files() {
-        for (count, (end, _)) in text.char_indices().step_by(step).enumerate() {
+        for end in prefix_ends(text) {
             editor.open(&text[..end]);
-            let methods = ["hover", "definition", "documentSymbol", "formatting", "completion"];
-            // Completion answers much, so it has a turn only now and then.
-            methods
-                .iter()
-                .take(if count % 16 == 1 { 5 } else { 4 })
-                .for_each(|method| _ = editor.ask(method));
+            for method in ["hover", "definition", "formatting"] {
+                editor.ask(method);
+            }
+            let is_within_word = text[..end].chars().rev().take(2).all(char::is_alphanumeric);
+            if !is_within_word && !text[..end].ends_with("  ") {
+                editor.ask(long_requests.next().unwrap());
+            }
+            assert!(editor.diagnostics.is_array());
+            count += 1;
         }
     }
+    println!("{count} prefixes");
 }

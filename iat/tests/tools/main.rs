@@ -1,6 +1,8 @@
-//! `--check`, `--format` and `--lsp`. The tests with real clients are in `editors`.
+//! `--check`, `--format`, `--lsp` and `--dap`. The tests with real clients are in `editors`.
 
 mod check;
+#[cfg(unix)]
+mod dap;
 mod format;
 #[path = "../tiers/generator.rs"]
 mod generator;
@@ -27,6 +29,12 @@ fn folder_with(files: &[(&str, &str)]) -> TempDir {
 
 fn run_in(folder: &Path, arguments: &[&str]) -> Run {
     Run::of(iat(folder).args(arguments))
+}
+
+/// Where the prefixes of `text` end that a server is tried on. `PREFIX_STEP=1` gives all of them.
+fn prefix_ends(text: &str) -> impl Iterator<Item = usize> {
+    let step = std::env::var("PREFIX_STEP").map_or(1009, |step| step.parse().unwrap());
+    text.char_indices().map(|(end, _)| end).step_by(step).chain([text.len()])
 }
 
 #[test]
