@@ -72,7 +72,7 @@ pub struct Arguments {
     /// Run the unit tests in these files and folders
     #[arg(long, value_name = "PATH", num_args = 1.., conflicts_with_all = ["program", "eval"])]
     pub test: Vec<PathBuf>,
-    /// Give to:do: and to:step:do: the meaning that they had in an older version
+    /// Behave as an older version does: 2.19 for its ranges, 2.23 for its order of methods
     #[arg(long, value_name = "VERSION")]
     pub compat: Option<Compat>,
     /// Print the version
@@ -167,10 +167,12 @@ pub enum Jit {
 }
 
 /// The values of `--compat`.
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub enum Compat {
     #[value(name = "2.19")]
     OldRanges,
+    #[value(name = "2.23")]
+    HashedMethods,
 }
 
 impl Arguments {

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use runtime::builtins::Extension;
 use runtime::{Inventory, Options, Runtime};
 
-use crate::arguments::{Arguments, Jit};
+use crate::arguments::{Arguments, Compat, Jit};
 use crate::editor;
 use crate::object_path::{self, ObjectPath};
 
@@ -35,7 +35,8 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         workers: arguments.workers,
         compiler: (arguments.jit != Jit::Off).then(|| jit::compiler(compiler)).flatten(),
         gc_stress: arguments.gc_stress,
-        old_ranges: arguments.compat.is_some(),
+        old_ranges: arguments.compat == Some(Compat::OldRanges),
+        hashed_methods: arguments.compat == Some(Compat::HashedMethods),
         max_heap: arguments.max_heap,
         arguments: arguments.argv(),
         object_path: object_path.0,

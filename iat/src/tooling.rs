@@ -10,7 +10,7 @@ use runtime::catalogue::{self, Signature};
 use runtime::{Report, Runtime};
 use tools::{Builtin, Checker, Environment};
 
-use crate::arguments::Arguments;
+use crate::arguments::{Arguments, Compat};
 use crate::{print_error, setup, sources};
 
 /// At most one of these is given.
@@ -83,7 +83,7 @@ fn environment(arguments: &Arguments) -> Result<Environment, String> {
         object_path: object_path.0,
         fallback_path: fallback_path.0,
         init: arguments.init.clone(),
-        old_ranges: arguments.compat.is_some(),
+        old_ranges: arguments.compat == Some(Compat::OldRanges),
     })
 }
 

@@ -185,6 +185,21 @@ fn network_settings_are_accepted() {
 }
 
 #[test]
+fn compat_lists_methods_as_a_java_hash_table_does() {
+    let code = "def o := object: { def one() { }; def two() { }; def three() { }; def four() { } };
+        def names() { system.println((reflect: o).listMethods().map: { |method| method.name }) };
+        names(); def o.five() { }; def o.six() { }; def o.seven() { }; names()";
+    let defined = ["[one, two, three, four]", "[one, two, three, four, five, six, seven]", "nil"];
+    evaluate(&[], code).prints(&defined);
+    evaluate(&["--compat", "2.19"], code).prints(&defined);
+    evaluate(&["--compat", "2.23"], code).prints(&[
+        "[two, three, four, one]",
+        "[six, four, one, seven, two, three, five]",
+        "nil",
+    ]);
+}
+
+#[test]
 fn compat_excludes_the_end_of_a_range() {
     let code = "def last := 0; 1.to: 3 do: { |i| last := i }; last";
     evaluate(&[], code).prints(&["3"]);

@@ -26,6 +26,8 @@ pub struct Options {
     pub gc_stress: bool,
     /// Whether users' `to:do:` and `to:step:do:` exclude their end and count down, as up to 2.22.
     pub old_ranges: bool,
+    /// Whether a mirror lists methods in the order that 2.23 does, and not in that of their definitions.
+    pub hashed_methods: bool,
     /// The most memory that one actor's heap may take, in bytes.
     pub max_heap: Option<usize>,
     /// The value of `system.argv`.
@@ -67,6 +69,7 @@ impl Options {
         Options {
             gc_stress: self.gc_stress,
             old_ranges: self.old_ranges,
+            hashed_methods: self.hashed_methods,
             max_heap: self.max_heap,
             object_path: self.object_path.clone(),
             fallback_path: self.fallback_path.clone(),

@@ -90,6 +90,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
         Ok(vm.heap.table(&names.into_iter().map(Value::from).collect::<Vec<_>>()))
     })
     .answers(Answer::Table),
+    leaf("__inListedOrder", 1, in_listed_order),
     pure("__slotKind", 2, slot_kind),
     pure("__slotValue", 2, |vm, a| {
         Ok(a[0].slot(vm.symbol(a[1])?).map_or(Value::NIL, |(_, value)| value))
@@ -282,6 +283,27 @@ fn try_clone(vm: &mut Vm, original: Value) -> Option<Value> {
         child = parent;
     }
     Some(first.into())
+}
+
+/// `__inListedOrder(names)`: the names of an object's methods, in the order in which its mirror lists them.
+fn in_listed_order(vm: &mut Vm, a: &[Value]) -> Outcome {
+    if !vm.runtime.options.hashed_methods {
+        return Ok(a[0]);
+    }
+    let names = vm.table(&a[0])?.iter().map(|name| vm.symbol(*name));
+    let mut names = names.collect::<Result<Vec<_>, _>>()?;
+    let count = names.len();
+    names.sort_by_cached_key(|name| java_bucket(name.as_str(), count));
+    Ok(vm.heap.table(&Vec::from_iter(names.into_iter().map(Value::from))))
+}
+
+/// Where `key` is in a Java `HashMap` that has grown to `count` keys from the 8 buckets that 2.23 gives
+/// an object's methods. It doubles when it is over three quarters full.
+fn java_bucket(key: &str, count: usize) -> usize {
+    let buckets = (4 * count).div_ceil(3).next_power_of_two().max(8);
+    let add = |hash: u32, unit: u16| hash.wrapping_mul(31).wrapping_add(unit.into());
+    let hash = key.encode_utf16().fold(0, add);
+    (hash ^ hash >> 16) as usize % buckets
 }
 
 fn slot_kind(vm: &mut Vm, a: &[Value]) -> Outcome {
