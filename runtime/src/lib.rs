@@ -17,6 +17,7 @@
 #![cfg_attr(doctest, doc = include_str!("../tests/sealed.md"))]
 
 pub mod actor;
+mod atomics;
 #[doc(hidden)]
 pub mod execute;
 mod host;

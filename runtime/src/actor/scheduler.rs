@@ -12,10 +12,12 @@
 
 mod driver;
 mod lanes;
+mod permits;
+mod slot;
 mod worker;
 
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering, fence};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, Weak};
 use std::thread::Thread;
 use std::time::Duration;
@@ -32,31 +34,9 @@ pub(crate) use driver::Driver;
 pub(super) use lanes::Lane;
 use lanes::Lanes;
 pub(crate) use lanes::Runnable;
+use permits::Permits;
+use slot::Slot;
 pub(crate) use worker::Worker;
-
-/// A place for one actor that two threads may take from.
-#[derive(Default)]
-pub(super) struct Slot(AtomicPtr<Actor>);
-
-impl Slot {
-    #[inline]
-    fn replace(&self, actor: Option<Arc<Actor>>) -> Option<Arc<Actor>> {
-        let new = actor.map_or(std::ptr::null(), Arc::into_raw);
-        let old = self.0.swap(new.cast_mut(), Ordering::AcqRel);
-        // SAFETY: the slot owned one count of what it held, and the swap has passed that to us.
-        (!old.is_null()).then(|| unsafe { Arc::from_raw(old) })
-    }
-
-    #[inline]
-    fn is_occupied(&self) -> bool {
-        !self.0.load(Ordering::Relaxed).is_null()
-    }
-
-    #[inline]
-    pub fn take(&self) -> Option<Arc<Actor>> {
-        self.is_occupied().then(|| self.replace(None))?
-    }
-}
 
 /// The poll of the fiber that a worker is on.
 struct CurrentPoll(Option<NonNull<Poll>>);
@@ -69,7 +49,7 @@ pub(crate) struct WorkerHandle {
     thread: Thread,
     poll: Mutex<CurrentPoll>,
     stealer: Stealer<Runnable>,
-    next: Slot,
+    next: Slot<Actor>,
     /// Changed only under the pool's lock.
     pub(super) has_permit: AtomicBool,
     /// Set along with a permit, and cleared by the thread. It may lose the permit before it wakes.
@@ -151,9 +131,7 @@ impl Pool {
 #[derive(Default)]
 pub(crate) struct Scheduler {
     system: Weak<ActorSystem>,
-    permits: usize,
-    /// How many permits are taken. Changed only under the pool's lock.
-    running: AtomicUsize,
+    permits: Permits,
     lanes: Lanes,
     pub(super) brakes: Brakes,
     pub(super) workers: RwLock<Vec<Arc<WorkerHandle>>>,
@@ -224,7 +202,7 @@ fn start_worker(system: &Arc<ActorSystem>) -> std::io::Result<()> {
 
 impl Scheduler {
     pub fn new(permits: usize, system: Weak<ActorSystem>) -> Scheduler {
-        Scheduler { system, permits, ..Scheduler::default() }
+        Scheduler { system, permits: Permits::new(permits), ..Scheduler::default() }
     }
 
     /// Makes `actor` run next on the `worker` whose turn has woken it.
@@ -239,9 +217,7 @@ impl Scheduler {
     /// Queues work that no turn has woken.
     pub(super) fn schedule(&self, runnable: Runnable, lane: Lane) {
         self.lanes.add(lane, runnable);
-        // Pairs with the fence of a thread that gives up its permit and then looks for work.
-        fence(Ordering::SeqCst);
-        if !self.is_saturated() {
+        if self.permits.is_one_free_for_new_work() {
             self.grant(&mut self.pool.lock());
         } else if lane == Lane::Prompt {
             for worker in self.workers.read().iter() {
@@ -254,9 +230,7 @@ impl Scheduler {
 
     /// Sets another thread to work, if a permit is free.
     pub(super) fn notify(&self) {
-        // Pairs with the fence of a thread that gives up its permit and then looks for work.
-        fence(Ordering::SeqCst);
-        if self.running.load(Ordering::Relaxed) < self.permits {
+        if self.permits.is_one_free_for_new_work() {
             self.grant(&mut self.pool.lock());
         }
     }
@@ -267,14 +241,15 @@ impl Scheduler {
         if let Some(sleeper) = pool.sleepers.pop() {
             sleeper.wake();
         } else if let Err(error) = start_worker(&system) {
-            if self.running.load(Ordering::Relaxed) == 0 && self.workers.read().is_empty() {
+            if self.permits.taken() == 0 && self.workers.read().is_empty() {
                 system.print_error(&format!("error: cannot start a worker thread: {error}"));
                 std::process::exit(1);
             }
             // The threads that exist will get to the work.
             return self.report_shortage(&error);
         }
-        if self.running.fetch_add(1, Ordering::Relaxed) == 0 {
+        self.permits.take();
+        if self.permits.taken() == 1 {
             self.busy.notify_one();
         }
         if !pool.monitor_started {
@@ -305,10 +280,10 @@ impl Scheduler {
         let mut pool = self.pool.lock();
         self.take_work_of(worker);
         if worker.has_permit.swap(false, Ordering::AcqRel) {
-            self.running.fetch_sub(1, Ordering::Relaxed);
+            self.permits.give_back();
             pool.detached += 1;
             worker.request_poll();
-            if self.has_queued() {
+            if self.permits.look_again(|| self.has_queued()) {
                 self.grant(&mut pool);
             }
         }
@@ -368,11 +343,11 @@ impl Scheduler {
     }
 
     pub(super) fn is_saturated(&self) -> bool {
-        self.running.load(Ordering::Relaxed) >= self.permits
+        self.permits.are_all_taken()
     }
 
     pub(super) fn is_idle(&self, pool: &Pool) -> bool {
-        self.running.load(Ordering::Relaxed) + pool.detached == 0
+        self.permits.taken() + pool.detached == 0
     }
 
     /// Whether a timer, a socket or the network may wake an actor.
@@ -439,7 +414,7 @@ impl Scheduler {
         let mut pool = self.pool.lock();
         // Without permits, nothing would ever take what is queued.
         let is_busy = |pool: &mut Pool| !self.is_idle(pool) || self.has_queued();
-        self.changed.wait_while(&mut pool, |pool| self.permits > 0 && is_busy(pool));
+        self.changed.wait_while(&mut pool, |pool| self.permits.total() > 0 && is_busy(pool));
         pool.is_closed = true;
         pool.sleepers.drain(..).for_each(|sleeper| sleeper.dismiss());
         self.busy.notify_all();

@@ -1,12 +1,12 @@
 //! A function as the runtime holds it: its entry point, its linked code and its feedback.
 
 mod forget;
+#[cfg(all(test, feature = "loom"))]
+mod models;
 
 use std::ptr;
 use std::sync::OnceLock;
-use std::sync::atomic::{
-    AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, AtomicUsize, Ordering,
-};
+use std::sync::atomic::AtomicUsize;
 
 use frontend::transient::Roll;
 use ir::bytecode::{Chunk, Constant, Op, Place};
@@ -14,6 +14,7 @@ use ir::scope::Binding;
 use ir::{Function, Variant};
 use parking_lot::{Mutex, RwLock};
 
+use crate::atomics::{AtomicPtr, AtomicU8, AtomicU16, AtomicU32, AtomicU64, Ordering};
 use crate::execute::builtins::{self, Callee};
 use crate::execute::{self, Route};
 use crate::object::heap::{Heap, share};
@@ -234,7 +235,8 @@ impl Site {
     }
 
     fn first_value(&self) -> Option<Value> {
-        let word = self.value.load(Ordering::Relaxed);
+        // A symbol, a tag or a function is an immediate value too, and leads to memory.
+        let word = self.value.load(Ordering::Acquire);
         // SAFETY: `note_value` stores only immediate values, and one is taken out before it is freed.
         (word != 0).then(|| unsafe { Value::from_bits(!word) })
     }
@@ -243,7 +245,7 @@ impl Site {
     pub(crate) fn note_value(&self, value: Value) {
         match self.value.load(Ordering::Relaxed) {
             word if word == !value.bits() => {}
-            0 if !value.is_pointer() => self.value.store(!value.bits(), Ordering::Relaxed),
+            0 if !value.is_pointer() => self.value.store(!value.bits(), Ordering::Release),
             _ => self.note(seen::MANY_VALUES),
         }
     }

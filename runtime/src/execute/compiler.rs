@@ -216,6 +216,8 @@ impl Compiled {
 
     /// Makes it invalid, and answers whether it was valid.
     fn retire(&self) -> bool {
+        // A thread that finds it invalid must not go on while calls still lead to it.
+        let _retiring = self.machine_code.lock();
         if self.is_invalid() {
             return false;
         }

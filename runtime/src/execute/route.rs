@@ -101,7 +101,7 @@ impl DeadRoutes {
         let shared_sites: Vec<&Site> = SHARED_SITES.read().values().copied().collect();
         for site in shared_sites {
             site.forget_routes(&has_route);
-            site.forget_callees(live);
+            site.forget_callees(|shape| live.has(shape));
         }
         Garbage::of(self.0)
     }

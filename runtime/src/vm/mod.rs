@@ -7,6 +7,7 @@ mod checked;
 mod checked_heap;
 mod checked_value;
 mod parcel;
+mod poll;
 #[doc(hidden)]
 pub mod raw;
 

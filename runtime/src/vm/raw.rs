@@ -6,7 +6,7 @@
 use std::ptr::NonNull;
 use std::slice::from_mut;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::Instant;
 
 use crate::actor::{ActorState, ActorSystem, Attention, Hold, NativeStack, Run, Worker};
@@ -21,6 +21,8 @@ use crate::object::heap::{Handle, Heap};
 use crate::object::tag::Builtin;
 use crate::object::value::Value;
 use crate::reclaim;
+
+pub use super::poll::Poll;
 
 /// The size of a turn's native stack.
 pub(crate) const NATIVE_STACK: usize = 160 << 20;
@@ -72,23 +74,6 @@ pub mod global {
         ("__KERNEL_STATE", KERNEL_STATE),
         ("__FUTURES_BY_DEFAULT", FUTURES_BY_DEFAULT),
     ];
-}
-
-/// The word that running code compares its stack pointer with, at calls and iterations. Setting
-/// it to the highest address makes the comparison fail, so one check finds both a full stack and
-/// a request to stop.
-#[derive(Default)]
-#[repr(transparent)]
-pub struct Poll(AtomicUsize);
-
-impl Poll {
-    /// The limit while a poll is wanted. No stack pointer reaches it.
-    pub const REQUESTED: usize = usize::MAX;
-
-    /// Makes the worker call [`Vm::poll`] soon.
-    pub fn request(&self) {
-        self.0.store(Poll::REQUESTED, Ordering::SeqCst);
-    }
 }
 
 /// A [`Vm`] and the part of it that other threads write.
@@ -266,7 +251,7 @@ impl Vm {
     /// Whether [`Vm::poll`] must be called.
     #[inline(always)]
     pub fn must_poll(&self) -> bool {
-        native_stack_pointer() < self.poll.0.load(Ordering::Relaxed)
+        native_stack_pointer() < self.poll.limit()
     }
 
     /// Raises if calls have used up the native stack.
@@ -292,8 +277,7 @@ impl Vm {
         } else {
             self.native_limit += CALL_RESERVE;
             self.stack_end = self.stack_end.wrapping_sub(VALUE_RESERVE);
-            // The word holds the old limit, or a request that must not be lost.
-            self.poll.0.fetch_max(self.native_limit, Ordering::SeqCst);
+            self.poll.raise_limit(self.native_limit);
         }
     }
 
@@ -308,7 +292,7 @@ impl Vm {
         if top > self.stack_end {
             return Err(self.too_deep());
         }
-        self.poll.0.store(self.native_limit, Ordering::SeqCst);
+        self.poll.acknowledge(self.native_limit);
         if self.uses_reserve {
             self.restore_reserve(top);
         }

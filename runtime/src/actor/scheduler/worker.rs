@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::sync::atomic::{Ordering, fence};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 use parking_lot::MutexGuard;
@@ -342,7 +342,7 @@ impl Worker {
 
     fn sleep(&self, mut pool: MutexGuard<Pool>) {
         if self.handle.has_permit.swap(false, Ordering::AcqRel) {
-            self.scheduler().running.fetch_sub(1, Ordering::Relaxed);
+            self.scheduler().permits.give_back();
         } else {
             pool.detached -= 1;
         }
@@ -353,8 +353,7 @@ impl Worker {
         let scheduler = self.scheduler();
         scheduler.take_work_of(&self.handle);
         pool.sleepers.push(self.handle.clone());
-        fence(Ordering::SeqCst);
-        if scheduler.has_queued() {
+        if scheduler.permits.look_again(|| scheduler.has_queued()) {
             scheduler.grant(&mut pool);
         } else if scheduler.is_idle(&pool) {
             scheduler.changed.notify_all();
@@ -435,7 +434,7 @@ impl Worker {
         }
         // No other thread wants it, or none could be started.
         pool.detached -= 1;
-        scheduler.running.fetch_add(1, Ordering::Relaxed);
+        scheduler.permits.take();
         self.handle.has_permit.store(true, Ordering::Release);
         self.slice_is_over.set(false);
     }

@@ -1,12 +1,13 @@
 //! Taking what is about to be freed out of the inline caches.
 
 use std::ptr;
-use std::sync::atomic::{AtomicPtr, Ordering};
 
 use ir::bytecode::Op;
 
 use super::{ALL, Site};
+use crate::atomics::{AtomicPtr, Ordering};
 use crate::execute::Route;
+use crate::object::shape::ShapeId;
 use crate::object::shared::Live;
 
 /// Stops listing the code that is about to be freed.
@@ -46,7 +47,7 @@ pub(crate) fn clear_sites(live: &Live, has_route: &dyn Fn(&Route) -> bool) {
                 | Op::JumpUnlessBuiltin { .. }
                 | Op::Return { .. }
                 | Op::Throw { .. }
-                | Op::Catch { .. } => site.forget_callees(live),
+                | Op::Catch { .. } => site.forget_callees(|shape| live.has(shape)),
             }
         }
     }
@@ -69,10 +70,10 @@ impl Site {
         }
     }
 
-    pub(crate) fn forget_callees(&self, live: &Live) {
-        if !self.callees().all(|shape| live.has(shape)) {
-            let survivor = self.callees().find(|shape| live.has(*shape));
-            self.word.store(survivor.map_or(0, |shape| shape.0.into()), Ordering::Relaxed);
+    pub(crate) fn forget_callees(&self, is_live: impl Fn(ShapeId) -> bool) {
+        if !self.callees().all(&is_live) {
+            let survivor = self.callees().find(|shape| is_live(*shape));
+            self.word.store(survivor.map_or(0, |shape| shape.0.into()), Ordering::Release);
         }
     }
 }
