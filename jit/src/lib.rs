@@ -51,7 +51,7 @@ pub struct Options {
 pub fn compiler(options: Options) -> Option<Box<dyn Compiler>> {
     let jit =
         || Box::new(Jit { options: Box::leak(Box::new(options)), queue: OnceLock::new() }) as _;
-    machine::is_supported().then(jit)
+    machine::is_supported(&target_lexicon::HOST).then(jit)
 }
 
 struct Jit {

@@ -18,14 +18,12 @@ use crate::deopt::Departure;
 use crate::failure::Failure;
 use crate::{emit, slow_paths};
 
-/// Whether Cranelift can generate code for the host, with the layout that the runtime has there.
-pub fn is_supported() -> bool {
-    let host = Triple::host();
-    matches!(
-        host.architecture,
-        Architecture::X86_64 | Architecture::Aarch64(_) | Architecture::Riscv64(_)
-    ) && host.pointer_width() == Ok(PointerWidth::U64)
-        && host.endianness() == Ok(Endianness::Little)
+/// Whether Cranelift has every operation that is emitted for `target`, and the runtime's layout there
+/// is the one that compiled code expects. Its other back ends, such as RISC-V's, lack some.
+pub fn is_supported(target: &Triple) -> bool {
+    matches!(target.architecture, Architecture::X86_64 | Architecture::Aarch64(_))
+        && target.pointer_width() == Ok(PointerWidth::U64)
+        && target.endianness() == Ok(Endianness::Little)
 }
 
 /// Wrappers that keep every register around a slow path, so that a call which is rarely made
@@ -40,6 +38,11 @@ pub struct ColdCalls {
 
 /// The memory of one function, which is freed when this is dropped. A module frees only all its
 /// functions at once, so each has its own.
+///
+/// AArch64 does not keep instruction caches coherent. The module maps fresh pages, which Linux cleans
+/// from the data cache when they first become executable. Finalizing also invalidates the instruction
+/// caches, and makes every other thread discard what it has fetched. Pages that were executable before
+/// get no such cleaning, so code must never be patched, or written over other code.
 pub struct Pages(Option<JITModule>);
 
 /// The machine code of a unit.
@@ -166,5 +169,26 @@ impl Machine {
         // SAFETY: the function has the signature of an `Entry` in the platform's C convention.
         let entry = unsafe { std::mem::transmute::<usize, Entry>(address) };
         Ok(Definition { entry, size, pages, departures })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_x86_64_and_aarch64_get_machine_code() {
+        let is_compiled = |name: &str| is_supported(&name.parse().unwrap());
+        for name in ["x86_64-unknown-linux-gnu", "aarch64-unknown-linux-gnu"] {
+            assert!(is_compiled(name), "{name}");
+        }
+        for name in [
+            "riscv64gc-unknown-linux-gnu",
+            "s390x-unknown-linux-gnu",
+            "aarch64_be-unknown-linux-gnu",
+            "x86_64-unknown-linux-gnux32",
+        ] {
+            assert!(!is_compiled(name), "{name}");
+        }
     }
 }
