@@ -73,7 +73,8 @@ impl Site {
     pub(crate) fn forget_callees(&self, is_live: impl Fn(ShapeId) -> bool) {
         if !self.callees().all(&is_live) {
             let survivor = self.callees().find(|shape| is_live(*shape));
-            self.word.store(survivor.map_or(0, |shape| shape.0.into()), Ordering::Release);
+            // A releasing store would do, but loom cannot order one after a racing exchange.
+            self.word.swap(survivor.map_or(0, |shape| shape.0.into()), Ordering::AcqRel);
         }
     }
 }

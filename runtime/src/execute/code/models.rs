@@ -9,7 +9,7 @@ use super::{Heat, Site};
 use crate::atomics::Payload;
 use crate::execute::compiler::Warmth;
 use crate::execute::{Route, Search, Target};
-use crate::object::shape::ShapeId;
+use crate::object::shape::{self, ShapeId};
 use crate::object::value::Value;
 
 const DEAD: ShapeId = ShapeId(1);
@@ -44,6 +44,7 @@ fn is_published_whole(
 }
 
 fn route_of(shape: ShapeId) -> &'static Route {
+    shape::initialize();
     Route::intern(Search::Message, sym!("model"), &[shape], Target::AssignParent).unwrap()
 }
 
