@@ -81,10 +81,9 @@ pub fn signature(convention: CallConv, parameters: usize, results: usize) -> Sig
 impl Machine {
     pub fn new() -> Result<Machine, Failure> {
         let mut flags = settings::builder();
-        let verify = if cfg!(debug_assertions) { "true" } else { "false" };
         for (name, value) in [
             ("opt_level", "speed"),
-            ("enable_verifier", verify),
+            ("enable_verifier", "false"),
             ("enable_alias_analysis", "false"),
             ("use_colocated_libcalls", "false"),
             ("is_pic", "false"),
@@ -133,6 +132,10 @@ impl Machine {
         fill(&mut builder);
         builder.seal_all_blocks();
         builder.finalize(module.target_config());
+        // Cranelift's own setting would do this again after each of its passes.
+        if cfg!(debug_assertions) {
+            self.context.verify(&*self.isa).map_err(Failure::fault)?;
+        }
         module.define_function(id, &mut self.context)?;
         module.finalize_definitions()?;
         let size = self.context.compiled_code().map_or(0, |code| code.code_buffer().len());
