@@ -37,7 +37,7 @@ In the shell, :help lists the commands.";
 pub struct Arguments {
     /// The program, and the values of its system.argv
     #[arg(value_name = "FILE ARGUMENTS", trailing_var_arg = true)]
-    program: Vec<OsString>,
+    pub program: Vec<OsString>,
 
     /// Evaluate CODE, and ignore FILE
     #[arg(short, long, value_name = "CODE", allow_hyphen_values = true)]
@@ -120,6 +120,9 @@ pub struct Arguments {
     /// The most memory that one actor may take, such as 256M or 2G
     #[arg(long, value_name = "SIZE", value_parser = heap_size, help_heading = "Tuning")]
     pub max_heap: Option<usize>,
+    /// The most objects that other VMs may hold references to [default: 10000000]
+    #[arg(long, value_name = "N", help_heading = "Tuning")]
+    pub max_exports: Option<usize>,
 
     /// Trace errors through the sends that led to them, and set every logger to DEBUG
     #[arg(short, long = "Xdebug", help_heading = "Diagnostics")]
@@ -128,7 +131,7 @@ pub struct Arguments {
     #[arg(short, long, value_name = "LOGGER=LEVEL:...", value_parser = Levels::parse)]
     #[arg(help_heading = "Diagnostics")]
     pub log: Option<Levels>,
-    /// Serve Prometheus metrics over HTTP on this address, such as 127.0.0.1:9100
+    /// Serve Prometheus metrics, /health and /ready over HTTP on this address, such as 127.0.0.1:9100
     #[arg(long, value_name = "ADDRESS", help_heading = "Diagnostics")]
     pub metrics: Option<SocketAddr>,
     /// Let `iat --attach PATH` inspect and change this process, through a socket that only its user can use

@@ -33,6 +33,7 @@ pub enum Command<'a> {
     Quit,
     Load(&'a str),
     Actors,
+    Exports,
     Help,
     Unknown(&'a str),
 }
@@ -45,6 +46,7 @@ impl Command<'_> {
             "q" | "quit" => Command::Quit,
             "l" | "load" => Command::Load(operand),
             "a" | "actors" => Command::Actors,
+            "exports" => Command::Exports,
             "h" | "help" => Command::Help,
             _ => Command::Unknown(name),
         })

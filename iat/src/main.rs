@@ -11,6 +11,8 @@ mod control;
 mod debugging;
 mod editor;
 mod entry;
+mod exports;
+mod health;
 mod java_host;
 mod logging;
 mod metrics;
@@ -97,7 +99,7 @@ fn run(arguments: &Arguments) -> Result<ExitCode, String> {
     let is_interactive = has_shell && io::stdin().is_terminal();
     signals::watch(runtime, is_interactive);
     if let Some(listener) = metrics {
-        metrics::serve(listener, runtime);
+        metrics::serve(listener, runtime, health::Health::new(arguments));
     }
     if let Some(listener) = control {
         control::serve(listener, runtime);

@@ -1,4 +1,4 @@
-//! `--metrics`: the runtime's figures over HTTP, in Prometheus's text format.
+//! `--metrics`: the runtime's figures over HTTP, in Prometheus's text format, and its other pages.
 
 use std::fmt::Write as _;
 use std::net::{SocketAddr, TcpListener};
@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use os::Page;
 use runtime::{Inventory, Runtime};
+
+use crate::health::Health;
 
 const HEADERS: &[(&str, &str)] =
     &[("content-type", "text/plain; version=0.0.4"), ("allow", "GET, HEAD")];
@@ -17,21 +19,29 @@ pub fn bind(address: SocketAddr) -> Result<TcpListener, String> {
 }
 
 /// Answers requests, which does not keep the process up.
-pub fn serve(listener: TcpListener, runtime: &'static Runtime) {
+pub fn serve(listener: TcpListener, runtime: &'static Runtime, health: Health) {
     if let Ok(address) = listener.local_addr() {
         tracing::info!(target: "at.init", "metrics are at http://{address}/metrics");
     }
-    let served = os::serve_pages(listener, |method, path| answer(method, path, runtime));
+    let served =
+        os::serve_pages(listener, move |method, path| answer(method, path, runtime, &health));
     if let Err(error) = served {
         runtime.console.print_error(&format!("warning: cannot serve metrics: {error}"));
     }
 }
 
-fn answer(method: &str, path: &str, runtime: &Runtime) -> Page {
+fn answer(method: &str, path: &str, runtime: &Runtime, health: &Health) -> Page {
+    let verdict = |outcome: Result<(), &str>| match outcome {
+        Ok(()) => (200, "ok\n".into()),
+        Err(reason) => (503, format!("{reason}\n")),
+    };
     let (status, text) = match (method, path) {
         ("GET" | "HEAD", "/metrics") => (200, page(runtime)),
-        (_, "/metrics") => (405, "use GET or HEAD\n".into()),
-        _ => (404, "there is only /metrics\n".into()),
+        ("GET" | "HEAD", "/health") => verdict(health.liveness(runtime)),
+        ("GET" | "HEAD", "/ready") => verdict(health.readiness(runtime)),
+        ("GET" | "HEAD", "/exports") => (200, crate::exports::table(runtime)),
+        (_, "/metrics" | "/health" | "/ready" | "/exports") => (405, "use GET or HEAD\n".into()),
+        _ => (404, "there are only /metrics, /health, /ready and /exports\n".into()),
     };
     Page { status, headers: HEADERS, text }
 }
@@ -42,6 +52,7 @@ fn page(runtime: &Runtime) -> String {
     let heap_bytes: usize = actors.iter().map(|actor| actor.heap_bytes).sum();
     let network = runtime.network().map(|network| network.census()).unwrap_or_default();
     let exports = runtime.network().map_or(0, |network| network.exported());
+    let links = runtime.network().map_or(0, |network| network.links());
     let (functions, code_bytes) = jit::compiled_functions();
     let inventory = Inventory::take();
     let count = |counter: &AtomicU64| counter.load(Ordering::Relaxed) as f64;
@@ -68,8 +79,9 @@ fn page(runtime: &Runtime) -> String {
         ("abandoned_reclamations_total", "Times that a blocked turn prevented that.", count(&counters.abandoned_reclamations)),
         ("reclamation_pause_seconds_total", "Time that actors waited while their own heaps were read for that.", seconds(&counters.reclamation_time)),
         ("reclamation_pause_seconds_max", "The longest of them.", seconds(&counters.longest_reclamation)),
-        ("peers", "Virtual machines that have a session with this one.", network.peers as f64),
+        ("peers", "Other virtual machines that are in the network, or are waited for.", network.peers as f64),
         ("peers_connected", "Those that are in reach.", network.connected as f64),
+        ("links", "Open connections to them.", links as f64),
         ("buffered_messages", "Messages that peers have not acknowledged.", network.buffered as f64),
         ("exported_objects", "Objects that peers hold references to.", exports as f64),
     ];

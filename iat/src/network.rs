@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use net::{Config, Credit, Events, KeySource, Node, PeerId, Security};
+use net::{Config, Credit, Events, KeySource, Node, PeerId, Security, Statistics};
 use runtime::Runtime;
 use runtime::remote::wire::VmId;
-use runtime::remote::{Network, Transport};
+use runtime::remote::{Network, Population, Transport};
 
 use crate::arguments::Arguments;
 
@@ -85,6 +85,35 @@ impl Transport for Quic {
     fn buffered(&self) -> usize {
         self.0.statistics().buffered_messages
     }
+
+    fn is_connected(&self, peer: VmId) -> bool {
+        self.0.is_connected(PeerId(peer))
+    }
+
+    fn watch(&self, peer: VmId, is_added: bool) {
+        self.0.watch(PeerId(peer), is_added);
+    }
+
+    fn subscribes(&self, peer: VmId) -> bool {
+        self.0.gossips(PeerId(peer))
+    }
+
+    fn offer(&self, topic: &str, is_offered: bool) {
+        self.0.offer(topic, is_offered);
+    }
+
+    fn seek(&self, topic: &str, is_sought: bool) {
+        self.0.seek(topic, is_sought);
+    }
+
+    fn address_of(&self, peer: VmId) -> Option<String> {
+        Some(self.0.address_of(PeerId(peer))?.to_string())
+    }
+
+    fn population(&self) -> Option<Population> {
+        let Statistics { peers, connected_peers, links, .. } = self.0.statistics();
+        Some(Population { known: peers, in_reach: connected_peers, links })
+    }
 }
 
 impl Listener {
@@ -112,6 +141,10 @@ impl Events for Listener {
 
     fn received(&self, peer: PeerId, bytes: Vec<u8>, credit: Credit) {
         self.tell(|network| network.received(peer.0, &bytes, Box::new(credit)));
+    }
+
+    fn lead(&self, peer: PeerId, topic: &str) {
+        self.tell(|network| network.lead(peer.0, topic));
     }
 
     fn warning(&self, text: &str) {

@@ -38,6 +38,7 @@ pub fn options(arguments: &Arguments) -> Result<Options, String> {
         old_ranges: arguments.compat == Some(Compat::OldRanges),
         hashed_methods: arguments.compat == Some(Compat::HashedMethods),
         max_heap: arguments.max_heap,
+        max_exports: arguments.max_exports,
         arguments: arguments.argv(),
         object_path: object_path.0,
         fallback_path: fallback_path.0,

@@ -12,7 +12,7 @@ use runtime::{Console, Report, Runtime, Source, Waited};
 use crate::arguments::Arguments;
 use crate::editor::Editor;
 use crate::entry::{self, Command};
-use crate::signals;
+use crate::{health, signals};
 
 /// How long actors may work before a person gets the prompt back, so that quick answers come first.
 const PROMPT_PATIENCE: Duration = Duration::from_millis(50);
@@ -22,6 +22,7 @@ const PIPE_PATIENCE: Duration = Duration::from_secs(1);
 const HELP: &str = "\
 :l, :load FILE   evaluate a file at the top level
 :a, :actors      list the actors, with their mailboxes, heaps and time
+:exports         list the objects that other VMs hold
 :q, :quit        leave at once
 :h, :help        show this list
 Tab              complete a name or a selector
@@ -98,6 +99,7 @@ impl Shell {
         if self.failed {
             self.runtime.exit(1);
         }
+        health::note_started();
     }
 
     /// Starts the unit tests in `files`. The runner ends the process.
@@ -125,6 +127,7 @@ impl Shell {
             }
         });
         main.inspect(|main| self.evaluate(*main));
+        health::note_started();
         let mut editor = edit.then(|| Editor::open(Some(runtime), self.prompts)).flatten();
         loop {
             runtime.settles_within(PROMPT_PATIENCE);
@@ -231,6 +234,7 @@ impl Shell {
             None if entry::is_blank(text) => {}
             None => self.evaluate(Source::new(entry::SOURCE_NAME, text)),
             Some(Command::Quit) => self.exit(),
+            Some(Command::Exports) => self.say(&[&crate::exports::table(self.runtime)]),
             Some(Command::Actors) => self.say(&[&crate::actors::table(self.runtime)]),
             Some(Command::Help) => self.say(&[HELP]),
             Some(Command::Load("")) => self.fail(Report::plain(":load needs the name of a file")),

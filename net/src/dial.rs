@@ -1,9 +1,11 @@
 //! Making connections, in both directions, up to the point where they become links.
 
+use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Instant;
 
+use parking_lot::Mutex;
 use quinn::crypto::rustls::HandshakeData;
 use quinn::{Connecting, ConnectionError, TransportErrorCode};
 use rustls::AlertDescription;
@@ -11,6 +13,7 @@ use tokio::sync::Semaphore;
 use tokio::time::timeout;
 use tracing::debug;
 
+use crate::datagrams::SharedSocket;
 use crate::frame::{Hello, Malformed};
 use crate::hub::Hub;
 use crate::limits::{
@@ -28,11 +31,18 @@ const NAME_SUFFIX: &str = ".ambienttalk";
 pub(crate) struct Endpoint {
     pub hub: Arc<Hub>,
     pub quic: quinn::Endpoint,
+    /// The settings for dialling, which change with the keys.
+    pub client: Mutex<quinn::ClientConfig>,
+    pub socket: Mutex<Arc<SharedSocket>>,
     pub address: SocketAddr,
     pub started: Instant,
 }
 
 impl Endpoint {
+    pub fn socket(&self) -> Arc<SharedSocket> {
+        self.socket.lock().clone()
+    }
+
     /// Accepts connections for ever.
     pub async fn listen(self: Arc<Self>) {
         let places = Arc::new(Semaphore::new(MAX_PENDING_HANDSHAKES));
@@ -62,7 +72,9 @@ impl Endpoint {
         if !socket::reaches(self.address, address) || !self.hub.lock().online {
             return None;
         }
-        let connecting = self.quic.connect(address, &format!("{}{NAME_SUFFIX}", self.hub.id));
+        let (settings, name) =
+            (self.client.lock().clone(), format!("{}{NAME_SUFFIX}", self.hub.id));
+        let connecting = self.quic.connect_with(settings, address, &name);
         self.establish(connecting.ok()?, Some(label)).await
     }
 
@@ -76,12 +88,19 @@ impl Endpoint {
             if wanted == bound {
                 continue;
             }
-            match socket::open(wanted).and_then(|socket| self.quic.rebind(socket)) {
+            match self.rebind(wanted) {
                 Ok(()) => bound = wanted,
                 // A new address cannot be bound until it has been checked for duplicates.
                 Err(error) => debug!(target: LOG, %wanted, %error, "cannot listen yet"),
             }
         }
+    }
+
+    fn rebind(&self, address: SocketAddr) -> io::Result<()> {
+        let socket = self.socket().replacement(socket::open(address)?)?;
+        self.quic.rebind_abstract(socket.clone())?;
+        *self.socket.lock() = socket;
+        Ok(())
     }
 
     /// Completes a handshake and starts the link. Only a dialler has a `label`.

@@ -27,6 +27,14 @@ pub enum Error {
         /// Where it came from, as a phrase.
         origin: String,
     },
+    /// There are more keys than the old and the new.
+    #[error("there are {count} network keys {origin}, and at most two are accepted")]
+    TooManyKeys {
+        /// Where they came from, as a phrase.
+        origin: String,
+        /// How many.
+        count: usize,
+    },
     /// The key is in a format that this build does not know.
     #[error("the network key {origin} has format {version}, which needs another version of iat")]
     KeyVersion {

@@ -12,7 +12,8 @@ use crate::session::Charge;
 /// Calls come one at a time, in order, on the I/O thread, with no lock held. They may use any
 /// method of the node except `flush`. They must return promptly: while one runs, this VM is silent.
 pub trait Events: Send + Sync {
-    /// The session with `peer` has started or resumed. It precedes the peer's messages.
+    /// The session with `peer` has started or resumed. It precedes the peer's messages. A member
+    /// with which this VM has no dealings has no session.
     fn connected(&self, peer: PeerId);
 
     /// A connected peer is out of reach. Messages for it wait.
@@ -28,6 +29,10 @@ pub trait Events: Send + Sync {
 
     /// The next message from `peer`.
     fn received(&self, peer: PeerId, bytes: Vec<u8>, credit: Credit);
+
+    /// `peer` may have publications under `topic`, which is [sought](crate::Node::seek). It may be said
+    /// more than once, and is said again for each new session.
+    fn lead(&self, _peer: PeerId, _topic: &str) {}
 
     /// One line for the user.
     fn warning(&self, text: &str);

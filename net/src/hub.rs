@@ -3,7 +3,7 @@
 //! Any thread may change the state, but only the I/O thread [dispatches](Hub::dispatch) the
 //! resulting events, and never under the lock. That keeps them in order and lets them call back.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet, VecDeque};
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -13,8 +13,11 @@ use tokio::sync::Notify;
 use tracing::info;
 
 use crate::address_book::{AddressBook, Need};
-use crate::limits::{MAX_PEERS, STALL_LIMIT};
-use crate::session::{Capacity, Close, LinkId, Output, Phase, Sessions};
+use crate::limits::{IDLE_LIMIT, MAX_PEERS};
+use crate::membership::Membership;
+use crate::session::{Capacity, Close, LinkId, Output, Phase, Sessions, Standing};
+use crate::version::Version;
+use crate::vigils::Vigils;
 use crate::{Config, Credit, Events, LOG, PeerId, socket};
 
 /// Longer reasons for closing a link are cut, to fit a packet and a line.
@@ -34,6 +37,16 @@ pub(crate) struct Hub {
 pub(crate) struct State {
     pub online: bool,
     pub sessions: Sessions,
+    pub membership: Membership,
+    /// When the membership's time began.
+    pub epoch: Instant,
+    pub vigils: Vigils,
+    /// The [leads](Events::lead) that have yet to be dispatched.
+    pub leads: VecDeque<(PeerId, String)>,
+    /// [`IDLE_LIMIT`], which tests shorten.
+    pub idle_limit: Duration,
+    /// How often new keys have been put to use.
+    pub key_changes: usize,
     pub addresses: AddressBook,
     pub links: BTreeMap<LinkId, LinkState>,
     pub last_link: LinkId,
@@ -46,6 +59,7 @@ pub(crate) struct State {
 /// What the rest of the node needs of a link.
 pub(crate) struct LinkState {
     pub peer: PeerId,
+    pub version: Version,
     pub connection: quinn::Connection,
     /// Tells the link that it may have something to send.
     pub wake: Arc<Notify>,
@@ -60,6 +74,10 @@ pub(crate) struct LinkState {
 }
 
 impl LinkState {
+    pub fn gossips(&self) -> bool {
+        self.version >= Version::Gossip
+    }
+
     pub fn address(&self) -> SocketAddr {
         socket::canonical(self.connection.remote_address())
     }
@@ -70,6 +88,12 @@ impl Hub {
         let state = State {
             online: false,
             sessions: Sessions::new(id, Capacity::default()),
+            membership: Membership::new(id),
+            epoch: Instant::now(),
+            vigils: Vigils::default(),
+            leads: VecDeque::new(),
+            idle_limit: IDLE_LIMIT,
+            key_changes: 0,
             addresses: AddressBook::default(),
             links: BTreeMap::new(),
             last_link: 0,
@@ -85,17 +109,23 @@ impl Hub {
         self.state.lock()
     }
 
-    /// Notes that `peer` is said to be at `address`.
-    pub fn hint(&self, peer: PeerId, address: SocketAddr) {
-        let mut state = self.lock();
+    /// Notes that `peer` is said to be at `address`, and to speak the protocol up to `version`.
+    pub fn hint(&self, peer: PeerId, address: SocketAddr, version: Option<u32>) {
+        let (mut state, now, address) = (self.lock(), Instant::now(), socket::canonical(address));
         let need = state.need(peer);
-        if peer != self.id
+        let is_news = peer != self.id
             && !state.sessions.has_exited(peer)
-            && state.addresses.learn(peer, socket::canonical(address), need, Instant::now())
-            && need != Need::Linked
-        {
-            self.attention.notify_one();
+            && state.addresses.learn(peer, address, need, now)
+            && !matches!(need, Need::Linked | Need::Resting);
+        if !is_news {
+            return;
         }
+        if need == Need::Stranger && version >= Some(Version::Gossip as u32) {
+            let time = state.now();
+            state.membership.hail(time, peer, address);
+            state.addresses.await_answer(peer, now);
+        }
+        self.attention.notify_one();
     }
 
     /// Warns the user, unless there has been a warning about one of `subjects`, which are all the
@@ -119,6 +149,11 @@ impl Hub {
         loop {
             let mut state = self.lock();
             let Some(output) = state.sessions.next_output() else {
+                if let Some((peer, topic)) = state.leads.pop_front() {
+                    drop(state);
+                    self.events.lead(peer, &topic);
+                    continue;
+                }
                 let warnings = std::mem::take(&mut state.warnings);
                 if state.sessions.phase != Phase::Running {
                     self.progress.notify_all();
@@ -135,12 +170,14 @@ impl Hub {
                 }
                 Output::Connected { peer, .. } => {
                     state.introduce(peer);
+                    state.membership.look_for_leads(peer);
                     self.attention.notify_one();
                     drop(state);
                     info!(target: LOG, %peer, "connected");
                     self.events.connected(peer);
                 }
                 Output::Disconnected(peer) => {
+                    state.vigils.open(peer);
                     drop(state);
                     info!(target: LOG, %peer, "disconnected");
                     self.attention.notify_one();
@@ -159,6 +196,9 @@ impl Hub {
                     state.last_seen.remove(&peer);
                     if !state.sessions.knows(peer) {
                         state.addresses.forget(peer);
+                        let time = state.now();
+                        state.membership.bury(time, peer);
+                        self.attention.notify_one();
                     }
                     drop(state);
                     info!(target: LOG, %peer, "gone");
@@ -185,29 +225,35 @@ impl State {
         self.links.values().for_each(|link| link.wake.notify_one());
     }
 
-    pub fn need(&self, peer: PeerId) -> Need {
-        match self.link_to(peer) {
-            Some(link) if link.silence < STALL_LIMIT => Need::Linked,
-            _ if self.sessions.knows(peer) => Need::Missing,
-            _ => Need::Stranger,
-        }
-    }
-
     /// Closes a link, if it is still open, and tells the peer why.
     pub fn close(&mut self, id: LinkId, why: Close, reason: &str) {
         let Some(link) = self.links.remove(&id) else { return };
         let why = if self.sessions.phase == Phase::Leaving { Close::Exit } else { why };
         link.connection.close((why as u32).into(), one_line(reason).as_bytes());
-        if self.sessions.link_of(link.peer) == Some(id) {
-            let address = link.address();
-            // QUIC may have followed the peer to a new address.
-            self.addresses.confirm(link.peer, address, Instant::now());
-            if address.port() == link.port {
-                self.last_seen.insert(link.peer, (address, link.heard));
-            } else {
-                self.last_seen.remove(&link.peer);
+        if self.sessions.link_of(link.peer) != Some(id) {
+            return;
+        }
+        // QUIC may have followed the peer to a new address.
+        let (peer, address) = (link.peer, link.address());
+        self.addresses.confirm(peer, address, Instant::now());
+        self.vigils.close(peer);
+        if why == Close::Idle && self.membership.get(peer).is_some() {
+            self.membership.note_contact(link.heard - self.epoch, peer, address);
+            self.addresses.hurry_for(peer);
+            self.vigils.open(peer);
+            self.sessions.link_rested(peer, id);
+            if self.sessions.standing(peer) == Some(Standing::Resting)
+                && !self.membership.is_up(peer)
+            {
+                self.vigils.doubt(peer);
             }
-            self.sessions.link_closed(link.peer, id);
+        } else {
+            if address.port() == link.port {
+                self.last_seen.insert(peer, (address, link.heard));
+            } else {
+                self.last_seen.remove(&peer);
+            }
+            self.sessions.link_closed(peer, id);
         }
     }
 
@@ -215,20 +261,6 @@ impl State {
         while let Some((&id, _)) = self.links.first_key_value() {
             self.close(id, why, "");
         }
-    }
-
-    /// Has `peer` and all the others told of each other. Either side may be the only one that can
-    /// dial.
-    pub fn introduce(&mut self, peer: PeerId) {
-        let others: BTreeSet<_> = self.sessions.peers().filter(|other| *other != peer).collect();
-        for link in self.links.values_mut() {
-            if link.peer == peer {
-                link.introductions.extend(&others);
-            } else {
-                link.introductions.insert(peer);
-            }
-        }
-        self.wake_all();
     }
 }
 

@@ -1,33 +1,45 @@
 //! Moves opaque messages between AmbientTalk VMs, exactly once and in order.
 //!
-//! A [`Node`] finds the other VMs of its network, joins each by one mutually authenticated QUIC
-//! connection, and keeps a *session* with each that outlives those connections. It knows no heap
-//! and no objects. `docs/protocol.md` describes the wire protocol.
+//! A [`Node`] finds the other VMs of its network, and keeps a *session* with each that it deals with.
+//! A session outlives the mutually authenticated QUIC connections that carry it, and has one only while
+//! there is something to say. It knows no heap and no objects. `docs/protocol.md` describes the wire
+//! protocol.
 //!
 //! ```text
-//! node                  the synchronous interface, for any thread
-//! hub                   the state behind it, and the delivery of events
-//! upkeep, dial, link    tasks of the I/O thread: timers, handshakes, open connections
-//! discovery, listed     where other VMs might be
-//! session, frame,       the protocol itself: no sockets, no threads, no clock
-//! version, address_book
-//! simulated             those sessions on links in memory, for simulations
+//! node                       the synchronous interface, for any thread
+//! hub, contact,              the state behind it, and the delivery of events
+//! introductions
+//! upkeep, dial, link,        the I/O thread: timers, handshakes, open connections,
+//! inquest, rotation          deaths and changes of key
+//! datagrams, seal            the membership's packets, beside QUIC's
+//! discovery, listed          where other VMs might be
+//! session, membership,       the protocol itself: no sockets, no threads, no clock
+//! vigils, frame, version,
+//! address_book
+//! simulated                  those sessions on links in memory, for simulations
 //! ```
 
 mod address_book;
 mod config;
+mod contact;
+mod datagrams;
 mod dial;
 mod discovery;
 mod error;
 mod events;
 pub mod frame;
 mod hub;
+mod inquest;
+mod introductions;
 mod key;
 pub mod limits;
 mod link;
 mod listed;
+mod membership;
 mod node;
 mod peer_id;
+mod rotation;
+mod seal;
 mod session;
 pub mod simulated;
 mod socket;
@@ -36,6 +48,7 @@ mod tests;
 mod tls;
 mod upkeep;
 mod version;
+mod vigils;
 
 pub use config::{Config, KeySource, Security};
 pub use error::{Error, SendError};

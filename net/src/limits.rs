@@ -49,6 +49,12 @@ pub const TICK: Duration = Duration::from_millis(250);
 /// How often an idle link sends something. Eight fit in [`SILENCE_LIMIT`], so loss is harmless.
 pub const HEARTBEAT: Duration = Duration::from_millis(500);
 
+/// How often a watched peer without a link is hailed. An unanswered hail is repeated at each tick.
+pub const HAIL: Duration = Duration::from_secs(1);
+
+/// How long a link stays open with nothing to carry. A handshake costs what a few seconds of heartbeats do.
+pub const IDLE_LIMIT: Duration = Duration::from_secs(10);
+
 /// Silence after which a replacement for a link is dialled, in case an address has changed.
 pub const STALL_LIMIT: Duration = Duration::from_millis(1250);
 

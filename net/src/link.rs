@@ -15,7 +15,7 @@ use tracing::debug;
 use crate::address_book::Need;
 use crate::frame::{self, Frame, Hello, Malformed};
 use crate::hub::{Hub, LinkState, one_line};
-use crate::limits::{HEARTBEAT, SILENCE_LIMIT, TICK};
+use crate::limits::{HEARTBEAT, SILENCE_LIMIT, STALL_LIMIT, TICK};
 use crate::session::{Carrier, Close, Departure, LinkId, Phase};
 use crate::version::Version;
 use crate::{LOG, PeerId, socket};
@@ -30,6 +30,8 @@ pub(crate) enum Failure {
     /// The stream ended. The connection knows why.
     Stream,
     Silent,
+    /// It has had nothing to carry.
+    Idle,
     Malformed(Malformed),
 }
 
@@ -184,6 +186,7 @@ impl Link {
         let id = state.last_link;
         let link = LinkState {
             peer,
+            version,
             connection: connection.clone(),
             wake: wake.clone(),
             port: hello.port,
@@ -193,6 +196,13 @@ impl Link {
             introductions: BTreeSet::new(),
         };
         state.addresses.confirm(peer, link.address(), now);
+        let is_acquainted =
+            state.membership.get(peer).is_some_and(|k| k.is_up() && k.tenure.is_some());
+        if link.gossips() && !is_acquainted {
+            let time = state.now();
+            state.membership.hail(time, peer, link.address());
+        }
+        hub.attention.notify_one();
         state.links.insert(id, link);
         let stalled = state.need(peer) != Need::Linked;
         state.sessions.link_opened(peer, id, stalled);
@@ -220,7 +230,7 @@ impl Link {
             // Another machine's loopback is not ours.
             let address = socket::canonical(address);
             if !address.ip().is_loopback() || self.address().ip().is_loopback() {
-                self.hub.hint(peer, address);
+                self.hub.hint(peer, address, None);
             }
             return Ok(());
         }
@@ -251,8 +261,7 @@ impl Link {
         let mut state = self.hub.lock();
         let Some(link) = state.links.get_mut(&self.id) else { return };
         for peer in std::mem::take(&mut link.introductions) {
-            let address = state.link_to(peer).map(LinkState::address);
-            if let Some(address) = address.filter(|address| !socket::is_link_local(*address)) {
+            if let Some(address) = state.address_to_pass_on(peer) {
                 frames.push(Frame::Introduce { peer, address });
             }
         }
@@ -262,11 +271,13 @@ impl Link {
     /// Sends heartbeats, and ends the link when QUIC's acknowledgements of them stop. Those prove
     /// both directions at once, and do not queue behind a large message.
     ///
-    /// Silence is counted in ticks, so a pause of this process is not held against the peer.
+    /// Silence is counted in ticks, so a pause of this process is not held against the peer. It also
+    /// ends a link that is idle, if hails can take over.
     async fn watch(&self) -> Ending {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut acks, mut previous_tick, mut since_heartbeat) = (0, Instant::now(), HEARTBEAT);
+        let (mut activity, mut idle) = (None, Duration::ZERO);
         loop {
             ticks.tick().await;
             let latest = self.connection.stats().frame_rx.acks;
@@ -279,6 +290,19 @@ impl Link {
             }
             if link.silence >= SILENCE_LIMIT {
                 return Err(Failure::Silent);
+            }
+            let is_sound = link.silence < STALL_LIMIT;
+            let present = state.sessions.activity_if_idle(self.peer, self.id);
+            let was_idle =
+                std::mem::replace(&mut activity, present) == present && present.is_some();
+            idle = if was_idle { idle + TICK } else { Duration::ZERO };
+            if idle >= state.idle_limit && is_sound {
+                if state.membership.is_up(self.peer) {
+                    return Err(Failure::Idle);
+                }
+                let (time, address) = (state.now(), self.address());
+                state.membership.hail(time, self.peer, address);
+                idle = Duration::ZERO;
             }
             previous_tick = Instant::now();
             since_heartbeat += TICK;
@@ -297,6 +321,14 @@ impl Link {
         if let Failure::Malformed(malformed) = failure {
             return close_malformed(hub, peer, Some(self.id), malformed.0);
         }
+        let is_idle = match &reason {
+            Some(ConnectionError::ApplicationClosed(close)) => {
+                close.error_code == (Close::Idle as u32).into()
+            }
+            // The peer lives, and has forgotten a connection whose closing was lost.
+            Some(ConnectionError::Reset) => true,
+            _ => matches!(failure, Failure::Idle),
+        };
         if let Some(ConnectionError::ApplicationClosed(close)) = reason {
             if close.error_code == (Close::Exit as u32).into() {
                 hub.lock().sessions.end(peer, Departure::Exited);
@@ -306,7 +338,8 @@ impl Link {
                 hub.warn_once([format!("malformed to {peer}")], text);
             }
         }
-        hub.lock().close(self.id, Close::Silent, "");
+        hub.lock().close(self.id, if is_idle { Close::Idle } else { Close::Silent }, "");
+        hub.attention.notify_one();
     }
 
     fn address(&self) -> SocketAddr {

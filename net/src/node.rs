@@ -10,13 +10,16 @@ use tokio::sync::oneshot;
 use tokio::task::JoinSet;
 use tracing::info;
 
+use crate::datagrams::{self, SharedSocket};
 use crate::dial::Endpoint;
 use crate::hub::{Hub, State};
-use crate::key::Key;
 use crate::listed::{self, Entry};
-use crate::session::{Class, Close, Phase};
+use crate::membership::Leave;
+use crate::rotation::Rotation;
+use crate::session::{Class, Phase};
+use crate::upkeep::Upkeep;
 use crate::{Config, Error, Events, LOG, PeerId, Security, SendError, Statistics};
-use crate::{discovery, link, socket, tls, upkeep};
+use crate::{discovery, link, socket, tls};
 
 /// How long an exiting VM waits for its peers to confirm its goodbye: a few lost packets' worth.
 const GOODBYE_TIMEOUT: Duration = Duration::from_millis(500);
@@ -29,7 +32,7 @@ const LINGER: Duration = Duration::from_millis(5);
 /// Any thread may call any method. Only [`flush`](Node::flush) waits for the network. Dropping a
 /// node takes it offline without a goodbye, and waits for a running [`Events`] call to return.
 pub struct Node {
-    hub: Arc<Hub>,
+    pub(crate) hub: Arc<Hub>,
     /// Locked before the hub's state, and never across a wait for the I/O thread.
     io: Mutex<Option<IoThread>>,
     /// Tests of `Config::peers` and introductions turn discovery off.
@@ -75,11 +78,11 @@ impl Node {
                 return Ok(());
             }
             state.addresses.hurry();
+            let time = state.now();
+            state.membership.join(time, io.endpoint.address);
         }
         info!(target: LOG, id = %self.hub.id, address = %io.endpoint.address, "online");
-        if self.discovers {
-            io.searches.spawn_on(discovery::run(io.endpoint.clone()), &io.runtime);
-        }
+        io.searches.spawn_on(discovery::run(io.endpoint.clone(), self.discovers), &io.runtime);
         for entry in &io.listed {
             let dialling = listed::keep_dialling(io.endpoint.clone(), entry.clone());
             io.searches.spawn_on(dialling, &io.runtime);
@@ -94,9 +97,7 @@ impl Node {
         let mut io = self.io.lock();
         let Some(io) = &mut *io else { return };
         io.searches = JoinSet::new();
-        let mut state = self.hub.lock();
-        state.online = false;
-        state.close_all(Close::Offline);
+        self.hub.lock().go_offline();
         self.hub.attention.notify_one();
     }
 
@@ -125,14 +126,67 @@ impl Node {
     fn enqueue(&self, peer: PeerId, class: Class, bytes: Vec<u8>) -> Result<(), SendError> {
         let mut state = self.hub.lock();
         state.sessions.send(peer, class, bytes)?;
-        state.wake(peer);
+        if let Some(link) = state.link_to(peer) {
+            link.wake.notify_one();
+        } else if state.call(peer) {
+            self.hub.attention.notify_one();
+        }
         Ok(())
     }
 
     /// Makes sure of a session with another VM, so that it is dialled eagerly and is one day
     /// reported `connected` or `gone`. False if it is gone already.
     pub fn expect(&self, peer: PeerId) -> bool {
-        self.hub.lock().sessions.expect(peer)
+        let mut state = self.hub.lock();
+        let is_new = !state.sessions.knows(peer);
+        let is_possible = state.sessions.expect(peer);
+        if is_possible && is_new {
+            state.call(peer);
+            self.hub.attention.notify_one();
+        }
+        is_possible
+    }
+
+    /// Adds a watch on `peer`, or takes one away. While it has any, this VM makes sure each second that
+    /// it reaches that one. Otherwise it finds out when it sends, or when the whole network misses it.
+    pub fn watch(&self, peer: PeerId, is_added: bool) {
+        let mut state = self.hub.lock();
+        state.vigils.watch(peer, is_added);
+        if is_added && state.link_to(peer).is_none() && !state.vigils.is_open(peer) {
+            state.vigils.open(peer);
+            self.hub.attention.notify_one();
+        }
+    }
+
+    /// Tells the network whether this VM has publications under `topic`.
+    pub fn offer(&self, topic: &str, is_offered: bool) {
+        let mut state = self.hub.lock();
+        state.membership.offer(topic, is_offered);
+        if state.membership.has_output() {
+            self.hub.attention.notify_one();
+        }
+    }
+
+    /// Starts or stops the [leads](Events::lead) to the VMs that offer `topic`.
+    pub fn seek(&self, topic: &str, is_sought: bool) {
+        let State { membership, sessions, .. } = &mut *self.hub.lock();
+        membership.seek(topic, is_sought, |peer| sessions.is_connected(peer));
+        if membership.has_output() {
+            self.hub.attention.notify_one();
+        }
+    }
+
+    /// Where `peer` is, or was last.
+    pub fn address_of(&self, peer: PeerId) -> Option<SocketAddr> {
+        let state = self.hub.lock();
+        let last_seen = || state.last_seen.get(&peer).map(|(address, _)| *address);
+        let linked = state.link_to(peer).map(|link| link.address());
+        linked.or_else(|| state.membership.address_of(peer)).or_else(last_seen)
+    }
+
+    /// Whether `peer`, which has a session, takes part in offers and leads. Older VMs do not.
+    pub fn gossips(&self, peer: PeerId) -> bool {
+        self.hub.lock().sessions.standing(peer).is_some()
     }
 
     /// Whether messages to `peer` flow now. The matching event may still be on its way.
@@ -149,7 +203,16 @@ impl Node {
 
     /// What the node holds now.
     pub fn statistics(&self) -> Statistics {
-        self.hub.lock().sessions.statistics()
+        let state = self.hub.lock();
+        let mut statistics = state.sessions.statistics();
+        let members =
+            state.membership.members().filter(|known| !state.sessions.knows(known.card.id));
+        let others = if state.online { members.count() } else { 0 };
+        statistics.peers += others;
+        statistics.connected_peers += others;
+        statistics.links = state.links.len();
+        statistics.key_changes = state.key_changes;
+        statistics
     }
 
     /// Leaves the network for good. Blocks for up to `timeout` until the connected peers have
@@ -177,7 +240,12 @@ impl Node {
 
         state.sessions.phase = Phase::Leaving;
         state.wake_all();
-        let has_listeners = |state: &mut State| !connected(state).is_empty();
+        state.say_farewell(Leave::Exit);
+        self.hub.attention.notify_one();
+        let has_listeners = |state: &mut State| {
+            let is_linked = |peer: &PeerId| state.link_to(*peer).is_some();
+            state.membership.is_leaving() || connected(state).iter().any(is_linked)
+        };
         self.hub.progress.wait_while_for(&mut state, has_listeners, GOODBYE_TIMEOUT);
         drop(state);
 
@@ -207,22 +275,37 @@ impl IoThread {
         let config = &hub.config;
         let listed =
             config.peers.iter().map(|peer| Entry::parse(peer)).collect::<Result<_, _>>()?;
-        let (client, server) = tls::configure(config, &Key::load(&config.security)?)?;
+        let rotation = Rotation::load(&config.security)?;
+        let (client, server) = tls::configure(config, rotation.keys())?;
         let socket = socket::bind(config)?;
         let address = socket.local_addr()?;
 
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let handle = runtime.handle().clone();
-        let mut quic = {
-            let _context = handle.enter();
-            let settings = quinn::EndpointConfig::default();
-            quinn::Endpoint::new(settings, Some(server), socket, Arc::new(quinn::TokioRuntime))?
-        };
-        quic.set_default_client_config(client);
-        let endpoint =
-            Arc::new(Endpoint { hub: hub.clone(), quic, address, started: Instant::now() });
+        let context = handle.enter();
+        let (arrivals, arrived) = datagrams::queue();
+        let socket = SharedSocket::new(socket, arrivals)?;
+        let mut settings = quinn::EndpointConfig::default();
+        // Peers must leave QUIC's fixed bit set, which tells its packets from the membership's.
+        settings.grease_quic_bit(false);
+        let tokio = Arc::new(quinn::TokioRuntime);
+        let quic = quinn::Endpoint::new_with_abstract_socket(
+            settings,
+            Some(server),
+            socket.clone(),
+            tokio,
+        )?;
+        drop(context);
+        let endpoint = Arc::new(Endpoint {
+            hub: hub.clone(),
+            quic,
+            client: Mutex::new(client),
+            socket: Mutex::new(socket),
+            address,
+            started: Instant::now(),
+        });
         handle.spawn(endpoint.clone().listen());
-        handle.spawn(upkeep::run(endpoint.clone()));
+        handle.spawn(Upkeep::new(endpoint.clone(), rotation).run(arrived));
         if socket::is_link_local(address) {
             handle.spawn(endpoint.clone().follow_interface());
         }

@@ -18,7 +18,7 @@ use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
 use rustls::{CertificateError, DigitallySignedStruct, DistinguishedName, SignatureScheme};
 
 use crate::Config;
-use crate::key::Key;
+use crate::key::{Key, KeyRing};
 use crate::limits::MAX_PENDING_HANDSHAKES;
 use crate::version::Version;
 
@@ -37,21 +37,25 @@ const INCOMING_BUFFER: u64 = 16 << 10;
 /// The settings for dialling and for accepting.
 pub(crate) fn configure(
     config: &Config,
-    key: &Key,
+    keys: &KeyRing,
 ) -> io::Result<(quinn::ClientConfig, quinn::ServerConfig)> {
-    build(config, key, key).map_err(io::Error::other)
+    build(config, keys.own(), keys.all()).map_err(io::Error::other)
 }
 
-/// Proves `own` and demands `trusted`, which differ only for a test's impostor.
+/// Proves `own`, and demands one of `trusted`.
 pub(crate) fn build(
     config: &Config,
     own: &Key,
-    trusted: &Key,
+    trusted: &[Key],
 ) -> Result<(quinn::ClientConfig, quinn::ServerConfig), Box<dyn Error + Send + Sync>> {
     let (private_key, pair) = derive(own, &config.name)?;
     let chain = vec![rcgen::CertificateParams::default().self_signed(&pair)?.der().clone()];
-    let public_key = derive(trusted, &config.name)?.1.public_key_raw().to_vec();
-    let membership = Arc::new(Membership(UnparsedPublicKey::new(&ED25519, public_key)));
+    let mut public_keys = Vec::new();
+    for key in trusted {
+        let public_key = derive(key, &config.name)?.1.public_key_raw().to_vec();
+        public_keys.push(UnparsedPublicKey::new(&ED25519, public_key));
+    }
+    let holders = Arc::new(KeyHolders(public_keys));
     #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but is simple to build")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
     let protocols = Version::ALL.map(|version| version.alpn(&config.network_tag())).to_vec();
@@ -59,14 +63,14 @@ pub(crate) fn build(
     let mut client = rustls::ClientConfig::builder_with_provider(provider.clone())
         .with_protocol_versions(&[&rustls::version::TLS13])?
         .dangerous()
-        .with_custom_certificate_verifier(membership.clone())
+        .with_custom_certificate_verifier(holders.clone())
         .with_client_auth_cert(chain.clone(), private_key.clone_key().into())?;
     client.alpn_protocols = protocols.clone();
     client.resumption = rustls::client::Resumption::disabled();
 
     let mut server = rustls::ServerConfig::builder_with_provider(provider)
         .with_protocol_versions(&[&rustls::version::TLS13])?
-        .with_client_cert_verifier(membership)
+        .with_client_cert_verifier(holders)
         .with_single_cert(chain, private_key.into())?;
     server.alpn_protocols = protocols;
     server.send_tls13_tickets = 0;
@@ -112,21 +116,22 @@ fn transport(streams: u32) -> Arc<quinn::TransportConfig> {
     Arc::new(transport)
 }
 
-/// Accepts exactly those who can sign with the network's key.
+/// Accepts exactly those who can sign with a key of the network.
 #[derive(Debug)]
-struct Membership(UnparsedPublicKey<Vec<u8>>);
+struct KeyHolders(Vec<UnparsedPublicKey<Vec<u8>>>);
 
 type Verdict<T> = Result<T, rustls::Error>;
 
-impl Membership {
+impl KeyHolders {
     fn verify(
         &self,
         message: &[u8],
         signed: &DigitallySignedStruct,
     ) -> Verdict<HandshakeSignatureValid> {
-        match self.0.verify(message, signed.signature()) {
-            Ok(()) => Ok(HandshakeSignatureValid::assertion()),
-            Err(_) => Err(CertificateError::BadSignature.into()),
+        if self.0.iter().any(|key| key.verify(message, signed.signature()).is_ok()) {
+            Ok(HandshakeSignatureValid::assertion())
+        } else {
+            Err(CertificateError::BadSignature.into())
         }
     }
 }
@@ -158,7 +163,7 @@ macro_rules! signature_methods {
     };
 }
 
-impl ServerCertVerifier for Membership {
+impl ServerCertVerifier for KeyHolders {
     signature_methods!();
 
     fn verify_server_cert(
@@ -173,7 +178,7 @@ impl ServerCertVerifier for Membership {
     }
 }
 
-impl ClientCertVerifier for Membership {
+impl ClientCertVerifier for KeyHolders {
     signature_methods!();
 
     fn root_hint_subjects(&self) -> &[DistinguishedName] {

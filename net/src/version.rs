@@ -7,11 +7,13 @@ pub(crate) enum Version {
     WholeMessages = 1,
     /// A long message goes in pieces, and a new link carries on after the last that arrived.
     Pieces = 2,
+    /// Its VMs find and watch each other by datagrams, so a link is closed when it is idle.
+    Gossip = 3,
 }
 
 impl Version {
     /// Newest first, because a TLS server picks the first of its own list that was offered.
-    pub const ALL: [Version; 2] = [Version::Pieces, Version::WholeMessages];
+    pub const ALL: [Version; 3] = [Version::Gossip, Version::Pieces, Version::WholeMessages];
 
     /// The name of this version in TLS's negotiation, on the network with this tag.
     pub fn alpn(self, network_tag: &str) -> Vec<u8> {

@@ -22,6 +22,7 @@ const GREETING_TIME: Duration = Duration::from_secs(30);
 
 const HELP: &str = "\
 :a, :actors         list the actors, with their mailboxes, heaps and time
+:exports            list the objects that other VMs hold
 :w, :where [N]      show the calls that actor N is in, or those of all busy actors
 :interrupt N        end the turn that actor N is in
 :in N, :in own      evaluate entries in actor N, or in one of the shell's own
@@ -104,6 +105,7 @@ fn action_for(text: &str) -> Result<Action, String> {
     Ok(Action::Ask(match (command, operand) {
         ("q" | "quit", _) => return Ok(Action::Quit),
         ("h" | "help", _) => return Ok(Action::Help),
+        ("exports", _) => Request::Exports,
         ("a" | "actors", _) => Request::Actors,
         ("w" | "where", "") => Request::Where(None),
         ("w" | "where", _) => Request::Where(Some(actor()?)),

@@ -16,6 +16,7 @@ pub enum Request {
         code: String,
     },
     Actors,
+    Exports,
     /// Of one actor, or of all that are in a turn.
     Where(Option<u64>),
     Interrupt(u64),
@@ -39,6 +40,7 @@ impl Request {
         match self {
             Request::Evaluate { name, code } => send(to, &["evaluate", name, code]),
             Request::Actors => send(to, &["actors"]),
+            Request::Exports => send(to, &["exports"]),
             Request::Where(None) => send(to, &["where"]),
             Request::Where(Some(actor)) => send(to, &["where", &actor.to_string()]),
             Request::Interrupt(actor) => send(to, &["interrupt", &actor.to_string()]),
@@ -55,6 +57,7 @@ impl Request {
         Ok(match Vec::from_iter(words.iter().map(String::as_str))[..] {
             ["evaluate", name, code] => Request::Evaluate { name: name.into(), code: code.into() },
             ["actors"] => Request::Actors,
+            ["exports"] => Request::Exports,
             ["where"] => Request::Where(None),
             ["where", actor] => Request::Where(Some(number(actor)?)),
             ["interrupt", actor] => Request::Interrupt(number(actor)?),

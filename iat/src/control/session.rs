@@ -109,6 +109,7 @@ impl Session {
             Request::Evaluate { name, code } => return self.evaluate(Source::new(&name, &code)),
             Request::Reload(path) => return self.reload(Path::new(&path)),
             Request::Cancel => return Ok(()),
+            Request::Exports => crate::exports::table(self.runtime),
             Request::Actors => crate::actors::table(self.runtime),
             Request::Where(Some(id)) => stack::describe(self.runtime, &*self.actor(id)?),
             Request::Where(None) => self.busy_stacks(),

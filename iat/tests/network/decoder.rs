@@ -45,7 +45,7 @@ fn graph() -> Graph {
     }
 }
 
-fn messages() -> [Message; 6] {
+fn messages() -> [Message; 8] {
     let (id, selector) = ([1; 16], Some("selector".into()));
     [
         Message::Letter { target: id, selector, reply: Reply::Wanted(id), graph: graph() },
@@ -54,6 +54,8 @@ fn messages() -> [Message; 6] {
         Message::Grant { id, to: 9 },
         Message::Link { id, event: Event::TakenOffline },
         Message::Withdraw { number: 1 },
+        Message::Subscribe { topic: "Printer".into() },
+        Message::Unsubscribe { topic: "Printer".into() },
     ]
 }
 

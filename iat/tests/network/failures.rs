@@ -145,3 +145,16 @@ fn an_exit_tells_how_many_waiting_messages_it_loses() {
     client.complete("peer<-hear(1); peer<-hear(2)");
     assert!(client.exit().contains("lost at this exit: 2"));
 }
+
+#[test]
+fn a_reference_to_a_vm_that_was_never_met_starts_connected() {
+    let network = Network::new();
+    let (mut owner, mut middle, mut holder) = (network.join(), network.join(), network.join());
+    owner.complete("serve()");
+    middle.enter("find()").expect(&["found"]);
+    holder.complete("export: service as: Exception");
+    middle.enter("when: Exception discovered: { |found| found<-keep(peer) }");
+    holder.expect(&["kept"]).enter("watch(kept); show(kept<-echo(1)@FutureMessage)").expect(&["1"]);
+    owner.exit();
+    holder.expect_all(&["disconnected", "taken offline"]);
+}

@@ -13,6 +13,7 @@ mod mercury;
 mod messages;
 mod messenger;
 mod router;
+mod router_nodes;
 mod services;
 mod tcp;
 mod vm;

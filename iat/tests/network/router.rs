@@ -1,69 +1,10 @@
 //! `examples/router`, with real nodes and TCP clients.
 
-use std::io::{BufRead, BufReader, Write};
-use std::net::{Shutdown, TcpStream};
-use std::time::Instant;
+use std::io::Write;
+use std::net::Shutdown;
 
-use crate::vm::{Network, PATIENCE, Vm};
-
-const MAIN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/router/main.at");
-
-struct Node {
-    vm: Vm,
-    port: u16,
-}
-
-struct Client(BufReader<TcpStream>);
-
-impl Node {
-    fn start(network: &Network) -> Node {
-        let mut vm = network.run(&["-p", MAIN, "0"]);
-        let greeting = vm.close_input().result();
-        Node { port: greeting.trim_matches('"').rsplit(' ').next().unwrap().parse().unwrap(), vm }
-    }
-
-    fn await_size(&mut self, size: usize) {
-        while self.vm.result() != format!("nodes: {size}") {}
-    }
-
-    fn connect(&self) -> Client {
-        let stream = TcpStream::connect(("127.0.0.1", self.port)).unwrap();
-        stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        Client(BufReader::new(stream))
-    }
-
-    fn client(&self, name: &str) -> Client {
-        let mut client = self.connect();
-        assert_eq!(client.ask(&format!("id:{name}\r")), format!("identified:{name}"));
-        client
-    }
-}
-
-impl Client {
-    fn say(&mut self, line: &str) {
-        self.0.get_mut().write_all(format!("{line}\n").as_bytes()).unwrap();
-    }
-
-    /// The next line, which is empty at the end.
-    fn hear(&mut self) -> String {
-        let mut line = String::new();
-        self.0.read_line(&mut line).unwrap();
-        line.trim_end_matches('\n').into()
-    }
-
-    fn ask(&mut self, line: &str) -> String {
-        self.say(line);
-        self.hear()
-    }
-
-    /// Sends `text` as soon as this client's node has learnt where `name` is.
-    fn reach(&mut self, name: &str, text: &str) {
-        let start = Instant::now();
-        while self.ask(&format!("send:{name}:{text}")) != format!("sent:{name}") {
-            assert!(start.elapsed() < PATIENCE, "{name} cannot be reached");
-        }
-    }
-}
+use crate::router_nodes::Node;
+use crate::vm::Network;
 
 #[test]
 fn messages_follow_clients_while_nodes_join_and_die() {

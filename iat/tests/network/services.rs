@@ -168,6 +168,92 @@ fn metrics_follow_a_peer_until_nothing_of_it_is_left() {
     }
 }
 
+/// Waits for a page to have this status, and answers its body.
+#[track_caller]
+fn await_status(vm: &Vm, path: &str, status: u16) -> String {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        let response = fetch(vm, &format!("GET {path}"));
+        if response.starts_with(&format!("HTTP/1.1 {status}")) {
+            return response.split_once("\r\n\r\n").unwrap().1.into();
+        }
+        assert!(Instant::now() < deadline, "{response}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+#[cfg(unix)]
+#[test]
+fn a_service_is_ready_from_its_start_to_its_stop_while_it_is_online() {
+    let network = Network::new();
+    let program = "import /.at.lang.futures;
+        /.at.io.process.whenStopping: { system.println(\"= stopping\"); makeFuture()[1] };
+        network.online();
+        system.println(\"= started\")";
+    let mut vm = network.run(&[&METRICS[..], &["-e", program]].concat());
+    vm.expect(&["started"]);
+    assert_eq!(await_status(&vm, "/ready", 200), "ok\n");
+    vm.enter("network.offline()");
+    assert_eq!(await_status(&vm, "/ready", 503), "offline\n");
+    vm.enter("network.online()");
+    await_status(&vm, "/ready", 200);
+    vm.signal("TERM").expect(&["stopping"]);
+    assert_eq!(await_status(&vm, "/ready", 503), "stopping\n");
+    assert_eq!(await_status(&vm, "/health", 200), "ok\n");
+}
+
+#[test]
+fn a_program_whose_top_level_never_ends_is_healthy_but_not_ready() {
+    let network = Network::new();
+    let program = "system.println(\"= started\"); while: { true } do: { nil }";
+    let mut vm = network.run(&[&METRICS[..], &["--workers", "1", "-e", program]].concat());
+    vm.expect(&["started"]);
+    assert_eq!(await_status(&vm, "/health", 200), "ok\n");
+    assert_eq!(await_status(&vm, "/ready", 503), "starting\n");
+}
+
+#[test]
+fn a_publication_goes_only_to_the_vms_that_subscribe_to_it() {
+    let network = Network::new();
+    let (mut server, mut client) = (network.join_with(&METRICS), network.join());
+    server.complete("export: (object: { }) as: Scanner; export: service as: Printer");
+    client.enter(r#"when: Printer discovered: { |found| peer := found; say("found") }"#);
+    client.expect(&["found"]).enter("show(peer<-echo(1)@FutureMessage)").expect(&["1"]);
+    // The subscription has been served, and its end has come before that message.
+    server.complete("export: (object: { }) as: Printer");
+    assert_eq!(metric(&server, "exported_objects"), 1.0);
+    client.enter(r#"whenever: Service discovered: { |found| say("found") }"#);
+    client.expect(&["found"; 3]).complete("nil");
+    assert_eq!(metric(&server, "exported_objects"), 3.0);
+}
+
+#[test]
+fn what_cycles_between_vms_hold_is_shown_and_bounded() {
+    let network = Network::new();
+    let flags = [&METRICS[..], &["--max-exports", "100"]].concat();
+    let (mut server, mut client) = (network.join(), network.join_with(&flags));
+    server.complete(
+        "def service.pair(other) { other<-link(object: { def back := other }) }; serve()",
+    );
+    client.enter("find()").expect(&["found"]);
+    client.complete("deftype Half; def half() { object: { def to; def link(other) { to := other } } taggedAs: [Half] }");
+    client.enter("try: { 200.doTimes: { |i| peer<-pair(half()) } } catch: { |e| say(e.message) }");
+    assert!(client.result().contains("other VMs hold 100 objects of this one"));
+    let page = await_status(&client, "/exports", 200);
+    let row = Vec::from_iter(page.lines().nth(1).unwrap().split_whitespace());
+    assert_eq!((row[0], &row[8..]), ("100", &["Half,", "sent", "in", "pair"][..]), "{page}");
+    assert!(row[7].starts_with("127.0.0.1:"), "{page}");
+
+    // Messages that export nothing still go, and the holder's end frees the rest.
+    client.enter(r#"peer<-hear("more")"#);
+    server.expect(&["heard more"]);
+    server.exit();
+    let deadline = Instant::now() + PATIENCE;
+    while metric(&client, "exported_objects") > 0.0 {
+        assert!(Instant::now() < deadline);
+    }
+}
+
 #[test]
 fn each_logger_speaks_only_when_it_is_named() {
     let network = Network::new();

@@ -169,6 +169,13 @@ impl Vm {
         self.child.wait().unwrap().code()
     }
 
+    /// Waits for its exit, whatever it prints.
+    #[allow(dead_code, reason = "the tests with the released iat use it")]
+    pub fn await_exit(&mut self) {
+        while self.results.recv_timeout(PATIENCE).is_ok() {}
+        self.status();
+    }
+
     /// Fails if it exits or gives a result within this time, so slowness cannot fail it.
     #[track_caller]
     pub fn stays_quiet_for(&mut self, time: Duration) {

@@ -1,12 +1,17 @@
 //! Today's `iat` with one that is built from the released commit, each in either role.
 //! On loopback either may dial; the namespace tests make each do so.
 
+#[path = "../network/router_nodes.rs"]
+mod router_nodes;
+#[cfg(unix)]
+mod upgrade;
 #[path = "../network/vm.rs"]
 #[allow(dead_code, reason = "the network tests use the rest")]
 mod vm;
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use libtest_mimic::{Arguments, Trial};
 
@@ -33,9 +38,11 @@ fn main() {
         ("released_client", Cast { server: today, client: released }),
     ];
     let released_server = casts[0].1.clone();
+    let released = released_server.server.clone();
     let tests = [
         ("values_and_code_go_both_ways", values_and_code_go_both_ways as fn(&Cast)),
         ("extended_tags_arrive_at_least_by_name", extended_tags_arrive_at_least_by_name),
+        ("a_crowd_is_met_beyond_its_doorkeepers", a_crowd_is_met_beyond_its_doorkeepers),
         ("a_session_survives_a_disconnection", a_session_survives_a_disconnection),
     ];
     let mut trials = Vec::new();
@@ -54,6 +61,14 @@ fn main() {
         Ok(())
     });
     trials.push(relay.with_ignored_flag(is_skipped));
+    #[cfg(unix)]
+    {
+        let upgrade = Trial::test("a_router_is_upgraded_node_by_node_without_loss", move || {
+            upgrade::node_by_node(&released);
+            Ok(())
+        });
+        trials.push(upgrade.with_ignored_flag(is_skipped));
+    }
     libtest_mimic::run(&arguments, trials).exit();
 }
 
@@ -119,6 +134,22 @@ fn bytes_come_back_whole(cast: &Cast) {
     client.enter(r#"show(peer<-echo([[0, 255, 0].toBytes, "".toBytes])@FutureMessage)"#);
     client.expect(&["[<3 bytes:00ff00>, <0 bytes:>]"]);
     assert_eq!([client.exit(), server.exit()], ["", ""]);
+}
+
+/// Of so many of today's VMs, some have stopped listening for beacons.
+fn a_crowd_is_met_beyond_its_doorkeepers(cast: &Cast) {
+    const SERVERS: usize = 8;
+    let network = Network::new();
+    let mut servers = [(); SERVERS].map(|()| network.join_as(&cast.server, &[]));
+    for server in &mut servers {
+        server.complete("serve()");
+    }
+    servers[0].stays_quiet_for(Duration::from_millis(2500));
+    let mut client = network.join_as(&cast.client, &[]);
+    client.enter(
+        r#"whenever: Service discovered: { |found| show(found<-echo("met")@FutureMessage) }"#,
+    );
+    client.expect(&["met"; SERVERS]);
 }
 
 fn a_session_survives_a_disconnection(cast: &Cast) {

@@ -14,19 +14,20 @@ use tokio::net::UdpSocket;
 use tokio::time::{Instant, sleep_until};
 
 use super::Spent;
-use crate::PeerId;
 use crate::dial::Endpoint;
+use crate::{PROTOCOL_VERSION, PeerId};
 
 const GROUP: Ipv4Addr = Ipv4Addr::new(239, 255, 65, 84);
 
 /// Below the ephemeral range, so that no outgoing socket takes it by chance.
 const PORT: u16 = 16_724;
 
-/// The first announcement is at once and normally suffices, because those who hear it dial. So
+/// The first announcement is at once and normally suffices, because those who hear it answer. So
 /// the pause doubles between these bounds. The longest is within the lifetime of a hint.
 const FIRST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(16);
 
+/// From version 3 on, the newest version that the sender speaks follows it.
 #[derive(Serialize, Deserialize)]
 struct Beacon<'a> {
     network: &'a str,
@@ -41,8 +42,8 @@ pub(super) async fn run(endpoint: &Endpoint) -> io::Result<Spent> {
     if address.ip().is_unspecified() {
         address.set_ip(Ipv4Addr::LOCALHOST.into());
     }
-    let own = postcard::to_stdvec(&Beacon { network: &network, id: endpoint.hub.id, address })
-        .map_err(io::Error::other)?;
+    let beacon = Beacon { network: &network, id: endpoint.hub.id, address };
+    let own = postcard::to_stdvec(&(beacon, PROTOCOL_VERSION)).map_err(io::Error::other)?;
 
     let (mut next, mut pause) = (Instant::now(), FIRST_PAUSE);
     let mut buffer = [0; 128];
@@ -54,11 +55,11 @@ pub(super) async fn run(endpoint: &Endpoint) -> io::Result<Spent> {
             }
             Ok((length, source)) = socket.recv_from(&mut buffer) => {
                 if source.ip().is_loopback()
-                    && let Ok(beacon) = postcard::from_bytes::<Beacon>(&buffer[..length])
+                    && let Ok((beacon, rest)) = postcard::take_from_bytes::<Beacon>(&buffer[..length])
                     && beacon.network == network
                     && beacon.address.ip().is_loopback()
                 {
-                    endpoint.hub.hint(beacon.id, beacon.address);
+                    endpoint.hub.hint(beacon.id, beacon.address, postcard::from_bytes(rest).ok());
                 }
             }
         }

@@ -26,6 +26,13 @@ const ANNOUNCE: Duration = Duration::from_secs(5);
 /// How long a lost peer justifies the faster announcements.
 const SEARCH: Duration = Duration::from_secs(10 * 60);
 
+/// What a VM says of itself.
+struct Announced {
+    id: PeerId,
+    addresses: Vec<SocketAddr>,
+    version: Option<u32>,
+}
+
 /// The daemon's thread runs until it is told to stop. It then withdraws our records.
 struct Daemon(ServiceDaemon);
 
@@ -71,9 +78,9 @@ pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<Spent> {
     let events = daemon.0.browse(SERVICE)?;
 
     // The daemon reports a service once, while the address book wants to hear that it lasts.
-    let mut present = HashMap::<String, (PeerId, Vec<SocketAddr>)>::new();
-    let offer = |(peer, addresses): &(PeerId, Vec<SocketAddr>)| {
-        addresses.iter().for_each(|address| hub.hint(*peer, *address));
+    let mut present = HashMap::<String, Announced>::new();
+    let offer = |vm: &Announced| {
+        vm.addresses.iter().for_each(|address| hub.hint(vm.id, *address, vm.version));
     };
     let mut homes = Homes::default();
     let mut next_announcement = Instant::now();
@@ -116,6 +123,7 @@ pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<Spent> {
 fn is_searching(endpoint: &Endpoint) -> bool {
     let state = endpoint.hub.lock();
     state.links.values().any(|link| link.silence >= STALL_LIMIT)
+        || state.vigils.is_any_stalled()
         || state.last_seen.values().any(|(_, heard)| heard.elapsed() < SEARCH)
 }
 
@@ -145,7 +153,7 @@ fn describe(endpoint: &Endpoint, network: &str) -> mdns_sd::Result<ServiceInfo> 
     Ok(service)
 }
 
-fn read(service: &ResolvedService, network: &str) -> Option<(PeerId, Vec<SocketAddr>)> {
+fn read(service: &ResolvedService, network: &str) -> Option<Announced> {
     if service.get_property_val_str("network")? != network {
         return None;
     }
@@ -160,5 +168,6 @@ fn read(service: &ResolvedService, network: &str) -> Option<(PeerId, Vec<SocketA
         .collect();
     // IPv4 first and link-local last, which is the order of use to a third VM.
     addresses.sort();
-    Some((peer, addresses))
+    let version = service.get_property_val_str("version").and_then(|text| text.parse().ok());
+    Some(Announced { id: peer, addresses, version })
 }

@@ -4,12 +4,18 @@
 //! Neither holds anything that it cannot learn again, so whatever stops one, it is started afresh.
 
 mod beacon;
+pub(crate) mod duty;
 mod mdns;
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
+use duty::Door;
+use if_addrs::Interface;
+use tokio::task::JoinSet;
 use tracing::info;
 
 use crate::LOG;
@@ -23,20 +29,44 @@ const RESTART: Duration = Duration::from_secs(2);
 /// Why a search has stopped, when a fresh start is all that it needs.
 struct Spent(&'static str);
 
-/// Announces this VM and listens for others, until dropped.
-pub(crate) async fn run(endpoint: Arc<Endpoint>) {
+/// How often a VM looks at its interfaces, and at whether it is a doorkeeper.
+const REVIEW: Duration = Duration::from_secs(2);
+
+/// Announces this VM and listens for others wherever that is its duty, until dropped. A node whose
+/// `discovers` is false only follows its addresses.
+pub(crate) async fn run(endpoint: Arc<Endpoint>, discovers: bool) {
     let (hub, ip) = (&endpoint.hub, endpoint.address.ip());
-    let on_loopback = async {
-        if ip.is_loopback() || ip.is_unspecified() {
-            keep_searching(hub, "on this machine", || beacon::run(&endpoint)).await;
+    let (mut on_loopback, mut elsewhere) = (JoinSet::new(), JoinSet::new());
+    let mut addresses = None;
+    loop {
+        let interfaces = if ip.is_loopback() { Ok(Vec::new()) } else { if_addrs::get_if_addrs() };
+        let interfaces = interfaces.unwrap_or_default();
+        let present: BTreeSet<IpAddr> = interfaces.iter().map(Interface::ip).collect();
+        if addresses.replace(present.clone()).is_some_and(|before| before != present) {
+            hub.lock().membership.note_move();
+            hub.attention.notify_one();
         }
-    };
-    let elsewhere = async {
-        if !ip.is_loopback() {
-            keep_searching(hub, "by multicast", || mdns::run(&endpoint)).await;
+        let is_duty =
+            |door| discovers && !duty::is_relieved(&hub.lock(), hub.id, door, &interfaces);
+
+        if !(ip.is_loopback() || ip.is_unspecified()) || !is_duty(Door::Loopback) {
+            on_loopback = JoinSet::new();
+        } else if on_loopback.is_empty() {
+            let endpoint = endpoint.clone();
+            on_loopback.spawn(async move {
+                keep_searching(&endpoint.hub, "on this machine", || beacon::run(&endpoint)).await;
+            });
         }
-    };
-    tokio::join!(on_loopback, elsewhere);
+        if ip.is_loopback() || !is_duty(Door::Links(ip)) {
+            elsewhere = JoinSet::new();
+        } else if elsewhere.is_empty() {
+            let endpoint = endpoint.clone();
+            elsewhere.spawn(async move {
+                keep_searching(&endpoint.hub, "by multicast", || mdns::run(&endpoint)).await;
+            });
+        }
+        tokio::time::sleep(REVIEW).await;
+    }
 }
 
 async fn keep_searching<Search, Failure>(hub: &Hub, place: &str, start: impl Fn() -> Search)

@@ -70,6 +70,16 @@ impl Inbox {
         Ok(is_last.then(|| self.finish()))
     }
 
+    /// How many messages have arrived.
+    pub fn received(&self) -> u64 {
+        self.progress.received
+    }
+
+    /// Whether the peer is in the middle of a message, or may send no other.
+    pub fn keeps_peer_waiting(&self) -> bool {
+        !self.unfinished.is_empty() || self.spent >= self.progress.allowance
+    }
+
     /// How many bytes of the next message have arrived.
     pub fn offset(&self) -> u64 {
         self.unfinished.len() as u64

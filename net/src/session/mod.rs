@@ -12,6 +12,7 @@
 mod departed;
 mod inbox;
 mod outbox;
+mod rest;
 mod resume;
 mod setbacks;
 
@@ -22,6 +23,7 @@ use departed::Departed;
 pub(crate) use departed::Departure;
 use inbox::Inbox;
 use outbox::Outbox;
+pub(crate) use rest::Standing;
 
 use crate::frame::{Frame, Malformed, Resume};
 use crate::version::Version;
@@ -47,6 +49,7 @@ pub(crate) enum Close {
     Silent = 3,
     Malformed = 4,
     SessionEnded = 5,
+    Idle = 6,
 }
 
 /// What the caller must do or report, in order.
@@ -86,10 +89,16 @@ pub(crate) enum Class {
 /// A snapshot of what a node holds. Bytes include a fixed overhead for each message.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Statistics {
-    /// Peers with a session, connected or not.
+    /// The other VMs: the members of the network, and the peers whose sessions wait for them.
     pub peers: usize,
-    /// Peers that are connected.
+    /// Those that are in reach, as far as this VM knows.
     pub connected_peers: usize,
+    /// Those that have a session.
+    pub sessions: usize,
+    /// Open connections.
+    pub links: usize,
+    /// How often a changed key file has been put to use.
+    pub key_changes: usize,
     /// Outgoing messages that are not acknowledged yet.
     pub buffered_messages: usize,
     /// The size of those messages.
@@ -142,6 +151,8 @@ struct Session {
     attachment: Option<Attachment>,
     /// What the layer above was last told. It stays true while one link replaces another.
     connected: bool,
+    /// Whether the peer speaks [`Version::Gossip`], so that the session can rest.
+    gossips: bool,
     away_since: Option<Duration>,
     outbox: Outbox,
     inbox: Inbox,
@@ -412,7 +423,8 @@ impl Sessions {
     }
 
     pub fn statistics(&self) -> Statistics {
-        let mut total = Statistics { peers: self.sessions.len(), ..Statistics::default() };
+        let sessions = self.sessions.len();
+        let mut total = Statistics { peers: sessions, sessions, ..Statistics::default() };
         for session in self.sessions.values() {
             total.connected_peers += usize::from(session.connected);
             total.buffered_messages += session.outbox.len();
@@ -442,6 +454,7 @@ impl Sessions {
                 offer: 0,
                 attachment: None,
                 connected: false,
+                gossips: false,
                 away_since: None,
                 outbox: Outbox::default(),
                 inbox: Inbox::new(self.capacity.receive_budget),

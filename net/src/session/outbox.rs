@@ -44,6 +44,11 @@ impl Outbox {
         self.buffered
     }
 
+    /// How many messages have been acknowledged.
+    pub fn acknowledged(&self) -> u64 {
+        self.acknowledged
+    }
+
     /// Whether this link has carried messages that are not acknowledged yet.
     pub fn in_flight(&self) -> bool {
         self.next > self.acknowledged

@@ -127,6 +127,7 @@ impl Sessions {
         let is_stuck = carrier.version < Version::Pieces && session.outbox.note_setback(piece);
         session.outbox.rewind(offset)?;
         session.peer_token = Some(resume.token);
+        session.gossips = carrier.version >= Version::Gossip;
         session.away_since = None;
         if let Some(attachment) = &mut session.attachment {
             attachment.open = true;

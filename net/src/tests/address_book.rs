@@ -16,7 +16,7 @@ fn port(port: u16) -> SocketAddr {
 }
 
 fn due(book: &mut AddressBook, now: Instant, need: Need) -> Vec<u16> {
-    book.take_due(now, |_| need).iter().map(|(_, address, _)| address.port()).collect()
+    book.take_due(now, |_| need).0.iter().map(|(_, address, _)| address.port()).collect()
 }
 
 #[test]

@@ -5,7 +5,7 @@ use quinn::{Connection, ConnectionError};
 use super::vm::Change::Connected;
 use super::vm::{PATIENCE, Vm, network, new_key};
 use crate::frame::Hello;
-use crate::key::Key;
+use crate::key::KeyRing;
 use crate::limits::MAX_PENDING_HANDSHAKES;
 use crate::session::Close;
 use crate::version::Version;
@@ -18,9 +18,9 @@ fn run(test: impl Future<Output = ()>) {
 
 /// A client that accepts the network's members, and itself proves `own`.
 fn client(config: &Config, own: &Security) -> quinn::Endpoint {
-    let (own, trusted) = (Key::load(own).unwrap(), Key::load(&config.security).unwrap());
+    let (own, trusted) = (KeyRing::load(own).unwrap(), KeyRing::load(&config.security).unwrap());
     let mut endpoint = quinn::Endpoint::client(([127, 0, 0, 1], 0).into()).unwrap();
-    endpoint.set_default_client_config(tls::build(config, &own, &trusted).unwrap().0);
+    endpoint.set_default_client_config(tls::build(config, own.own(), trusted.all()).unwrap().0);
     endpoint
 }
 

@@ -3,11 +3,11 @@
 use std::fs;
 use std::sync::Barrier;
 
-use crate::key::{Key, read_or_create};
+use crate::key::{KeyRing, read_or_create};
 use crate::{Error, KeySource, Security, generate_key};
 
 fn load(source: KeySource) -> Result<[u8; 32], Error> {
-    Key::load(&Security::Key(source)).map(|key| key.0)
+    KeyRing::load(&Security::Key(source)).map(|keys| keys.own().0)
 }
 
 #[test]
@@ -17,7 +17,7 @@ fn racing_vms_agree_on_one_private_key_file() {
     let start = Barrier::new(8);
     let race = || {
         start.wait();
-        read_or_create(&path).unwrap().0
+        read_or_create(&path).unwrap().own().0
     };
     let keys = std::thread::scope(|s| [(); 8].map(|()| s.spawn(race)).map(|t| t.join().unwrap()));
     assert_eq!(keys, [load(KeySource::File(path.clone())).unwrap(); 8]);
@@ -45,6 +45,12 @@ fn a_damaged_key_file_is_reported_and_left_alone() {
 fn a_key_of_a_later_format_is_named_as_such() {
     let error = load(KeySource::Text("ambienttalk-key-2:anything".into())).unwrap_err();
     assert!(matches!(error, Error::KeyVersion { version: 2, .. }));
+}
+
+#[test]
+fn a_third_key_is_refused() {
+    let error = load(KeySource::Text([(); 3].map(|()| generate_key()).join("\n"))).unwrap_err();
+    assert!(matches!(error, Error::TooManyKeys { count: 3, .. }));
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! What a listed peer stands for, and when it is dialled.
 
+use std::collections::{HashMap, HashSet};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
@@ -21,30 +22,50 @@ fn resolve(entry: &str) -> Result<Vec<SocketAddr>, String> {
     runtime.block_on(Entry::parse(entry).unwrap().resolve(address("[::]:1")))
 }
 
+fn due(rota: &mut Rota, addresses: &[SocketAddr], now: Instant) -> HashSet<SocketAddr> {
+    rota.take_due(addresses, &HashMap::new(), now).into_iter().collect()
+}
+
 #[test]
 fn an_address_that_answered_as_the_vm_itself_is_dialled_again_later() {
     let (mut rota, now) = (Rota::new(OWN), Instant::now());
     let [floating, silent] = ["127.0.0.1:1", "127.0.0.2:1"].map(address);
     let both = [floating, silent];
-    assert_eq!(rota.take_due(&both, now), both);
+    assert_eq!(due(&mut rota, &both, now), both.into());
     rota.answered(floating, OWN);
-    assert_eq!(rota.take_due(&both, now + REDIAL), [silent]);
-    assert_eq!(rota.take_due(&both, now + MINUTE), both);
-    assert_eq!(rota.take_due(&both, now + MINUTE + REDIAL), both);
+    assert_eq!(due(&mut rota, &both, now + REDIAL), [silent].into());
+    assert_eq!(due(&mut rota, &both, now + MINUTE), both.into());
+    assert_eq!(due(&mut rota, &both, now + MINUTE + REDIAL), both.into());
 }
 
 #[test]
-fn an_entry_whose_vm_is_linked_is_checked_seldom_but_not_never() {
+fn an_entry_whose_vm_is_in_reach_is_checked_seldom_but_not_never() {
     let (mut rota, now) = (Rota::new(OWN), Instant::now());
     let floating = address("127.0.0.1:1");
     assert!(rota.starts_round(false, now));
-    rota.take_due(&[floating], now);
+    due(&mut rota, &[floating], now);
     rota.answered(floating, PEER);
-    assert!(rota.is_served(|peer| peer == PEER) && !rota.is_served(|_| false));
+    assert!(rota.answerers().eq([PEER]));
     assert!(!rota.starts_round(true, now + REDIAL));
     assert!(rota.starts_round(true, now + MINUTE));
-    assert_eq!(rota.take_due(&[floating], now + MINUTE), [floating]);
+    assert_eq!(due(&mut rota, &[floating], now + MINUTE), [floating].into());
     assert!(rota.starts_round(false, now + MINUTE + REDIAL));
+}
+
+#[test]
+fn of_many_addresses_a_few_are_dialled_at_first_and_all_in_the_end() {
+    let (mut rota, now) = (Rota::new(OWN), Instant::now());
+    let addresses = Vec::from_iter((1..=200).map(|port| address(&format!("127.0.0.1:{port}"))));
+    let mut dialled = HashSet::new();
+    for round in 0..8 {
+        assert!(rota.starts_round(false, now + round * REDIAL));
+        dialled.extend(due(&mut rota, &addresses, now + round * REDIAL));
+        assert!(round > 0 || dialled.len() == 3);
+    }
+    assert_eq!(dialled.len(), 200);
+
+    let members = addresses.iter().skip(1).map(|address| (*address, PEER)).collect();
+    assert_eq!(rota.take_due(&addresses, &members, now + MINUTE), addresses[..1]);
 }
 
 #[test]

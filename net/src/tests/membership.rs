@@ -3,7 +3,7 @@
 use std::net::{Ipv6Addr, UdpSocket};
 
 use super::vm::Change::Connected;
-use super::vm::{Vm, network, new_key};
+use super::vm::{Vm, eventually, network, new_key};
 use crate::{Config, Error, Security};
 
 #[test]
@@ -11,7 +11,7 @@ fn twenty_vms_all_discover_each_other() {
     let config = network();
     let vms: Vec<_> = (0..20).map(|_| Vm::start(&config)).collect();
     for from in &vms {
-        from.wait_until(|log| log.changes.len() >= 19);
+        eventually(|| from.statistics().connected_peers == 19);
         for to in vms.iter().filter(|to| to.id() != from.id()) {
             from.send(to.id(), vec![]).unwrap();
         }

@@ -69,6 +69,7 @@ struct Coverage {
     restarts: u64,
     resumed_within: u64,
     mixed_links: u64,
+    rested: u64,
 }
 
 struct World<'a> {
@@ -133,7 +134,8 @@ impl World<'_> {
             (255..275, Some(link)) => {
                 self.vms[side].sessions.heartbeat(self.links[link].ids[1 - side], link as LinkId);
             }
-            (275..600, Some(link)) => self.write(link, side),
+            (275..282, Some(link)) => self.rest(link, side),
+            (282..600, Some(link)) => self.write(link, side),
             (_, Some(link)) => {
                 let amount = if self.rng.bool() { self.rng.usize(..40) } else { usize::MAX };
                 self.read(link, side, amount);
@@ -182,6 +184,8 @@ impl World<'_> {
             self.links[link].closed[side] = true;
             self.close(link, 1 - side);
         }
+        let dead = self.vms[side].id;
+        self.vms[1 - side].sessions.lose(dead);
         self.expire(1 - side);
         self.dispatch(1 - side);
         assert_eq!(self.vms[1 - side].sessions.statistics(), Default::default());
@@ -209,6 +213,19 @@ impl World<'_> {
         if !std::mem::replace(&mut link.closed[side], true) {
             self.coverage.cuts_mid_frame += u64::from(!link.arrived[1 - side].is_empty());
             self.vms[side].sessions.link_closed(link.ids[1 - side], index as LinkId);
+        }
+    }
+
+    /// Closes a link as idle. The other end may well be in the middle of a message.
+    fn rest(&mut self, index: usize, side: usize) {
+        let (link, sessions) = (&mut self.links[index], &mut self.vms[side].sessions);
+        let peer = link.ids[1 - side];
+        if link.version >= Version::Gossip && sessions.link_of(peer) == Some(index as LinkId) {
+            link.closed[side] = true;
+            let was_connected = sessions.is_connected(peer);
+            sessions.link_rested(peer, index as LinkId);
+            assert_eq!(sessions.is_connected(peer), was_connected);
+            self.coverage.rested += 1;
         }
     }
 
@@ -367,7 +384,7 @@ fn messages_arrive_once_and_in_order_under_every_schedule() {
     }
     println!("{coverage:?}");
     let Coverage { delivered, cuts_mid_frame, resent, duplicated, .. } = coverage;
-    let Coverage { refused, gone, restarts, resumed_within, mixed_links, .. } = coverage;
+    let Coverage { refused, gone, restarts, resumed_within, mixed_links, rested, .. } = coverage;
     let counts = [
         delivered,
         cuts_mid_frame,
@@ -378,6 +395,7 @@ fn messages_arrive_once_and_in_order_under_every_schedule() {
         restarts,
         resumed_within,
         mixed_links,
+        rested,
     ];
     assert!(counts.iter().all(|count| *count > SCHEDULES / 10), "{coverage:?}");
 }

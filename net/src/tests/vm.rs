@@ -1,9 +1,10 @@
 //! A real node on loopback whose events a test can wait for.
 
+use std::collections::BTreeSet;
 use std::net::Ipv4Addr;
 use std::ops::Deref;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 
@@ -11,6 +12,19 @@ use crate::{Config, Credit, Events, KeySource, Node, PeerId, Security, generate_
 
 /// Only a failing test waits this long.
 pub const PATIENCE: Duration = Duration::from_secs(30);
+
+/// So short that every test has links close and open again.
+const IDLE_LIMIT: Duration = Duration::from_millis(500);
+
+/// Waits for something that has no event.
+#[track_caller]
+pub fn eventually(mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(start.elapsed() < PATIENCE, "timed out");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Change {
@@ -24,6 +38,7 @@ pub struct Log {
     pub changes: Vec<(PeerId, Change)>,
     pub messages: Vec<Vec<u8>>,
     pub warnings: Vec<String>,
+    pub leads: BTreeSet<(PeerId, String)>,
     /// While this is `Some`, credits are kept in it, as if by a busy actor.
     pub credits: Option<Vec<Credit>>,
     /// While this is set, the next message blocks the I/O thread, as if the VM were suspended.
@@ -73,6 +88,10 @@ impl Events for Recorder {
         self.changed.wait_while_for(&mut self.log.lock(), |log| log.frozen, PATIENCE);
     }
 
+    fn lead(&self, peer: PeerId, topic: &str) {
+        self.update(|log| log.leads.insert((peer, topic.into())));
+    }
+
     fn warning(&self, text: &str) {
         self.update(|log| log.warnings.push(text.into()));
     }
@@ -101,7 +120,9 @@ pub struct Vm {
 impl Vm {
     pub fn new(config: &Config) -> Vm {
         let recorder = Arc::new(Recorder::default());
-        Vm { node: Node::new(config.clone(), PeerId::random(), recorder.clone()), recorder }
+        let node = Node::new(config.clone(), PeerId::random(), recorder.clone());
+        node.hub.lock().idle_limit = IDLE_LIMIT;
+        Vm { node, recorder }
     }
 
     pub fn start(config: &Config) -> Vm {
@@ -118,9 +139,11 @@ impl Vm {
         vm
     }
 
-    /// Two VMs that have found each other.
+    /// Two VMs that have found each other, and have a session.
     pub fn pair(config: &Config) -> (Vm, Vm) {
         let (a, b) = (Vm::start(config), Vm::start(config));
+        eventually(|| a.statistics().connected_peers > 0);
+        assert!(a.expect(b.id()));
         a.expect_changes(b.id(), &[Change::Connected]);
         b.expect_changes(a.id(), &[Change::Connected]);
         (a, b)

@@ -26,7 +26,7 @@ pub use child::terminate_children;
 pub use failures::announce_failure;
 pub use files::RealFiles;
 pub use http::{Page, serve_pages};
-pub use process::stop;
+pub use process::{is_stopping, stop};
 use runtime::builtins::Extension;
 pub use unwritten::flush;
 

@@ -20,6 +20,7 @@ const MAILBOX_TIME: Duration = Duration::from_millis(500);
 /// How long the turns that are running then get. An endless loop delays the exit by this much.
 const TURN_TIME: Duration = Duration::from_secs(3);
 
+static STOPPING: AtomicBool = AtomicBool::new(false);
 static HOOKS: Mutex<BTreeMap<u64, Arc<Reference>>> = Mutex::new(BTreeMap::new());
 
 pub static FUNCTIONS: &[Native] = &[
@@ -52,7 +53,6 @@ pub static FUNCTIONS: &[Native] = &[
 /// Starts to end the process with `status`: shutdown hooks run, turns finish, and output is flushed,
 /// each within a bounded time. Answers false if that is already under way.
 pub fn stop(runtime: impl Deref<Target = Runtime> + Clone + Send + 'static, status: i32) -> bool {
-    static STOPPING: AtomicBool = AtomicBool::new(false);
     if STOPPING.swap(true, Ordering::AcqRel) {
         return false;
     }
@@ -75,6 +75,11 @@ pub fn stop(runtime: impl Deref<Target = Runtime> + Clone + Send + 'static, stat
         own.exit(status);
     }
     true
+}
+
+/// Whether [`stop`] has been called.
+pub fn is_stopping() -> bool {
+    STOPPING.load(Ordering::Acquire)
 }
 
 /// Answers whether they all finished in time.

@@ -24,6 +24,25 @@ pub(crate) struct Proxy {
     pub peers: Arc<dyn Peers>,
 }
 
+/// While it lasts, a remote object's VM is watched even if there is nothing to send it.
+pub(super) struct Watch {
+    vm: VmId,
+    peers: Arc<dyn Peers>,
+}
+
+impl Watch {
+    pub fn on(proxy: &Proxy) -> Box<Watch> {
+        proxy.peers.watch(proxy.vm, true);
+        Box::new(Watch { vm: proxy.vm, peers: proxy.peers.clone() })
+    }
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        self.peers.watch(self.vm, false);
+    }
+}
+
 /// The other VMs.
 pub(crate) trait Peers: Send + Sync {
     /// Sends a letter for the remote object `target`, or holds it while its VM is out of reach.
@@ -44,10 +63,20 @@ pub(crate) trait Peers: Send + Sync {
     fn announce(&self, reference: &Reference, event: Event);
     /// The last reference to a remote object has died.
     fn release(&self, proxy: &Proxy);
-    /// Copies a publication to `peer`, or to all peers. The directory's lock is held.
-    fn publish(&self, peer: Option<VmId>, number: u64, topic: Tag, service: &Packet);
+    /// Adds a [`Watch`] on `vm`, or takes one away.
+    fn watch(&self, vm: VmId, is_added: bool);
+    /// Copies a publication to `peer`. The directory's lock is held here, and in the methods below.
+    fn publish(&self, peer: VmId, number: u64, topic: Tag, service: &Packet);
     /// Ends that publication.
-    fn withdraw(&self, number: u64);
+    fn withdraw(&self, peer: VmId, number: u64);
+    /// Asks `peer` for its publications under `topic`. False if it is gone.
+    fn subscribe(&self, peer: VmId, topic: &str) -> bool;
+    /// Asks it for no more.
+    fn unsubscribe(&self, peer: VmId, topic: &str);
+    /// Says whether this VM has publications under `topic`.
+    fn offer(&self, topic: &str, is_offered: bool);
+    /// Says whether it wants to hear of the VMs that do.
+    fn seek(&self, topic: &str, is_sought: bool);
 }
 
 /// Values that have come from another VM, and have yet to be put in a heap.

@@ -13,6 +13,7 @@ use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use super::mailbox::Posted;
+use super::peers::Watch;
 use super::{Actor, Held, Letter, Outbox, Packet, Proxy, Reply, Sender, Task, Wanted, Worker};
 use crate::execute::exception::Throw;
 use crate::object::heap::{Handle, Heap};
@@ -67,6 +68,8 @@ struct Link {
     held: Outbox,
     /// By the event that each waits for, and its number.
     observers: BTreeMap<(Event, u64), Arc<Reference>>,
+    /// There is one while a remote object has observers.
+    watch: Option<Box<Watch>>,
     /// The object's type tags, if some are objects. That is rare, so they are kept out of line.
     tag_objects: Option<Packet>,
 }
@@ -360,6 +363,7 @@ impl Reference {
             peers.announce(self, event);
         }
         let finished = (event == Event::TakenOffline).then(|| take(&mut link.observers));
+        link.watch.take_if(|_| finished.is_some());
         drop((guard, finished));
     }
 
@@ -375,14 +379,21 @@ impl Reference {
         }
         if link.last != Event::TakenOffline {
             link.observers.insert((event, id), observer);
+            if link.watch.is_none() {
+                link.watch = self.proxy().map(Watch::on);
+            }
         }
         id
     }
 
     pub(crate) fn stop_observing(&self, event: Event, id: u64) {
-        let observer =
-            self.link.lock().as_mut().and_then(|link| link.observers.remove(&(event, id)));
-        drop(observer);
+        let mut guard = self.link.lock();
+        let Some(link) = guard.as_mut() else { return };
+        let observer = link.observers.remove(&(event, id));
+        if link.observers.is_empty() {
+            link.watch = None;
+        }
+        drop((guard, observer));
     }
 }
 

@@ -103,6 +103,16 @@ impl Runtime {
         actor
     }
 
+    /// Whether a turn that is queued now, in a new actor, runs within `patience`.
+    pub fn takes_turns_within(&self, patience: Duration) -> bool {
+        let (sender, receiver) = mpsc::channel();
+        Actor::new(&self.system, Box::default()).run(move |_, _| {
+            _ = sender.send(());
+            Ok(Value::NIL)
+        });
+        receiver.recv_timeout(patience).is_ok()
+    }
+
     /// Ends the turn that `actor` is running, and answers whether there was one.
     pub fn interrupt_turn(&self, actor: &Actor) -> bool {
         let is_running = actor.summary().is_running;

@@ -30,6 +30,8 @@ pub struct Options {
     pub hashed_methods: bool,
     /// The most memory that one actor's heap may take, in bytes.
     pub max_heap: Option<usize>,
+    /// The most objects that other VMs may hold references to.
+    pub max_exports: Option<usize>,
     /// The value of `system.argv`.
     pub arguments: Vec<String>,
     /// The names in the lobby and their folders. Under `at`, the embedded library follows them.
@@ -71,6 +73,7 @@ impl Options {
             old_ranges: self.old_ranges,
             hashed_methods: self.hashed_methods,
             max_heap: self.max_heap,
+            max_exports: self.max_exports,
             object_path: self.object_path.clone(),
             fallback_path: self.fallback_path.clone(),
             home: self.home.clone(),

@@ -31,6 +31,8 @@ use crate::vm::raw::{Anchor, Vm, global};
 
 /// An actor's memory limit when none is given.
 const DEFAULT_MAX_HEAP: usize = 8 << 30;
+/// About as many as take the memory of one full heap. It bounds what cycles through other VMs can leak.
+const DEFAULT_MAX_EXPORTS: usize = 10_000_000;
 
 /// A running AmbientTalk virtual machine. A process may have several. They share code and shapes,
 /// and so must all have the same [`Options::extensions`] and [`Options::old_ranges`].
@@ -352,7 +354,8 @@ impl Runtime {
             let connect = || Some(self.options.connector.as_ref()?(self.permanent.get()?));
             let transport =
                 unused.take().or_else(connect).ok_or("this program's host provides no network")?;
-            self.network.get_or_init(|| Network::new(self.system.clone(), transport));
+            let max_exports = self.options.max_exports.unwrap_or(DEFAULT_MAX_EXPORTS);
+            self.network.get_or_init(|| Network::new(self.system.clone(), transport, max_exports));
         }
         drop(unused);
         self.network().map_or(Ok(()), Network::go_online)

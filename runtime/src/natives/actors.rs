@@ -143,10 +143,16 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     leaf("__subscribe", 3, |vm, a| {
         let (topic, subscriber) = (vm.tag(a[0])?.name(), vm.callback(a[1]));
         let is_permanent = a[2] != Value::FALSE;
-        Ok(Value::count(vm.system().directory.subscribe(topic, subscriber, is_permanent) as usize))
+        Ok(Value::count(vm.system().directory.subscribe(
+            vm.system(),
+            topic,
+            subscriber,
+            is_permanent,
+        ) as usize))
     }),
     leaf("__withdraw", 1, |vm, a| {
-        vm.system().directory.withdraw(vm.small(a[0])? as u64);
+        let id = vm.small(a[0])? as u64;
+        vm.system().directory.withdraw(vm.system(), id);
         Ok(Value::NIL)
     }),
     leaf("__online", 0, |vm, _| {

@@ -92,9 +92,10 @@ fn the_directory_keeps_the_topics_that_nothing_else_has() {
         NAMES.into_iter().for_each(|text| mark(text).break_now());
         let directory = &vm.system().directory;
         let topic = Tag::transient(transient::symbol(NAMES[0]), &[]);
-        directory.publish_remote(Default::default(), 1, topic, Packet::default());
+        directory.publish_remote(None, Default::default(), 1, topic, Packet::default());
         let subscriber = child_of(vm, Value::NIL);
-        directory.subscribe(transient::symbol(NAMES[1]), vm.callback(subscriber), true);
+        let subscriber = vm.callback(subscriber);
+        directory.subscribe(vm.system(), transient::symbol(NAMES[1]), subscriber, true);
     };
     runtime.in_main(|_, _| Ok(Value::NIL), enter).unwrap();
     reclaim(&runtime);

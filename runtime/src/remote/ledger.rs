@@ -6,20 +6,27 @@
 //! first. That `Grant` can be overtaken by the new holder's `Release`, so a count can be negative
 //! for a while; but it cannot be overtaken by the granter's own, which keeps the export alive.
 
+use std::collections::hash_map::Entry;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 use std::sync::{Arc, Weak};
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::SmallVec;
 
 use super::Network;
+use super::holdings::Occasion;
 use super::wire::{Message, ObjectId, VmId};
 use crate::actor::{Peers, Proxy, Reference};
 use crate::object::tag::Tag;
 
-struct Export {
-    reference: Arc<Reference>,
+#[derive(Clone)]
+pub(super) struct Export {
+    pub reference: Arc<Reference>,
+    /// How and when it first left this VM.
+    pub occasion: Occasion,
+    pub since: Duration,
     /// None of these is zero.
     counts: SmallVec<[(VmId, i64); 1]>,
 }
@@ -78,11 +85,26 @@ pub(super) struct Shared<'a> {
     network: &'a Network,
     with: VmId,
     ids: SmallVec<[(VmId, ObjectId); 2]>,
+    /// That of the objects that are added next.
+    pub occasion: Occasion,
+    /// How many exports there were after the last that this message has made.
+    exports: usize,
 }
 
 impl Shared<'_> {
     pub fn new(network: &Network, with: VmId) -> Shared<'_> {
-        Shared { network, with, ids: SmallVec::new() }
+        Shared { network, with, ids: SmallVec::new(), occasion: Occasion::Publication, exports: 0 }
+    }
+
+    /// Says why the message cannot be sent, if it exports more objects than this VM may.
+    pub fn check_limit(&self) -> Result<(), String> {
+        let limit = self.network.max_exports;
+        if self.exports <= limit {
+            return Ok(());
+        }
+        Err(format!(
+            "other VMs hold {limit} objects of this one, which is its limit; :exports lists them"
+        ))
     }
 
     /// The owner and identifier of `reference`.
@@ -93,10 +115,15 @@ impl Shared<'_> {
                 .by_address
                 .entry(address(reference))
                 .or_insert_with(|| self.network.system.randomness.secret());
-            exports.by_id.entry(id).or_insert_with(|| Export {
-                reference: reference.clone(),
-                counts: SmallVec::new(),
-            });
+            if let Entry::Vacant(place) = exports.by_id.entry(id) {
+                place.insert(Export {
+                    reference: reference.clone(),
+                    occasion: self.occasion,
+                    since: self.network.system.clock.elapsed(),
+                    counts: SmallVec::new(),
+                });
+                self.exports = exports.by_id.len();
+            }
             exports.count(id, self.with, |count| count + 1);
             (self.network.id, id)
         });
@@ -136,6 +163,15 @@ impl Ledger {
 
     pub fn exported(&self) -> usize {
         self.exports.lock().by_id.len()
+    }
+
+    /// Each export, once for each VM that holds it.
+    pub fn list(&self) -> impl Iterator<Item = (Export, VmId)> {
+        let exports = Vec::from_iter(self.exports.lock().by_id.values().cloned());
+        exports.into_iter().flat_map(|export| {
+            let holders = export.counts.clone().into_iter().filter(|(_, count)| *count > 0);
+            holders.map(move |(holder, _)| (export.clone(), holder))
+        })
     }
 
     pub fn exported_as(&self, id: ObjectId) -> Option<Arc<Reference>> {

@@ -2,14 +2,16 @@
 //!
 //! The transport delivers each VM's messages exactly once and in order for as long as their
 //! session lasts. This layer gives objects identifiers, counts who holds them, keeps the letters
-//! for a VM that is out of reach, and copies publications to every VM that it meets.
+//! for a VM that is out of reach, and copies publications to the VMs that ask for them.
 //! `docs/protocol.md` describes its messages.
 
 mod code;
 mod decode;
 mod encode;
+mod holdings;
 mod ledger;
 mod tag_objects;
+mod transport;
 pub mod wire;
 
 use std::any::Any;
@@ -22,7 +24,10 @@ use rustc_hash::FxHashMap;
 
 pub(crate) use code::unlink;
 use decode::Arrived;
+pub use holdings::Holding;
+use holdings::Occasion;
 use ledger::{Ledger, Shared};
+pub use transport::{Population, Transport};
 use wire::{Graph, Message, ObjectId, VmId};
 
 use crate::actor::{
@@ -37,45 +42,18 @@ use crate::object::value::Value;
 /// How long an exiting VM waits for the connected ones to acknowledge what it has sent.
 const FLUSH_TIME: Duration = Duration::from_secs(5);
 
-/// What carries messages between VMs. It reports to [`Network`]'s public methods, one at a time.
-pub trait Transport: Send + Sync {
-    /// This VM's identity, which no other has ever had.
-    fn id(&self) -> VmId;
-    /// Is given what to report to, before it is first asked to go online.
-    fn attach(&self, _network: Weak<Network>) {}
-    /// Joins the network, or says why it cannot.
-    fn online(&self) -> Result<(), String>;
-    /// Leaves it for now. Sessions survive.
-    fn offline(&self);
-    /// In a simulation, says that the next message is a letter with this cause. It is for
-    /// [`Network::received_with_cause`] at the other end.
-    fn note_cause(&self, _cause: u64) {}
-    /// Queues a message, or says why not.
-    fn send(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String>;
-    /// Queues a message even if the outbox is full.
-    fn send_always(&self, peer: VmId, bytes: Vec<u8>) -> Result<(), String>;
-    /// Says why a message of `size` bytes could never be sent, if so.
-    fn check_size(&self, _size: usize) -> Result<(), String> {
-        Ok(())
-    }
-    /// Seeks a session with `peer`. False if that VM is known to be gone.
-    fn expect(&self, peer: VmId) -> bool;
-    /// Closes the connection over which something undecodable came.
-    fn reject(&self, peer: VmId, reason: &str);
-    /// Leaves for good, after waiting up to `timeout` for acknowledgements. Answers how many
-    /// messages were never acknowledged.
-    fn flush(&self, timeout: Duration) -> usize;
-    /// How many messages it holds.
-    fn buffered(&self) -> usize;
-}
-
 #[derive(Default)]
 struct Peer {
     connected: bool,
-    /// Whether it has been sent this VM's publications.
-    greeted: bool,
     /// The letters that wait for it, with their targets. They can still be retracted.
     held: Outbox<Arc<Reference>>,
+}
+
+/// Whether a letter can still be refused for a limit. One that has waited has passed them all.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Admission {
+    Pending,
+    Granted,
 }
 
 /// A VM's dealings with all other VMs.
@@ -89,6 +67,7 @@ pub struct Network {
     id: VmId,
     peers: Mutex<FxHashMap<VmId, Peer>>,
     ledger: Ledger,
+    max_exports: usize,
     /// Keeps the process alive while it is online.
     online: Mutex<Option<Hold>>,
 }
@@ -96,9 +75,9 @@ pub struct Network {
 /// How many VMs are known and connected, and how many messages wait for them.
 #[derive(Default)]
 pub struct Census {
-    /// The VMs that have a session with this one.
+    /// The other VMs that are in the network, or that a session waits for.
     pub peers: usize,
-    /// Those that are connected.
+    /// Those that are in reach.
     pub connected: usize,
     /// The messages that have not been acknowledged.
     pub buffered: usize,
@@ -111,6 +90,8 @@ pub(crate) fn forget(live: &Live) {
 }
 
 fn encode_letter(proxy: &Proxy, letter: &Letter, shared: &mut Shared) -> Result<Vec<u8>, String> {
+    let name = letter.selector.filter(|name| !name.is_transient());
+    shared.occasion = Occasion::Request(name);
     let reply = match &letter.reply {
         Reply::None => wire::Reply::None,
         Reply::Refused => wire::Reply::Refused,
@@ -118,12 +99,18 @@ fn encode_letter(proxy: &Proxy, letter: &Letter, shared: &mut Shared) -> Result<
         Reply::Is => wire::Reply::Is,
     };
     let selector = letter.selector.map(|name| name.as_str().into());
+    shared.occasion =
+        if reply == wire::Reply::Is { Occasion::Reply } else { Occasion::Message(name) };
     let graph = encode::encode(&letter.packet, &[], shared)?;
     Ok(Message::Letter { target: proxy.id, selector, reply, graph }.to_bytes())
 }
 
 impl Network {
-    pub(crate) fn new(system: Arc<ActorSystem>, transport: Box<dyn Transport>) -> Arc<Network> {
+    pub(crate) fn new(
+        system: Arc<ActorSystem>,
+        transport: Box<dyn Transport>,
+        max_exports: usize,
+    ) -> Arc<Network> {
         let network = Arc::new_cyclic(|this| Network {
             system,
             this: this.clone(),
@@ -131,11 +118,13 @@ impl Network {
             transport,
             peers: Mutex::default(),
             ledger: Ledger::default(),
+            max_exports,
             online: Mutex::default(),
         });
         network.system.peers.get_or_init(|| Arc::downgrade(&network) as Weak<dyn Peers>);
         network.system.expect_io();
         network.transport.attach(Arc::downgrade(&network));
+        network.system.directory.declare_topics(&*network);
         network
     }
 
@@ -174,13 +163,24 @@ impl Network {
 
     /// The present numbers.
     pub fn census(&self) -> Census {
-        let buffered = self.transport.buffered();
+        let (buffered, population) = (self.transport.buffered(), self.transport.population());
         let peers = self.peers.lock();
+        let connected = || peers.values().filter(|peer| peer.connected).count();
         Census {
-            peers: peers.len(),
-            connected: peers.values().filter(|peer| peer.connected).count(),
+            peers: population.map_or(peers.len(), |population| population.known),
+            connected: population.map_or_else(connected, |population| population.in_reach),
             buffered: buffered + peers.values().map(|peer| peer.held.len()).sum::<usize>(),
         }
+    }
+
+    /// How many connections are open, if the transport says.
+    pub fn links(&self) -> usize {
+        self.transport.population().unwrap_or_default().links
+    }
+
+    /// Whether the program has gone online, and not offline since.
+    pub fn is_online(&self) -> bool {
+        self.online.lock().is_some()
     }
 
     /// How many objects other VMs hold references to.
@@ -211,9 +211,7 @@ impl Network {
                 None if self.is_gone(proxy.vm) => {}
                 Some(peer)
                     if peer.connected
-                        && self
-                            .put_on_wire(proxy, &held.letter, Transport::send_always)
-                            .is_ok() => {}
+                        && self.put_on_wire(proxy, &held.letter, Admission::Granted).is_ok() => {}
                 // Having been checked, it is refused only if its VM has just gone.
                 _ => {
                     peers.entry(proxy.vm).or_default().held.add(&target, target.clone(), held);
@@ -229,20 +227,22 @@ impl Network {
         &self,
         proxy: &Proxy,
         letter: &Letter,
-        send: fn(&(dyn Transport + 'static), VmId, Vec<u8>) -> Result<(), String>,
+        admission: Admission,
     ) -> Result<(), String> {
         let mut shared = Shared::new(self, proxy.vm);
         let bytes = encode_letter(proxy, letter, &mut shared)?;
+        if admission == Admission::Pending {
+            shared.check_limit()?;
+        }
         if self.system.stepping.is_some() {
             self.transport.note_cause(letter.place.as_small().map_or(0, i64::unsigned_abs));
         }
-        send(&*self.transport, proxy.vm, bytes)?;
+        match admission {
+            Admission::Pending => self.transport.send(proxy.vm, bytes)?,
+            Admission::Granted => self.transport.send_always(proxy.vm, bytes)?,
+        }
         shared.commit();
         Ok(())
-    }
-
-    fn greeted_peers(&self) -> Vec<VmId> {
-        self.peers.lock().iter().filter(|(_, peer)| peer.greeted).map(|(id, _)| *id).collect()
     }
 
     /// Shows the user one line.
@@ -259,9 +259,14 @@ impl Network {
         let done = self.send_held_with(&mut peers, held);
         drop((peers, done));
         self.ledger.proxies_of(vm).iter().for_each(|reference| reference.set_reachable(true));
-        let is_new =
-            || !std::mem::replace(&mut self.peers.lock().entry(vm).or_default().greeted, true);
-        self.system.directory.meet(self, vm, is_new);
+        self.system.directory.meet(self, vm, !self.transport.subscribes(vm));
+    }
+
+    /// `vm` may have publications under `topic`, which has been [sought](Transport::seek).
+    pub fn lead(&self, vm: VmId, topic: &str) {
+        presence::from_outside(|| {
+            self.system.directory.follow_lead(self, vm, transient::symbol(topic))
+        });
     }
 
     /// `vm` is out of reach.
@@ -316,6 +321,7 @@ impl Network {
             Ok(Message::Publish { number, graph }) => {
                 let arrived = Arrived::new(self, vm, graph, None);
                 self.system.directory.publish_remote(
+                    Some(self),
                     vm,
                     number,
                     arrived.last_tag(),
@@ -323,6 +329,12 @@ impl Network {
                 );
             }
             Ok(Message::Withdraw { number }) => self.system.directory.withdraw_remote(vm, number),
+            Ok(Message::Subscribe { topic }) => {
+                self.system.directory.subscribe_remote(self, vm, transient::symbol(&topic))
+            }
+            Ok(Message::Unsubscribe { topic }) => {
+                self.system.directory.unsubscribe_remote(vm, &topic)
+            }
             Err(reason) => self.transport.reject(vm, &reason),
         });
         if let Some(host) = self.system.host() {
@@ -375,9 +387,10 @@ impl Network {
             self.system.note_reference(&reference);
         }
         if is_new && !self.peers.lock().get(&vm).is_some_and(|peer| peer.connected) {
-            match vm != self.id && !self.is_gone(vm) {
-                true => reference.set_reachable(false),
-                false => reference.announce(Event::TakenOffline),
+            if vm == self.id || self.is_gone(vm) {
+                reference.announce(Event::TakenOffline);
+            } else if !self.transport.is_connected(vm) {
+                reference.set_reachable(false);
             }
         }
         reference
@@ -400,7 +413,7 @@ impl Peers for Network {
         }
         let peer = peers.entry(proxy.vm).or_default();
         if peer.connected {
-            match self.put_on_wire(proxy, &letter, Transport::send) {
+            match self.put_on_wire(proxy, &letter, Admission::Pending) {
                 Err(_) if self.is_gone(proxy.vm) => {}
                 outcome => return outcome,
             }
@@ -422,7 +435,9 @@ impl Peers for Network {
     }
 
     fn check(&self, proxy: &Proxy, letter: &Letter) -> Result<(), String> {
-        let bytes = encode_letter(proxy, letter, &mut Shared::new(self, proxy.vm))?;
+        let mut shared = Shared::new(self, proxy.vm);
+        let bytes = encode_letter(proxy, letter, &mut shared)?;
+        shared.check_limit()?;
         self.transport.check_size(bytes.len())
     }
 
@@ -447,25 +462,43 @@ impl Peers for Network {
         }
     }
 
-    fn publish(&self, peer: Option<VmId>, number: u64, topic: Tag, service: &Packet) {
-        for peer in peer.map_or_else(|| self.greeted_peers(), |peer| vec![peer]) {
-            let mut shared = Shared::new(self, peer);
-            let message = encode::encode(service, &[topic], &mut shared)
-                .map(|graph| Message::Publish { number, graph });
-            match message.and_then(|message| self.transport.send_always(peer, message.to_bytes())) {
-                Ok(()) => shared.commit(),
-                Err(_) if self.is_gone(peer) => {}
-                Err(reason) => self.warn(&format!(
-                    "an export as {} cannot be sent to another VM: {reason}",
-                    topic.name()
-                )),
-            }
+    fn watch(&self, vm: VmId, is_added: bool) {
+        self.transport.watch(vm, is_added);
+    }
+
+    fn publish(&self, peer: VmId, number: u64, topic: Tag, service: &Packet) {
+        let mut shared = Shared::new(self, peer);
+        let message = encode::encode(service, &[topic], &mut shared)
+            .map(|graph| Message::Publish { number, graph });
+        match message.and_then(|message| self.transport.send_always(peer, message.to_bytes())) {
+            Ok(()) => shared.commit(),
+            Err(_) if self.is_gone(peer) => {}
+            Err(reason) => self.warn(&format!(
+                "an export as {} cannot be sent to another VM: {reason}",
+                topic.name()
+            )),
         }
     }
 
-    fn withdraw(&self, number: u64) {
-        self.greeted_peers()
-            .into_iter()
-            .for_each(|peer| self.tell(peer, &Message::Withdraw { number }));
+    fn withdraw(&self, peer: VmId, number: u64) {
+        self.tell(peer, &Message::Withdraw { number });
+    }
+
+    fn subscribe(&self, peer: VmId, topic: &str) -> bool {
+        self.transport
+            .send_always(peer, Message::Subscribe { topic: topic.into() }.to_bytes())
+            .is_ok()
+    }
+
+    fn unsubscribe(&self, peer: VmId, topic: &str) {
+        self.tell(peer, &Message::Unsubscribe { topic: topic.into() });
+    }
+
+    fn offer(&self, topic: &str, is_offered: bool) {
+        self.transport.offer(topic, is_offered);
+    }
+
+    fn seek(&self, topic: &str, is_sought: bool) {
+        self.transport.seek(topic, is_sought);
     }
 }

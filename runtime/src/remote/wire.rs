@@ -40,6 +40,10 @@ pub enum Message {
     Publish { number: u64, graph: Graph },
     /// It no longer does.
     Withdraw { number: u64 },
+    /// The sender wants the publications under this topic and its subtypes, now and later.
+    Subscribe { topic: String },
+    /// It wants no new ones. It is still told when those that it has are withdrawn.
+    Unsubscribe { topic: String },
 }
 
 /// What a letter has to do with futures.
