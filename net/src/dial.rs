@@ -34,6 +34,8 @@ pub(crate) struct Endpoint {
     /// The settings for dialling, which change with the keys.
     pub client: Mutex<quinn::ClientConfig>,
     pub socket: Mutex<Arc<SharedSocket>>,
+    /// Held by the one mDNS daemon that may run.
+    pub mdns_place: Arc<Semaphore>,
     pub address: SocketAddr,
     pub started: Instant,
 }

@@ -6,7 +6,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
-use tokio::sync::oneshot;
+use tokio::sync::{Semaphore, oneshot};
 use tokio::task::JoinSet;
 use tracing::info;
 
@@ -301,6 +301,7 @@ impl IoThread {
             quic,
             client: Mutex::new(client),
             socket: Mutex::new(socket),
+            mdns_place: Arc::new(Semaphore::new(1)),
             address,
             started: Instant::now(),
         });

@@ -78,10 +78,11 @@ fn a_message_decodes_whole_and_in_no_part() {
     }
 }
 
-/// The released code wrote the file, one message a line. It is never written again.
+/// Each file has the messages that one version has added, one a line. It is never written again.
 #[test]
-fn the_messages_of_version_1_are_read_and_written_as_they_were() {
-    let lines = Vec::from_iter(include_str!("formats/messages-1.hex").lines());
+fn the_messages_of_each_version_are_read_and_written_as_they_were() {
+    let files = [include_str!("formats/messages-1.hex"), include_str!("formats/messages-3.hex")];
+    let lines = Vec::from_iter(files.into_iter().flat_map(str::lines));
     assert_eq!(lines.len(), messages().len());
     for (line, message) in lines.into_iter().zip(messages()) {
         let byte = |at| u8::from_str_radix(&line[at..at + 2], 16).unwrap();

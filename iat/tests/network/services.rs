@@ -298,10 +298,11 @@ fn an_idle_vm_frees_the_tags_that_others_have_published() {
     let network = Network::new();
     let (mut busy, mut idle) = (network.join(), network.join_with(&METRICS));
     busy.enter("serve()");
-    idle.enter("find()").expect(&["found"]);
+    idle.enter("whenever: Service discovered: { |found| if: found != 1 then: { say(found) } }");
+    idle.result();
     busy.complete(
         r#"60000.doTimes: { |i|
-             (export: 1 as: (eval: (read: "deftype T" + i) in: (object: { }))).cancel() }"#,
+             (export: 1 as: (eval: (read: "deftype T" + i + " <: Service") in: (object: { }))).cancel() }"#,
     );
     let deadline = Instant::now() + PATIENCE;
     while metric(&idle, "reclamations_total") < 2.0 {

@@ -20,6 +20,11 @@ const DOORKEEPERS: usize = 4;
 /// A member hears something each second. After this long, it has lost its network or left it behind.
 const ISOLATION: Duration = Duration::from_secs(3);
 
+/// It waits this much longer for each member with a lower identity, up to [`MAX_RANK`] of them. So when
+/// a whole network falls silent for a moment, few of its VMs start to multicast.
+const DEFERENCE: Duration = Duration::from_millis(500);
+const MAX_RANK: usize = 120;
+
 /// Where a kind of discovery looks.
 #[derive(Clone, Copy)]
 pub(crate) enum Door {
@@ -36,7 +41,10 @@ pub(super) fn is_relieved(
     interfaces: &[Interface],
 ) -> bool {
     let seniors = || state.membership.members().map(|known| &known.card).take_while(|c| c.id < own);
-    state.now() - state.membership.last_heard() < ISOLATION && is_kept(door, interfaces, seniors)
+    let silence = state.now() - state.membership.last_heard();
+    let deference = || DEFERENCE * seniors().take(MAX_RANK).count() as u32;
+    let is_isolated = silence >= ISOLATION && silence >= ISOLATION + deference();
+    !is_isolated && is_kept(door, interfaces, seniors)
 }
 
 /// Whether enough of `seniors` are at every part of `door`.

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use mdns_sd::{
     IfKind, IfPredicate, ResolvedService, ScopedIp, ServiceDaemon, ServiceEvent, ServiceInfo,
 };
+use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::MissedTickBehavior;
 
 use super::Spent;
@@ -34,11 +35,27 @@ struct Announced {
 }
 
 /// The daemon's thread runs until it is told to stop. It then withdraws our records.
-struct Daemon(ServiceDaemon);
+struct Daemon {
+    service: ServiceDaemon,
+    /// A busy daemon is slow to stop. The next waits for this, so that they do not pile up.
+    place: Option<OwnedSemaphorePermit>,
+}
 
 impl Drop for Daemon {
     fn drop(&mut self) {
-        let _ = self.0.shutdown();
+        let (service, place) = (self.service.clone(), self.place.take());
+        let mut request = service.shutdown();
+        let Ok(runtime) = tokio::runtime::Handle::try_current() else { return };
+        runtime.spawn(async move {
+            while let Err(mdns_sd::Error::Again) = request {
+                tokio::time::sleep(REDIAL).await;
+                request = service.shutdown();
+            }
+            if let Ok(end) = request {
+                _ = end.recv_async().await;
+            }
+            drop(place);
+        });
     }
 }
 
@@ -71,11 +88,12 @@ impl Homes {
 pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<Spent> {
     let hub = &endpoint.hub;
     let network = hub.config.network_tag();
-    let daemon = Daemon(ServiceDaemon::new()?);
-    select_interfaces(&daemon.0, endpoint.address.ip())?;
-    daemon.0.set_ip_check_interval(1)?;
+    let place = endpoint.mdns_place.clone().acquire_owned().await.ok();
+    let daemon = Daemon { service: ServiceDaemon::new()?, place };
+    select_interfaces(&daemon.service, endpoint.address.ip())?;
+    daemon.service.set_ip_check_interval(1)?;
     let service = describe(endpoint, &network)?;
-    let events = daemon.0.browse(SERVICE)?;
+    let events = daemon.service.browse(SERVICE)?;
 
     // The daemon reports a service once, while the address book wants to hear that it lasts.
     let mut present = HashMap::<String, Announced>::new();
@@ -95,7 +113,7 @@ pub(super) async fn run(endpoint: &Endpoint) -> mdns_sd::Result<Spent> {
                     if homes.have_changed(endpoint.address.ip()) {
                         return Ok(Spent("an address has moved to another interface"));
                     }
-                    match daemon.0.register(service.clone()) {
+                    match daemon.service.register(service.clone()) {
                         Ok(()) | Err(mdns_sd::Error::Again) => {}
                         Err(error) => return Err(error),
                     }

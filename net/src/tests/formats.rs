@@ -102,17 +102,6 @@ pub fn notes_of_version_3() -> Vec<Note> {
 fn the_datagrams_of_version_3_are_read_and_written_as_they_were() {
     let [mut receiver, mut sender] =
         [1, 2].map(|id| Seal::new(PeerId(id), "AmbientTalk", &key_of_format_1()));
-    if std::env::var_os("WRITE_ONCE").is_some() {
-        std::fs::write(
-            "src/tests/formats/datagrams-3",
-            notes_of_version_3()
-                .iter()
-                .map(|n| hex::encode(sender.close(PeerId(1), n.to_bytes())) + "\n")
-                .collect::<String>(),
-        )
-        .unwrap();
-        return;
-    }
     let lines = Vec::from_iter(include_str!("formats/datagrams-3").lines());
     assert_eq!(lines.len(), notes_of_version_3().len());
     for (line, expected) in lines.into_iter().zip(notes_of_version_3()) {
