@@ -1,7 +1,8 @@
 // Hosts in private network namespaces, on two bridges that a cable joins. Nothing leaves them.
 "use strict";
 
-const { execFileSync, spawnSync } = require("node:child_process");
+const { execFileSync, spawn, spawnSync } = require("node:child_process");
+const { once } = require("node:events");
 const fs = require("node:fs");
 const path = require("node:path");
 
@@ -10,7 +11,7 @@ const NOT_RUN = 77;
 const INSIDE = "IN_PRIVATE_NETWORK";
 
 /** Runs this program again with a network and mounts of its own, unless it has them. */
-function enterPrivateNetwork() {
+async function enterPrivateNetwork() {
   if (process.env[INSIDE]) return;
   const flags = ["--net", "--mount", ...(process.getuid() === 0 ? [] : ["--map-root-user"])];
   if (spawnSync("unshare", [...flags, "true"]).status !== 0) {
@@ -18,7 +19,10 @@ function enterPrivateNetwork() {
     process.exit(NOT_RUN);
   }
   const env = { ...process.env, [INSIDE]: "1", PATH: `${process.env.PATH}:/usr/sbin:/sbin` };
-  process.exit(spawnSync("unshare", [...flags, ...process.argv], { env, stdio: "inherit" }).status ?? 1);
+  const inner = spawn("unshare", [...flags, ...process.argv], { env, stdio: "inherit" });
+  for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => inner.kill());
+  const [status] = await once(inner, "exit");
+  process.exit(status ?? 1);
 }
 
 /**

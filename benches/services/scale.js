@@ -17,7 +17,7 @@ const hosts = require("./hosts.js");
 /** The limits that it checks, in milliseconds and as a ratio to the smallest network. */
 const [DISCOVERY_LIMIT, DEATH_LIMIT, IDLE_RATIO_LIMIT] = [5000, 10_000, 2];
 /** Long enough for links to close and for news to go stale. */
-const SETTLING_TIME = 25_000;
+const SETTLING_TIME = 20_000;
 const SPLIT_TIME = 20_000;
 const START_PAUSE = 50;
 const [NAME, PORT] = ["crowd.test", "4000"];
@@ -165,7 +165,7 @@ async function discoverAndKill() {
 
 async function main() {
   if (!sizes.every((size) => size > 0 && size % 2 === 0)) throw new Error("each size must be even");
-  hosts.enterPrivateNetwork();
+  await hosts.enterPrivateNetwork();
   for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
   process.on("exit", () => vms.forEach((vm) => vm.child.kill("SIGKILL")));
   hosts.makeHosts(Math.max(...sizes));

@@ -239,6 +239,7 @@ impl State {
         self.vigils.close(peer);
         if why == Close::Idle && self.membership.get(peer).is_some() {
             self.membership.note_contact(link.heard - self.epoch, peer, address);
+            self.membership.note_rest(self.now(), peer);
             self.addresses.hurry_for(peer);
             self.vigils.open(peer);
             self.sessions.link_rested(peer, id);

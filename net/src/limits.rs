@@ -52,8 +52,13 @@ pub const HEARTBEAT: Duration = Duration::from_millis(500);
 /// How often a watched peer without a link is hailed. An unanswered hail is repeated at each tick.
 pub const HAIL: Duration = Duration::from_secs(1);
 
-/// How long a link stays open with nothing to carry. A handshake costs what a few seconds of heartbeats do.
-pub const IDLE_LIMIT: Duration = Duration::from_secs(10);
+/// How long a link stays open with nothing to carry. Its heartbeats cost about as much as a handshake in
+/// that time, and most links carry only a discovery.
+pub const IDLE_LIMIT: Duration = Duration::from_secs(2);
+
+/// A link that is needed again within this many idle limits stays open that much longer, so a
+/// conversation with pauses does not wait for handshakes.
+pub const CONVERSATION_FACTOR: u32 = 15;
 
 /// Silence after which a replacement for a link is dialled, in case an address has changed.
 pub const STALL_LIMIT: Duration = Duration::from_millis(1250);

@@ -15,7 +15,7 @@ use tracing::debug;
 use crate::address_book::Need;
 use crate::frame::{self, Frame, Hello, Malformed};
 use crate::hub::{Hub, LinkState, one_line};
-use crate::limits::{HEARTBEAT, SILENCE_LIMIT, STALL_LIMIT, TICK};
+use crate::limits::{CONVERSATION_FACTOR, HEARTBEAT, SILENCE_LIMIT, STALL_LIMIT, TICK};
 use crate::session::{Carrier, Close, Departure, LinkId, Phase};
 use crate::version::Version;
 use crate::{LOG, PeerId, socket};
@@ -277,7 +277,7 @@ impl Link {
         let mut ticks = tokio::time::interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut acks, mut previous_tick, mut since_heartbeat) = (0, Instant::now(), HEARTBEAT);
-        let (mut activity, mut idle) = (None, Duration::ZERO);
+        let (idle_limit, mut activity, mut idle) = (self.idle_limit(), None, Duration::ZERO);
         loop {
             ticks.tick().await;
             let latest = self.connection.stats().frame_rx.acks;
@@ -296,7 +296,7 @@ impl Link {
             let was_idle =
                 std::mem::replace(&mut activity, present) == present && present.is_some();
             idle = if was_idle { idle + TICK } else { Duration::ZERO };
-            if idle >= state.idle_limit && is_sound {
+            if idle >= idle_limit && is_sound {
                 if state.membership.is_up(self.peer) {
                     return Err(Failure::Idle);
                 }
@@ -311,6 +311,17 @@ impl Link {
                 state.sessions.heartbeat(self.peer, self.id);
                 self.wake.notify_one();
             }
+        }
+    }
+
+    fn idle_limit(&self) -> Duration {
+        let state = self.hub.lock();
+        let longer = CONVERSATION_FACTOR * state.idle_limit;
+        let rested = state.membership.get(self.peer).and_then(|known| known.rested);
+        if rested.is_some_and(|time| state.now() - time < longer) {
+            longer
+        } else {
+            state.idle_limit
         }
     }
 

@@ -202,6 +202,13 @@ impl Membership {
         }
     }
 
+    /// Notes that the link to `peer` has been closed as idle.
+    pub fn note_rest(&mut self, now: Duration, peer: PeerId) {
+        if let Some(known) = self.roster.get_mut(peer) {
+            known.rested = Some(now);
+        }
+    }
+
     /// This VM knows by other means that `peer` is gone. It is not looked for.
     pub fn bury(&mut self, now: Duration, peer: PeerId) {
         let Some(known) = self.roster.get(peer) else { return };

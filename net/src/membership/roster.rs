@@ -17,6 +17,8 @@ pub(crate) struct Known {
     pub heard: Option<Duration>,
     /// What it has said of its socket.
     pub tenure: Option<Tenure>,
+    /// When its last link was closed as idle.
+    pub rested: Option<Duration>,
     /// The number of its latest datagram.
     pub(super) counter: u64,
 }
@@ -84,7 +86,7 @@ impl Roster {
                 let heard = old.heard.filter(|_| card.address == old.card.address);
                 Known { card, heard, ..old }
             }
-            None => Known { card, down_since, heard: None, tenure: None, counter: 0 },
+            None => Known { card, down_since, heard: None, tenure: None, rested: None, counter: 0 },
         };
         known.down_since = down_since;
         if known.is_up() {

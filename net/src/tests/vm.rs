@@ -14,7 +14,7 @@ use crate::{Config, Credit, Events, KeySource, Node, PeerId, Security, generate_
 pub const PATIENCE: Duration = Duration::from_secs(30);
 
 /// So short that every test has links close and open again.
-const IDLE_LIMIT: Duration = Duration::from_millis(500);
+const IDLE_LIMIT: Duration = Duration::from_millis(100);
 
 /// Waits for something that has no event.
 #[track_caller]

@@ -82,7 +82,8 @@ fn signal_workers(scheduler: &Scheduler) -> bool {
             let missed = worker.missed_signals.fetch_add(1, Ordering::Relaxed) + 1;
             scheduler.take_next_of(worker);
             let patience = if scheduler.has_urgent() { URGENT_PATIENCE } else { PATIENCE };
-            if missed >= patience && scheduler.is_saturated() && scheduler.has_queued() {
+            let is_stuck = missed >= patience && worker.has_work.load(Ordering::Relaxed);
+            if is_stuck && scheduler.is_saturated() && scheduler.has_queued() {
                 scheduler.revoke(worker);
             }
         }

@@ -58,6 +58,8 @@ pub(crate) struct WorkerHandle {
     is_signalled: AtomicBool,
     /// For how many of the monitor's ticks it has not.
     pub(super) missed_signals: AtomicU32,
+    /// False while it looks for work. If it is slow then, it waits for a core, as another would.
+    pub(super) has_work: AtomicBool,
 }
 
 impl WorkerHandle {
@@ -72,6 +74,7 @@ impl WorkerHandle {
             woken: AtomicBool::new(false),
             is_signalled: AtomicBool::new(false),
             missed_signals: AtomicU32::new(0),
+            has_work: AtomicBool::new(false),
         }
     }
 

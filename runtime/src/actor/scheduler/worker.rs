@@ -212,12 +212,14 @@ impl Worker {
 
     /// There is none once the pool is closed.
     fn next_work(&self) -> Option<Runnable> {
+        self.handle.has_work.store(false, Ordering::Relaxed);
         loop {
             self.presence.pass();
             self.answer_signal();
             if self.has_permit()
                 && let Some(runnable) = self.pick()
             {
+                self.handle.has_work.store(true, Ordering::Relaxed);
                 return Some(runnable);
             }
             self.publish_turns();
