@@ -58,6 +58,8 @@ function makeHosts(count) {
       `netns add ${namespaceOf(host)}`,
       `link add to${host} type veth peer name eth address ${hardwareAddressOf(host)} netns ${namespaceOf(host)}`,
       plug(`to${host}`, host % 2),
+      // Otherwise each packet for the other half of a split would be copied to every host of this one.
+      `link set to${host} type bridge_slave flood off`,
     ]),
   ]);
   // All namespaces share one limit on learnt neighbours, 1,024 by default. Permanent ones are exempt.

@@ -15,6 +15,9 @@ const TICK: Duration = Duration::from_millis(1);
 /// While nothing waits, and nothing can come from outside, it looks less and less often, down to once
 /// in this many ticks.
 const MAX_STRIDE: u32 = 8;
+/// The same while the workers wait for cores. On a machine with hundreds of VMs, their monitors would
+/// otherwise take the time that their workers are waiting for.
+const STARVED_STRIDE: u32 = 16;
 /// How many signals a worker may miss while others wait, and while an event from outside does. Fewer
 /// would start threads whenever the machine is busy.
 const PATIENCE: u32 = 10;
@@ -45,7 +48,11 @@ pub(super) fn watch(system: Arc<ActorSystem>) {
     let mut review = Every(REVIEW_PERIOD, Instant::now());
     let mut calm_ticks = 0;
     loop {
-        let stride = (1 + calm_ticks / 4).min(MAX_STRIDE);
+        let stride = if is_starved(scheduler) {
+            STARVED_STRIDE
+        } else {
+            (1 + calm_ticks / 4).min(MAX_STRIDE)
+        };
         std::thread::sleep(TICK * stride);
         coarsetime::Instant::update();
         let now = Instant::now();
@@ -67,6 +74,18 @@ pub(super) fn watch(system: Arc<ActorSystem>) {
             host.try_flush();
         }
     }
+}
+
+/// Whether there are workers with permits, and none of them has had a core to look for work with.
+fn is_starved(scheduler: &Scheduler) -> bool {
+    let workers = scheduler.workers.read();
+    let mut awake =
+        workers.iter().filter(|worker| worker.has_permit.load(Ordering::Relaxed)).peekable();
+    awake.peek().is_some()
+        && awake.all(|worker| {
+            !worker.has_work.load(Ordering::Relaxed)
+                && worker.missed_signals.load(Ordering::Relaxed) > 0
+        })
 }
 
 /// Answers whether any work is waiting for a worker.

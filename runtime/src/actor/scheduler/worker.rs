@@ -20,6 +20,8 @@ const SPINS: u32 = 200;
 /// The same once there are sockets. The next work then often comes from an I/O thread, which a
 /// spinning worker would keep off its core, so the worker yields between looks.
 const YIELDS: u32 = 32;
+/// On a crowded machine each yield takes long. A worker then sleeps, which lets the monitor sleep too.
+const YIELDING_TIME: Duration = Duration::from_millis(1);
 /// How long after one theft a worker may steal again. Moving an actor and its messages to another core
 /// costs more than a short turn does, so such turns are left where they are, or taken in batches.
 const THEFT_PERIOD: Duration = Duration::from_micros(50);
@@ -298,8 +300,12 @@ impl Worker {
     fn search(&self) -> Option<Runnable> {
         let expects_io = self.system.expects_io();
         let mut looks = if expects_io { YIELDS } else { SPINS };
+        let mut first_yield = None;
         while looks > 0 {
             if expects_io {
+                if first_yield.get_or_insert_with(Instant::now).elapsed() > YIELDING_TIME {
+                    break;
+                }
                 std::thread::yield_now();
             } else {
                 (0..16).for_each(|_| std::hint::spin_loop());
