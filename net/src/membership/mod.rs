@@ -50,6 +50,7 @@ const FAREWELL_PAUSE: Duration = Duration::from_millis(100);
 
 /// What the caller must do or note, in order.
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "most are notes, and none is kept")]
 pub(crate) enum Output {
     Send {
         to: PeerId,

@@ -38,6 +38,7 @@ const MOURNING: Duration = Duration::from_secs(60 * 60);
 pub(super) const NOTE_BYTES: usize = 1100;
 
 /// What the caller must do or note.
+#[expect(clippy::large_enum_variant, reason = "most are notes, and none is kept")]
 pub(super) enum Step {
     Send(Card, Note),
     Up(Card),
