@@ -4,11 +4,13 @@
 //! one, and its spelling, last until [`Symbol::sweep`] finds it unused.
 
 use std::fmt;
-use std::hash::{BuildHasher, RandomState};
+use std::hash::BuildHasher;
 use std::ptr;
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, AtomicU8, Ordering};
 
+use foldhash::HashMapExt;
+use foldhash::quality::RandomState;
 use parking_lot::{RwLock, RwLockWriteGuard};
 
 use crate::transient::{REMOVAL_BATCH, Roll, Stamp};
@@ -27,11 +29,14 @@ pub struct Entry {
     stamp: Stamp,
 }
 
+/// The table starts with room for the names of the built-ins, so that a start need not grow it.
+const FIRST_SYMBOLS: usize = 1500;
+
 /// Its hasher is seeded, since names come from data, which could be chosen to collide.
 static TABLE: LazyLock<RwLock<foldhash::HashMap<&'static str, Symbol>>> =
-    LazyLock::new(RwLock::default);
+    LazyLock::new(|| RwLock::new(foldhash::HashMap::with_capacity(FIRST_SYMBOLS)));
 static TRANSIENT: Roll<Symbol> = Roll::new();
-static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 
 impl Symbol {
     /// The one symbol with this spelling, which is permanent from now on.

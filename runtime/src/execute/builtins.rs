@@ -9,7 +9,8 @@ use std::sync::OnceLock;
 
 use frontend::{Node, Symbol};
 use ir::{Arity, Origin};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::SmallVec;
 
 use crate::execute::Window;
 use crate::execute::code::Code;
@@ -171,7 +172,7 @@ fn type_index(kind: Kind) -> Option<usize> {
 }
 
 /// The types that a name in the kernel or in a table of natives stands for.
-fn types_named(name: &str) -> Vec<usize> {
+fn types_named(name: &str) -> SmallVec<[usize; 8]> {
     let members: &[&str] = match name {
         "Numeric" => &["Number", "Fraction"],
         "Code" => &["Number", "Fraction", "Text", "Table", "Symbol", "Syntax"],
@@ -191,6 +192,9 @@ pub(crate) struct Builtins {
     old_ranges: bool,
     extensions: Vec<Extension>,
 }
+
+/// About how many names the root has. Growing its table to that would take memory that a start must wait for.
+const ROOT_NAMES: usize = 800;
 
 static BUILTINS: OnceLock<Builtins> = OnceLock::new();
 static KERNEL: include_dir::Dir = include_dir::include_dir!("$CARGO_MANIFEST_DIR/kernel");
@@ -235,7 +239,7 @@ pub(crate) fn initialize(
 
 fn build(natives: Natives, extensions: &[Extension], old_ranges: bool) -> Builtins {
     let mut builtins = Builtins {
-        root: FxHashMap::default(),
+        root: FxHashMap::with_capacity_and_hasher(ROOT_NAMES, FxBuildHasher),
         methods: Default::default(),
         old_ranges,
         extensions: extensions.to_vec(),

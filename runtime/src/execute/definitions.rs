@@ -13,14 +13,22 @@ use ir::{Arena, Function, Origin, Role};
 use super::code::Code;
 
 const OPENING: &str = "def ";
+const LINE_OPENING: &str = "\ndef ";
+
+/// One of the runtime's own files. Registering it copies its text, so that waits for its first use.
+struct File {
+    name: &'static str,
+    text: &'static str,
+    source: OnceLock<Source>,
+}
 
 /// A root function or a method of a native type.
 pub(super) struct Definition {
     /// The name of its type, if it is a method.
     pub owner: Option<&'static str>,
     pub name: Symbol,
-    source: Source,
-    part: Range<usize>,
+    /// Where its text is, unless it was parsed at once.
+    place: Option<(&'static File, Range<usize>)>,
     code: OnceLock<&'static Code>,
 }
 
@@ -30,15 +38,15 @@ fn source_of(name: &str, text: &str) -> Source {
 
 impl Definition {
     /// Those of one of the runtime's own files, unparsed.
-    pub fn outline(name: &str, text: &'static str) -> Vec<Definition> {
-        let source = source_of(name, text);
-        let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1));
+    pub fn outline(name: &'static str, text: &'static str) -> Vec<Definition> {
+        let file: &File = Box::leak(Box::new(File { name, text, source: OnceLock::new() }));
+        let later = memchr::memmem::find_iter(text.as_bytes(), LINE_OPENING).map(|at| at + 1);
         let starts: Vec<usize> =
-            line_starts.filter(|at| text[*at..].starts_with(OPENING)).collect();
+            text.starts_with(OPENING).then_some(0).into_iter().chain(later).collect();
         let ends = starts.iter().copied().skip(1).chain([text.len()]);
         let outlined = |(&start, end): (&usize, usize)| {
             let (owner, name) = names_in(&text[start + OPENING.len()..end]);
-            Definition { owner, name, source, part: start..end, code: OnceLock::new() }
+            Definition { owner, name, place: Some((file, start..end)), code: OnceLock::new() }
         };
         starts.iter().zip(ends).map(outlined).collect()
     }
@@ -62,8 +70,7 @@ impl Definition {
         Definition {
             owner: owner.map(Symbol::as_str),
             name,
-            source: span.source,
-            part: span.start as usize..span.end as usize,
+            place: None,
             code: Code::of(function).into(),
         }
     }
@@ -72,7 +79,9 @@ impl Definition {
     #[inline]
     pub fn code(&self) -> &'static Code {
         self.code.get_or_init(|| {
-            let program = parsed(frontend::parse_part(self.source, self.part.clone()));
+            let (file, part) = self.place.clone().expect("a definition without code has a text");
+            let source = *file.source.get_or_init(|| source_of(file.name, file.text));
+            let program = parsed(frontend::parse_part(source, part));
             Definition::of(&program.statements()[0]).code()
         })
     }
@@ -84,13 +93,13 @@ fn parsed(result: Result<Node, SyntaxError>) -> Node {
 
 /// The owner and the name of the definition whose text, after its `def`, is `text`.
 fn names_in(text: &'static str) -> (Option<&'static str>, Symbol) {
-    let header = &text[..text.find(['(', '{']).unwrap_or(text.len())];
+    let header = &text[..memchr::memchr2(b'(', b'{', text.as_bytes()).unwrap_or(text.len())];
     let (owner, signature) = match header.split_once('.') {
         Some((owner, signature)) => (Some(owner), signature),
         None => (None, header),
     };
     let keywords: String =
-        signature.split_whitespace().filter(|word| word.ends_with(':')).collect();
+        signature.split_ascii_whitespace().filter(|word| word.ends_with(':')).collect();
     (owner, Symbol::new(if keywords.is_empty() { signature.trim() } else { &keywords }))
 }
 
