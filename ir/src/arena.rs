@@ -69,6 +69,7 @@ impl Uses {
 
 impl Arena {
     /// The arena of files, which is never freed.
+    #[inline]
     pub fn permanent() -> &'static Arena {
         &PERMANENT
     }

@@ -2,25 +2,27 @@
 //! fetched. Only its worker touches them, so they need no lock.
 
 use std::cell::RefCell;
-use std::collections::VecDeque;
+
 use std::sync::Arc;
 
 use frontend::Symbol;
 
 use super::mailbox::Mailbox;
+use super::queue::{Queue, move_by_words};
 use super::{Letter, Reference};
 use crate::execute::Window;
+use crate::execute::code::Code;
 use crate::execute::exception::Outcome;
 use crate::object::heap::Tracer;
+use crate::object::heap::cell::Cell;
 use crate::object::shared::Roots;
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
 
 /// With this many letters in hand, an actor leaves the rest in its mailbox, which saves moving them.
 const MAX_IN_HAND: usize = 1024;
-/// How many empty queues a worker keeps, and the most tasks that one may have room for.
+/// How many empty queues a worker keeps.
 const SPARE_QUEUES: usize = 32;
-const SPARE_ROOM: usize = 256;
 
 type Turn = Box<dyn FnOnce(&mut Vm, Window) -> Outcome + Send>;
 
@@ -33,8 +35,9 @@ pub(crate) enum Task {
     /// A message to a near object. The payload is the arguments, or without a selector the message.
     /// The future may be `nil`.
     Near { receiver: Value, selector: Option<Symbol>, payload: Value, place: Value, future: Value },
-    /// A call of the closure `callee` with two arguments, which no mirror sees.
-    Call { callee: Value, arguments: [Value; 2], place: Value },
+    /// A call of the closure `callee` with two arguments, which no mirror sees. Its `code` is found
+    /// beforehand, so that the processor need not wait long to learn where the turn goes.
+    Call { callee: Value, code: Option<&'static Code>, arguments: [Value; 2], place: Value },
     /// A turn that only adds such a call.
     Relay { callee: Value, arguments: [Value; 2], place: Value },
     /// Asks the actor's mirror to serve a letter.
@@ -42,6 +45,13 @@ pub(crate) enum Task {
 }
 
 impl Task {
+    /// A [`Task::Call`].
+    #[inline(always)]
+    pub fn call(callee: Value, arguments: [Value; 2], place: Value) -> Task {
+        let code = callee.cell().and_then(|cell| cell.shape().function).map(Code::of);
+        Task::Call { callee, code, arguments, place }
+    }
+
     #[inline]
     fn is_letter(&self) -> bool {
         matches!(self, Task::Letter(..))
@@ -79,18 +89,10 @@ impl Task {
     }
 }
 
-/// Adds a task at the back. It is made in its place, since a processor stalls when it copies in wide
-/// pieces what it has just written in narrow ones.
-#[inline(always)]
-pub(super) fn append(tasks: &mut VecDeque<Task>, task: impl FnOnce() -> Task) {
-    let place = tasks.push_back_mut(Task::Serve);
-    std::mem::forget(std::mem::replace(place, task()));
-}
-
 /// The turns in hand, oldest first.
 #[derive(Default)]
 pub(crate) struct Agenda {
-    pub(super) tasks: VecDeque<Task>,
+    pub(super) tasks: Queue<Task>,
     /// How many of the last tasks may have young values: those since the first of the actor's own
     /// that was added after the last collection.
     young: usize,
@@ -114,7 +116,7 @@ impl Agenda {
     }
 
     fn fetch_behind(&mut self, mailbox: &mut Mailbox) {
-        if self.tasks.len() < MAX_IN_HAND || !self.tasks[0].is_letter() {
+        if self.tasks.len() < MAX_IN_HAND || !self.tasks.front().is_some_and(Task::is_letter) {
             self.is_interleaved |= !self.tasks.back().is_some_and(Task::is_letter);
             if self.young > 0 {
                 self.young += mailbox.tasks.len();
@@ -126,16 +128,28 @@ impl Agenda {
     /// Adds a turn after all those that are waiting.
     #[inline(always)]
     pub fn push(&mut self, task: impl FnOnce() -> Task) {
-        append(&mut self.tasks, task);
+        self.tasks.push_back(task);
         self.young += 1;
     }
 
-    /// Takes the oldest turn if it is a [`Task::Call`], as most of those of futures are.
+    /// Moves the oldest turn to `blank`, and answers whether there was one.
     #[inline(always)]
-    pub(super) fn pop_call(&mut self) -> Option<(Value, [Value; 2])> {
-        let &Task::Call { callee, arguments, .. } = self.tasks.front()? else { return None };
-        std::mem::forget(self.tasks.pop_front());
-        Some((callee, arguments))
+    pub(super) fn pop_into(&mut self, blank: &mut Task) -> bool {
+        let Some(oldest) = self.tasks.front_mut() else { return false };
+        move_by_words(oldest, blank, Task::Serve);
+        self.tasks.forget_front();
+        true
+    }
+
+    /// Takes the oldest turn if it is a [`Task::Call`] of a closure, as most of those of futures are.
+    #[inline(always)]
+    pub(super) fn pop_call(&mut self) -> Option<(Cell, &'static Code, [Value; 2])> {
+        let &Task::Call { callee, code: Some(code), arguments, .. } = self.tasks.front()? else {
+            return None;
+        };
+        let closure = callee.cell()?;
+        self.tasks.forget_front();
+        Some((closure, code, arguments))
     }
 
     /// How many turns there are.
@@ -147,13 +161,24 @@ impl Agenda {
     /// Moves the letters behind the other turns.
     pub fn postpone_letters(&mut self) {
         if std::mem::take(&mut self.is_interleaved) {
-            self.tasks.make_contiguous().sort_by_key(Task::is_letter);
-        } else if let Some(first_letter) = self.tasks.iter().position(Task::is_letter) {
-            while let Some(own) = self.tasks.pop_back_if(|task| !task.is_letter()) {
-                self.tasks.insert(first_letter, own);
-            }
+            let mut all = self.tasks.take_first(usize::MAX);
+            all.sort_by_key(Task::is_letter);
+            self.tasks.prepend(all);
+        } else if self.tasks.back().is_some_and(|task| !task.is_letter()) {
+            self.bring_own_turns_forward();
         }
         self.young = self.tasks.len();
+    }
+
+    /// Moves the turns that follow the last letter to just before the first.
+    fn bring_own_turns_forward(&mut self) {
+        let Some(first_letter) = self.tasks.iter().position(Task::is_letter) else { return };
+        let mut own = self.tasks.take_first(first_letter);
+        while self.tasks.back().is_some_and(|task| !task.is_letter()) {
+            own.extend(self.tasks.pop_back());
+        }
+        own[first_letter..].reverse();
+        self.tasks.prepend(own);
     }
 
     /// Whether a task may have a young value.
@@ -163,44 +188,54 @@ impl Agenda {
     }
 
     pub(super) fn each_value(&mut self, mut visit: impl FnMut(&mut Value)) {
-        self.tasks.iter_mut().for_each(|task| task.each_value(&mut visit));
+        self.tasks.each_newest(usize::MAX, |task| task.each_value(&mut visit));
     }
 
     /// Shows a reclamation what the tasks need. Letters keep that themselves.
     pub fn show(&mut self, survey: &mut impl Roots) {
-        for task in &mut self.tasks {
+        self.tasks.each_newest(usize::MAX, |task| {
             task.each_value(|value| survey.reach(*value));
             if let Task::Near { selector, place, .. } = *task {
                 survey.reach(selector.map_or(Value::NIL, Value::from));
                 survey.reach(place);
             }
-        }
+        });
     }
 
     #[inline]
     pub fn trace(&mut self, tracer: &mut Tracer) {
         let young = std::mem::take(&mut self.young);
-        for task in self.tasks.iter_mut().rev().take(if tracer.full { usize::MAX } else { young }) {
-            task.each_value(|value| tracer.visit(value));
-        }
+        let count = if tracer.full { usize::MAX } else { young };
+        self.tasks.each_newest(count, |task| task.each_value(|value| tracer.visit(value)));
     }
 }
 
 /// A worker's empty queues. An idle actor keeps no room for tasks, and whoever wakes it lends it some.
 #[derive(Default)]
-pub(crate) struct SpareQueues(RefCell<Vec<VecDeque<Task>>>);
+pub(crate) struct SpareQueues(RefCell<Vec<Queue<Task>>>);
 
 impl SpareQueues {
+    /// Gives room to a `queue` that has none, if there is any to spare.
     #[inline(always)]
-    pub(super) fn take(&self) -> VecDeque<Task> {
-        self.0.borrow_mut().pop().unwrap_or_default()
+    pub(super) fn lend_to(&self, queue: &mut Queue<Task>) {
+        let mut spares = self.0.borrow_mut();
+        if !queue.has_room()
+            && let Some(spare) = spares.last_mut()
+        {
+            move_by_words(spare, queue, Queue::default());
+            // It owns nothing now, and need not be read to find that out.
+            std::mem::forget(spares.pop());
+        }
     }
 
+    /// Takes the room of an `empty` queue.
     #[inline(always)]
-    pub(super) fn give(&self, empty: VecDeque<Task>) {
+    pub(super) fn take_from(&self, empty: &mut Queue<Task>) {
         let mut spares = self.0.borrow_mut();
-        if (1..=SPARE_ROOM).contains(&empty.capacity()) && spares.len() < SPARE_QUEUES {
-            spares.push(empty);
+        if empty.has_room() && spares.len() < SPARE_QUEUES {
+            move_by_words(empty, spares.push_mut(Queue::default()), Queue::default());
+        } else {
+            *empty = Queue::default();
         }
     }
 }

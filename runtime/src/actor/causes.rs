@@ -251,7 +251,7 @@ impl Vm {
     /// The name and the place of the send of each turn that the running actor has yet to take.
     pub(crate) fn waiting_turns(&self, limit: usize) -> Vec<(String, Option<Span>)> {
         let mailbox = self.current_actor().mailbox.lock();
-        let tasks = self.run.agenda.tasks.iter().chain(&mailbox.tasks).take(limit);
+        let tasks = self.run.agenda.tasks.iter().chain(mailbox.tasks.iter()).take(limit);
         let turns = Vec::from_iter(tasks.map(|task| (name_of(task).to_owned(), task.place())));
         drop(mailbox);
         let with_span = |(name, place): (String, Option<Value>)| {

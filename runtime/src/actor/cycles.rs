@@ -72,6 +72,12 @@ impl Registry {
         all.push(Arc::downgrade(actor));
     }
 
+    /// How many actors exist.
+    #[inline]
+    pub fn count(&self) -> usize {
+        self.count.load(Ordering::Relaxed)
+    }
+
     pub(super) fn count_death(&self) {
         self.count.fetch_sub(1, Ordering::Relaxed);
     }

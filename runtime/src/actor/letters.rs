@@ -127,8 +127,10 @@ impl Vm {
     pub(crate) fn take_letters(&mut self) -> Vec<Value> {
         self.fetch_mail();
         let mut letters = Vec::new();
-        for index in 0..self.run.agenda.tasks.len() {
-            match std::mem::replace(&mut self.run.agenda.tasks[index], Task::Serve) {
+        let mut tasks = std::mem::take(&mut self.run.agenda.tasks);
+        while let Some(task) = tasks.pop_front() {
+            let mut successor = Task::Serve;
+            match task {
                 Task::Near { receiver, selector, payload, place, future } => {
                     let contents =
                         if selector.is_some() { payload } else { self.heap.table(&[payload]) };
@@ -154,8 +156,9 @@ impl Vm {
                         letters.push(self.letter_parts(receiver, letter));
                     }
                 }
-                other => self.run.agenda.tasks[index] = other,
+                other => successor = other,
             }
+            self.run.agenda.tasks.push_back(|| successor);
         }
         letters
     }

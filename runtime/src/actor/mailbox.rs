@@ -1,16 +1,17 @@
 //! An actor: a mailbox that any thread may post to, and the state that its turns use.
 
 use std::cell::RefCell;
-use std::collections::VecDeque;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use frontend::Symbol;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::agenda::{Agenda, Task, append};
+use super::agenda::{Agenda, Task};
 use super::brakes::Load;
 use super::exports::Exports;
+use super::queue::Queue;
 use super::scheduler::{Lane, Runnable};
 use super::standing::Standing;
 use super::{ActorSystem, Packet, Reference, Worker};
@@ -93,7 +94,7 @@ pub struct Actor {
 }
 
 pub(super) struct Mailbox {
-    pub tasks: VecDeque<Task>,
+    pub tasks: Queue<Task>,
     /// How many tasks the actor had in hand when it last looked here.
     pub taken: usize,
     pub load: Load,
@@ -135,7 +136,7 @@ impl Actor {
 
     pub(crate) fn new(system: &Arc<ActorSystem>, state: Box<ActorState>) -> Arc<Actor> {
         let mailbox = Mailbox {
-            tasks: VecDeque::new(),
+            tasks: Queue::default(),
             taken: 0,
             load: Load::default(),
             standing: Standing::default(),
@@ -217,16 +218,16 @@ impl Actor {
 
     /// Adds to the mailbox. If that wakes the actor, it prefers the sender's `worker`.
     pub(crate) fn post(self: &Arc<Actor>, task: Task, worker: Option<&Worker>) {
-        self.post_within(usize::MAX, task.weight(), || task, worker);
+        self.post_within(usize::MAX, task.weight(), |tasks| _ = tasks.push_back(|| task), worker);
     }
 
-    /// Like [`Actor::post`], but refuses the task if `limit` turns already wait.
+    /// Like [`Actor::post`] for the task that `add` adds, but refuses it if `limit` turns already wait.
     #[inline(always)]
     pub(super) fn post_within(
         self: &Arc<Actor>,
         limit: usize,
         weight: usize,
-        task: impl FnOnce() -> Task,
+        add: impl FnOnce(&mut Queue<Task>),
         worker: Option<&Worker>,
     ) -> Posted {
         let worker = worker.filter(|worker| Arc::ptr_eq(&worker.system, &self.system));
@@ -237,12 +238,10 @@ impl Actor {
             return if backlog >= limit { Posted::Refused } else { Posted::Accepted };
         }
         let is_overloaded = mailbox.load.add(weight, backlog);
-        if mailbox.tasks.capacity() == 0
-            && let Some(worker) = worker
-        {
-            mailbox.tasks = worker.spare_queues.take();
+        if let Some(worker) = worker {
+            worker.spare_queues.lend_to(&mut mailbox.tasks);
         }
-        append(&mut mailbox.tasks, task);
+        add(&mut mailbox.tasks);
         let Some(worker) = worker else {
             self.note_event(mailbox);
             return Posted::Accepted;

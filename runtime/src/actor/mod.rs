@@ -20,6 +20,7 @@ mod packet;
 mod pauses;
 mod peers;
 pub(crate) mod presence;
+mod queue;
 mod reference;
 mod scheduler;
 mod standing;

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 use super::mailbox::Posted;
 use super::peers::Watch;
+use super::queue::{Queue, move_by_words};
 use super::{Actor, Held, Letter, Outbox, Packet, Proxy, Reply, Sender, Task, Wanted, Worker};
 use crate::execute::exception::Throw;
 use crate::object::heap::{Handle, Heap};
@@ -222,12 +223,14 @@ impl Reference {
                 // Only a running sender can be told of a refusal. Other letters are bounded at their source.
                 let limit = worker.map_or(usize::MAX, |worker| worker.system.max_mailbox);
                 let (weight, target) = (letter.weight(), self.clone());
-                match owner.post_within(
-                    limit,
-                    weight,
-                    || Task::Letter(target, take(letter)),
-                    worker,
-                ) {
+                let add = |tasks: &mut Queue<Task>| {
+                    if let Task::Letter(_, blank) =
+                        tasks.push_back(|| Task::Letter(target, Letter::default()))
+                    {
+                        move_by_words(letter, blank, Letter::default());
+                    }
+                };
+                match owner.post_within(limit, weight, add, worker) {
                     Posted::Accepted => Ok(false),
                     Posted::Overloaded => Ok(true),
                     Posted::Refused => {

@@ -193,8 +193,9 @@ impl Vm {
         let candidates = self.letters_that_can_be_first(causes);
         if candidates.len() > 1 {
             let tasks = &mut self.run.agenda.tasks;
-            let chosen = tasks.remove(candidates[choose(candidates.len())])?;
-            tasks.push_front(chosen);
+            let mut up_to_chosen = tasks.take_first(candidates[choose(candidates.len())] + 1);
+            up_to_chosen.rotate_right(1);
+            tasks.prepend(up_to_chosen);
         }
         let task = self.run.agenda.tasks.front()?;
         let sender = sender_of(task, causes);

@@ -14,6 +14,7 @@ use super::{Actor, ActorState, Attention, Reference, Step, Task};
 use crate::execute::Window;
 use crate::execute::exception::Outcome;
 use crate::kernel;
+use crate::object::heap::cell::{CLOSURE_SCOPE, CLOSURE_SELF};
 use crate::object::heap::{Handle, Tracer};
 use crate::object::value::Value;
 use crate::vm::raw::Vm;
@@ -120,7 +121,8 @@ impl Vm {
         let vacant = replace(&mut self.actor, state);
         self.exchange_state();
         if let Some(agenda) = self.actor.agenda.take() {
-            self.worker.spare_queues.give(replace(&mut self.run.agenda, *agenda).tasks);
+            self.worker.spare_queues.take_from(&mut self.run.agenda.tasks);
+            self.run.agenda = *agenda;
         }
         self.run.agenda.fetch(&mut mailbox);
         let has_releases = !mailbox.released.is_empty();
@@ -158,7 +160,7 @@ impl Vm {
         let is_urgent = mailbox.standing.end_run(earned, self.worker.is_urgent(), has_turns);
         mailbox.state = Some(state);
         if !has_turns {
-            self.worker.spare_queues.give(take(&mut mailbox.tasks));
+            self.worker.spare_queues.take_from(&mut mailbox.tasks);
         }
         drop(mailbox);
 
@@ -237,7 +239,12 @@ impl Vm {
         }
         let window = self.bottom();
         let outcome = match self.run.agenda.pop_call() {
-            Some((callee, arguments)) => self.apply(None, window.with(arguments), callee, None),
+            Some((closure, code, arguments)) => window.with(arguments).enter(
+                self,
+                code,
+                closure.get(CLOSURE_SCOPE),
+                closure.get(CLOSURE_SELF),
+            ),
             None => self.take_turn(window),
         };
         if outcome.is_err() {
@@ -259,7 +266,10 @@ impl Vm {
 
     #[inline(always)]
     fn take_turn(&mut self, window: Window) -> Outcome {
-        let Some(mut task) = self.run.agenda.tasks.pop_front() else { return Ok(Value::NIL) };
+        let mut task = Task::Serve;
+        if !self.run.agenda.pop_into(&mut task) {
+            return Ok(Value::NIL);
+        }
         match task {
             Task::Run(turn) => turn(self, window),
             Task::Letter(target, ref mut letter) => {
@@ -286,7 +296,7 @@ impl Vm {
             }
             Task::Relay { callee, arguments, .. } => {
                 let place = self.stamp(Step::Settlement, Value::NIL);
-                self.run.agenda.push(|| Task::Call { callee, arguments, place });
+                self.run.agenda.push(|| Task::call(callee, arguments, place));
                 Ok(Value::NIL)
             }
             Task::Serve => window.call(self, kernel!("__serve"), []),

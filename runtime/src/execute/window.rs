@@ -82,7 +82,15 @@ impl Window {
     }
 
     /// This window with other arguments, which are not on the stack.
+    #[inline]
     pub fn with_all(self, vm: &mut Vm, arguments: &[Value]) -> Result<Window, Throw> {
+        // So few fit the stack's margin, and are not worth a call to copy them.
+        match *arguments {
+            [] => return Ok(self.with([])),
+            [a] => return Ok(self.with([a])),
+            [a, b] => return Ok(self.with([a, b])),
+            _ => {}
+        }
         let first = self.base.wrapping_add(ARGUMENTS as usize);
         if first.wrapping_add(arguments.len()) > vm.stack_end {
             return Err(
@@ -95,6 +103,7 @@ impl Window {
     }
 
     /// This window with the elements of `table` as its arguments.
+    #[inline]
     pub fn spread(self, vm: &mut Vm, table: Value) -> Result<Window, Throw> {
         let arguments = vm.table(&table)?;
         self.with_all(vm, arguments)

@@ -88,7 +88,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     }),
     unseen("__later", 3, |vm, a| {
         let place = vm.stamp(Step::Settlement, Value::NIL);
-        enqueue(vm, || Task::Call { callee: a[0], arguments: [a[1], a[2]], place })
+        enqueue(vm, || Task::call(a[0], [a[1], a[2]], place))
     }),
     // Like `__later`, after one more turn.
     unseen("__laterStill", 3, |vm, a| {
@@ -274,17 +274,17 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
     {
         return Ok(Value::FALSE);
     }
-    let (wants_future, otherwise) = match annotations.as_tag() {
+    let (wants_future, is_one_way) = match annotations.as_tag() {
         _ if annotations == crate::object::heap::empty_table() => {
-            (vm.globals[global::FUTURES_BY_DEFAULT] != Value::NIL, Reply::None)
+            (vm.globals[global::FUTURES_BY_DEFAULT] != Value::NIL, false)
         }
-        Some(tag) if tag == Builtin::OneWayMessage.tag() => (false, Reply::Refused),
+        Some(tag) if tag == Builtin::OneWayMessage.tag() => (false, true),
         None if annotations
             .shape()
             .newest()
             .is_some_and(|slot| slot.name == sym!("__makesFuture")) =>
         {
-            (true, Reply::None)
+            (true, false)
         }
         _ => return Ok(Value::FALSE),
     };
@@ -294,12 +294,14 @@ fn send_quickly(vm: &mut Vm, a: &[Value]) -> Outcome {
     match receiver.as_far_reference() {
         Some(target) => {
             let mut letter =
-                Letter { selector, packet: Packet::default(), place, reply: otherwise };
+                Letter { selector, packet: Packet::default(), place, reply: Reply::None };
             if !vm.pack_plainly(&mut letter.packet, roots) {
                 return Ok(Value::FALSE);
             }
             if wants_future {
                 letter.reply = Reply::Wanted(vm.callback(future));
+            } else if is_one_way {
+                letter.reply = Reply::Refused;
             }
             vm.transmit(&target, &mut letter, None)?;
         }

@@ -61,6 +61,7 @@ impl Packer {
     fn translate(&mut self, vm: &mut Vm, value: Value) -> u64 {
         match value.cell() {
             Some(cell) if !cell.has(SHARED) => self.translate_cell(vm, cell),
+            Some(_) if !value.is_transient() => value.bits(),
             _ if is_plain(value) => value.bits(),
             _ => self.translate_shared(vm, value),
         }
@@ -270,7 +271,8 @@ impl Packer {
             packet.words = SmallVec::from_vec(std::mem::take(&mut self.words));
             self.flagged = Vec::new();
         } else {
-            packet.words = SmallVec::from_slice(&self.words);
+            packet.words.reserve_exact(self.words.len());
+            packet.words.extend_from_slice(&self.words);
             self.words.clear();
         }
     }
