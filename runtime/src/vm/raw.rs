@@ -443,13 +443,15 @@ impl Vm {
     pub(crate) fn evacuate(&mut self, thoroughly: bool) {
         // These are roots, so the next actor's collector must not find this one's cells in them.
         (self.thrown, self.token) = (Value::NIL, Value::NIL);
-        let full = thoroughly || self.heap.needs_full_collection(false);
+        let full =
+            thoroughly || self.heap.needs_full_collection_among(|| self.system().registry.count());
         if !full && self.is_nursery_dead() {
             self.heap.empty_nursery();
         } else if full || !self.heap.is_untouched() {
             // SAFETY: between turns nothing is on the stack.
             unsafe { self.collect(self.stack, full) };
         }
+        self.heap.drop_spare_pages();
     }
 
     /// Whether, between two turns, a collection would find no young cell alive and have no other duty.

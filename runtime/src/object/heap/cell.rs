@@ -139,6 +139,27 @@ impl Cell {
         unsafe { self.word(index).cast::<u64>().write(bits) }
     }
 
+    /// Has the processor start to load the cell that a word points to, if it points to one.
+    #[inline(always)]
+    pub(super) fn prefetch_target(self, index: usize) {
+        let word = self.raw(index);
+        // Any other word would be an address that takes long to turn down.
+        let address = if word & 7 == POINTER_TAG { word as usize } else { self.0.addr().get() };
+        // SAFETY: a prefetch has no effect that a program can see, whatever the address.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+            _mm_prefetch::<_MM_HINT_T0>(std::ptr::without_provenance(address));
+        }
+        // SAFETY: as above.
+        #[cfg(target_arch = "aarch64")]
+        unsafe {
+            std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(readonly, nostack, preserves_flags));
+        }
+        #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+        let _ = address;
+    }
+
     /// The value in a word.
     #[inline]
     pub(crate) fn get(self, index: u32) -> Value {

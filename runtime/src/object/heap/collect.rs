@@ -5,24 +5,39 @@
 //! old cells too, as [`space`](super::space) explains. Both go depth first, which keeps a structure together.
 
 use super::cell::{Cell, IN_PAGE, LARGE, MARKED, OLD, SHARED, WATCHED};
+use super::space::{Block, PAGE};
 use super::{FAR_REFERENCE_WEIGHT, Heap, MAX_NURSERY, MIN_NURSERY, OldSpace, Owner};
 use crate::object::shape::ShapeId;
 use crate::object::value::Value;
 
-/// How far the old space may outgrow twice its live size in the middle of a turn, in words. A
+/// An old space may double between full collections while that adds at most this many words. A larger
+/// one grows by half, which takes more time and less memory.
+const MAX_DOUBLING: usize = 2 * 1024 * 1024;
+/// How far it may outgrow that in the middle of a turn, in words. A
 /// running actor is one of few, so it gets room to work in.
 const RUNNING_SLACK: usize = 512 * 1024;
 /// The same when an actor leaves its worker. There may be millions of those.
 const IDLE_SLACK: usize = 96;
+/// While there are few actors they share this much more, so that one that only waits for replies does
+/// not copy all that it has every few turns.
+const SHARED_SLACK: usize = 512 * 1024;
+/// The most of that for one actor. More would not stay in the processor's cache.
+const MAX_SHARE: usize = 4096;
+
+/// How many words ahead the collector asks the processor for the cells that it is going to visit.
+const LOOKAHEAD: usize = 8;
 
 /// Moves cells, and updates the values that it is shown.
 pub(crate) struct Tracer<'a> {
     old: &'a mut OldSpace,
+    spare_pages: &'a mut Vec<Block>,
     /// The cells whose values are yet to be visited, each with its size.
     pending: &'a mut Vec<(Cell, usize)>,
     /// The flags of cells that stay where they are.
     staying: u8,
     copied: usize,
+    /// Whether the young cells may be too many for the processor's own cache.
+    prefetches: bool,
     /// Whether the old cells move too.
     pub full: bool,
 }
@@ -34,7 +49,10 @@ impl Tracer<'_> {
         let Some(cell) = value.cell() else { return };
         let stays = cell.has(self.staying) || (cell.has(LARGE | IN_PAGE) && self.mark(cell));
         if !stays {
-            *value = forwarded(cell).unwrap_or_else(|| self.copy(cell)).into();
+            *value = match forwarded(cell) {
+                Some(copy) => copy.into(),
+                None => self.copy(cell).into(),
+            };
         }
     }
 
@@ -54,9 +72,7 @@ impl Tracer<'_> {
             page.live_words += words as u64;
         }
         cell.set_flags(self.old.mark | WATCHED, MARKED);
-        if !cell.holds_bytes() {
-            self.pending.push((cell, words));
-        }
+        self.visit_later(cell, words);
         true
     }
 
@@ -81,7 +97,10 @@ impl Tracer<'_> {
     #[inline(always)]
     fn copy(&mut self, cell: Cell) -> Cell {
         let words = cell.words();
-        let (copy, flags) = self.old.allocate(words);
+        let (copy, flags) = self.old.allocate(words, self.spare_pages);
+        if self.prefetches && !cell.holds_bytes() {
+            (1..words.min(LOOKAHEAD + 1)).for_each(|index| cell.prefetch_target(index));
+        }
         if words <= 8 {
             // A call of `memcpy` costs more than these few words, which volatile reads keep apart.
             for index in 0..words {
@@ -96,15 +115,23 @@ impl Tracer<'_> {
         cell.set_raw(0, ShapeId::FORWARDED.0.into());
         cell.initialize(1, copy.into());
         self.copied += words;
-        if !copy.holds_bytes() {
-            self.pending.push((copy, words));
-        }
+        self.visit_later(copy, words);
         copy
+    }
+
+    #[inline(always)]
+    fn visit_later(&mut self, cell: Cell, words: usize) {
+        if !cell.holds_bytes() {
+            self.pending.push((cell, words));
+        }
     }
 
     pub(super) fn drain(&mut self) {
         while let Some((cell, words)) = self.pending.pop() {
             for index in 1..words {
+                if index + LOOKAHEAD < words {
+                    cell.prefetch_target(index + LOOKAHEAD);
+                }
                 // SAFETY: the word is a value of a live cell, which only this loop refers to.
                 self.visit(unsafe { &mut *cell.word(index) });
             }
@@ -125,7 +152,22 @@ impl Heap {
     /// Whether the old space has grown enough for a full collection.
     #[inline]
     pub(crate) fn needs_full_collection(&self, running: bool) -> bool {
-        self.old.words > 2 * self.old.live + if running { RUNNING_SLACK } else { IDLE_SLACK }
+        self.old.words > self.full_size(running)
+    }
+
+    /// The same for an actor that leaves its worker, and is one of so many `actors`.
+    #[inline]
+    pub(crate) fn needs_full_collection_among(&self, actors: impl FnOnce() -> usize) -> bool {
+        let excess = self.old.words.saturating_sub(self.full_size(false));
+        excess > 0 && (excess > MAX_SHARE || excess * actors() > SHARED_SLACK)
+    }
+
+    /// The size beyond which a full collection is needed.
+    #[inline]
+    fn full_size(&self, running: bool) -> usize {
+        let live = self.old.live;
+        let growth = live.min(MAX_DOUBLING).max(live / 2);
+        live + growth + if running { RUNNING_SLACK } else { IDLE_SLACK }
     }
 
     /// Whether nothing was allocated or stored since the last collection.
@@ -157,8 +199,15 @@ impl Heap {
         let mut from_space =
             if full { self.old.flip(poison && fastrand::bool()) } else { Default::default() };
         let staying = if full { SHARED } else { OLD };
-        let mut tracer =
-            Tracer { old: &mut self.old, pending: &mut self.pending, staying, copied: 0, full };
+        let mut tracer = Tracer {
+            old: &mut self.old,
+            spare_pages: &mut self.spare_pages,
+            pending: &mut self.pending,
+            staying,
+            copied: 0,
+            prefetches: self.nursery_words > MIN_NURSERY && !self.extensions.is_empty(),
+            full,
+        };
         for cell in self.remembered.drain(..).filter(|_| !full) {
             cell.set_flags(WATCHED, 0);
             tracer.pending.push((cell, cell.value_words().end as usize));
@@ -183,6 +232,9 @@ impl Heap {
             self.nursery.poison(if filled { self.nursery_words } else { used });
             from_space.iter().chain(&self.extensions).for_each(|block| block.poison(usize::MAX));
         }
+        if full {
+            self.keep_spare_pages(from_space);
+        }
         if filled && !full {
             self.resize_nursery(copied);
         }
@@ -190,6 +242,20 @@ impl Heap {
         self.top = self.nursery.start();
         self.limit = self.top.wrapping_add(self.nursery_words);
         (self.outside, self.wants_collection) = (0, false);
+    }
+
+    /// Keeps as many of the `emptied` pages as the old space may gain before its next full collection.
+    fn keep_spare_pages(&mut self, emptied: impl IntoIterator<Item = Block>) {
+        self.spare_pages.extend(emptied.into_iter().filter(Block::is_page));
+        self.spare_pages.truncate(self.full_size(true).saturating_sub(self.old.words) / PAGE);
+    }
+
+    /// Frees the pages that were kept for an actor that now leaves its worker.
+    #[inline]
+    pub(crate) fn drop_spare_pages(&mut self) {
+        if !self.spare_pages.is_empty() {
+            self.spare_pages.clear();
+        }
     }
 
     /// Frees what the dead cells own.
@@ -213,7 +279,11 @@ impl Heap {
     /// Grows the nursery while much of it survives, and shrinks it back when little does.
     fn resize_nursery(&mut self, survivors: usize) {
         if survivors > self.nursery_words / 32 {
-            self.nursery_words = (self.nursery_words * 2).min(MAX_NURSERY);
+            let larger = (self.nursery_words * 2).min(MAX_NURSERY);
+            if larger > self.nursery_words {
+                self.nursery.prefer_huge_pages(larger);
+            }
+            self.nursery_words = larger;
         } else if survivors < self.nursery_words / 1024 {
             self.nursery_words = (self.nursery_words / 8 * 7).max(MIN_NURSERY);
         }

@@ -1,7 +1,7 @@
 //! The heap of the running actor.
 //!
 //! New cells are bumped off a nursery that belongs to the worker thread. Those that survive are
-//! copied to the actor's own old space, which is collected when it has doubled. An
+//! copied to the actor's own old space, which is collected when it has grown enough. An
 //! actor that leaves its worker is collected first, so an idle actor owns only its live cells.
 //!
 //! **Allocation never collects.** When the nursery is full it is extended, and a collection is
@@ -39,7 +39,7 @@ use crate::vm::raw::Poll;
 /// cheapest.
 const MIN_NURSERY: usize = 64 * 1024;
 /// Its largest size. A bigger one lets more cells die before they are copied, and costs memory.
-const MAX_NURSERY: usize = 2 * 1024 * 1024;
+const MAX_NURSERY: usize = 1024 * 1024;
 /// Cells of this many words get an allocation of their own, so that they are never copied.
 const LARGE_WORDS: usize = 4096;
 /// What a far reference is taken to cost outside the heap, in words. Counting it makes a program
@@ -66,6 +66,9 @@ pub struct Heap {
     nursery_words: usize,
     /// Blocks that were added since the nursery filled up.
     extensions: Vec<Block>,
+    /// Pages that the last full collection has emptied, and that the running actor is likely to fill again.
+    /// The allocator would return them to the system, which takes longer to supply one than to fill it.
+    spare_pages: Vec<Block>,
     /// Old cells that may point to young ones.
     remembered: Vec<Cell>,
     /// Words of large cells that may.
@@ -92,6 +95,7 @@ impl Heap {
             nursery,
             nursery_words: 0,
             extensions: Vec::new(),
+            spare_pages: Vec::new(),
             remembered: Vec::new(),
             remembered_words: Vec::new(),
             young_owners: Vec::new(),

@@ -15,9 +15,15 @@ use super::cell::{Cell, IN_PAGE, MARKED, OLD, WATCHED};
 const MIN_BLOCK: usize = 8;
 /// The size of a page in words, which is also its alignment. An old space has pages once it has
 /// outgrown two of these.
-const PAGE: usize = 32 * 1024;
+pub(super) const PAGE: usize = 32 * 1024;
 /// A page with fewer live words is worth emptying.
 const SPARSE: u64 = PAGE as u64 * 2 / 3;
+
+/// The sizes of the system's pages in bytes. Where they are others, advice on them is only less exact.
+#[cfg(target_os = "linux")]
+const SYSTEM_PAGE: usize = 4096;
+#[cfg(target_os = "linux")]
+const HUGE_PAGE: usize = 2 << 20;
 
 /// The first words of a page.
 #[repr(C)]
@@ -79,6 +85,10 @@ impl Block {
         self.words as usize
     }
 
+    pub fn is_page(&self) -> bool {
+        self.is_page
+    }
+
     fn header(&mut self) -> Option<&mut PageHeader> {
         // SAFETY: a page's header is written when it is made.
         self.is_page.then(|| unsafe { self.start.cast().as_mut() })
@@ -89,13 +99,30 @@ impl Block {
     fn populate(&self) {
         #[cfg(target_os = "linux")]
         if self.words() >= PAGE / 2 {
-            const SYSTEM_PAGE: usize = 4096;
-            let skipped = self.start().cast::<u8>().align_offset(SYSTEM_PAGE);
-            let length = (self.words() * 8 - skipped) / SYSTEM_PAGE * SYSTEM_PAGE;
-            let start = self.start().wrapping_byte_add(skipped).cast();
-            // SAFETY: the range is inside the block, and its contents stay. If the system refuses,
-            // the pages come by faults.
-            unsafe { libc::madvise(start, length, libc::MADV_POPULATE_WRITE) };
+            self.advise(self.words(), SYSTEM_PAGE, libc::MADV_POPULATE_WRITE);
+        }
+    }
+
+    /// Asks for huge pages for its first `words` words. Those take few faults and few entries of the
+    /// processor's cache of addresses, but each is resident as a whole.
+    pub fn prefer_huge_pages(&self, words: usize) {
+        #[cfg(target_os = "linux")]
+        self.advise(words, HUGE_PAGE, libc::MADV_HUGEPAGE);
+        #[cfg(not(target_os = "linux"))]
+        let _ = words;
+    }
+
+    /// Gives the system `advice` on the whole units of `unit` bytes within its first `words` words.
+    #[cfg(target_os = "linux")]
+    fn advise(&self, words: usize, unit: usize, advice: libc::c_int) {
+        let skipped = self.start().cast::<u8>().align_offset(unit);
+        let length = (words.min(self.words()) * 8).saturating_sub(skipped) / unit * unit;
+        if length > 0 {
+            // SAFETY: the range is inside the block, and its contents stay. If the system refuses, small
+            // pages come by faults.
+            unsafe {
+                libc::madvise(self.start().wrapping_byte_add(skipped).cast(), length, advice)
+            };
         }
     }
 
@@ -144,9 +171,9 @@ pub(crate) struct OldSpace {
 impl OldSpace {
     /// Room for a cell, and the flags that it must have.
     #[inline]
-    pub(super) fn allocate(&mut self, words: usize) -> (Cell, u8) {
+    pub(super) fn allocate(&mut self, words: usize, spare_pages: &mut Vec<Block>) -> (Cell, u8) {
         if self.limit - self.top < words * 8 {
-            self.grow(words);
+            self.grow(words, spare_pages);
         }
         let address = std::ptr::with_exposed_provenance_mut(self.top);
         self.top += words * 8;
@@ -155,12 +182,19 @@ impl OldSpace {
     }
 
     #[cold]
-    fn grow(&mut self, words: usize) {
+    fn grow(&mut self, words: usize, spare_pages: &mut Vec<Block>) {
         let is_page = self.words >= 2 * PAGE;
         // A full collection starts with room for about half of what the last one kept.
         let wanted = if self.words == 0 { self.live.min(PAGE) / 2 } else { self.words / 2 };
         let size = if is_page { PAGE } else { wanted.max(MIN_BLOCK).max(words) };
-        let block = Block::allocate(size, is_page);
+        let spare = if is_page { spare_pages.pop() } else { None };
+        let block = spare.unwrap_or_else(|| {
+            let block = Block::allocate(size, is_page);
+            if is_page {
+                block.populate();
+            }
+            block
+        });
         (self.top, self.limit) = (block.start().expose_provenance(), block.end().addr());
         self.flags = OLD | WATCHED | self.mark;
         if is_page {
@@ -173,7 +207,6 @@ impl OldSpace {
             };
             self.top += size_of::<PageHeader>();
             self.flags |= IN_PAGE;
-            block.populate();
         }
         self.words += block.words();
         self.blocks.push(block);
