@@ -7,7 +7,7 @@ use ir::Arity;
 use super::contract::Intrinsic::{HasShape, Table};
 use super::contract::{Answer, Declaration, leaf, pure};
 use super::spans::Bounds;
-use super::texts;
+
 use crate::execute::exception::{Outcome, Throw};
 use crate::object::heap::MAX_TABLE;
 use crate::object::heap::cell::{CHARACTERS, Cell, ELEMENTS, WATCHED};
@@ -103,6 +103,7 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
 
 impl Vm {
     /// Refuses a table of `length` elements if that is beyond the limit or the actor's memory.
+    #[inline]
     pub fn table_size(&mut self, length: u64) -> Result<usize, Throw> {
         if length > MAX_TABLE as u64 {
             return Err(self.raise(
@@ -143,6 +144,11 @@ fn join(vm: &mut Vm, pieces: &[Value]) -> Outcome {
 
 fn implode(vm: &mut Vm, table: Value, separator: &str) -> Outcome {
     let texts = vm.table(&table)?;
+    if separator.is_empty()
+        && let Some(text) = from_characters(vm, texts)?
+    {
+        return Ok(text);
+    }
     let gaps = texts.len().saturating_sub(1);
     let (mut length, mut characters) = (gaps * separator.len(), gaps * separator.chars().count());
     for text in texts {
@@ -170,6 +176,24 @@ fn implode(vm: &mut Vm, table: Value, separator: &str) -> Outcome {
     };
     let text = vm.heap.bytes_from(ShapeId::TEXT, length, characters, fill);
     Ok(if let [ascii] = *text.flat_bytes() { vm.heap.characters()[ascii as usize] } else { text })
+}
+
+/// The text of several ASCII `characters`, if that is what they all are.
+fn from_characters(vm: &mut Vm, characters: &[Value]) -> Result<Option<Value>, Throw> {
+    let byte = |text: &Value| match text.bytes(ShapeId::TEXT)? {
+        [only] => Some(*only),
+        _ => None,
+    };
+    let length = characters.len();
+    if length < 2 || !characters.iter().all(|text| byte(text).is_some()) {
+        return Ok(None);
+    }
+    vm.check_text_size(length)?;
+    Ok(Some(vm.heap.bytes_from(ShapeId::TEXT, length, length, |bytes| {
+        for (own, text) in bytes.iter_mut().zip(characters) {
+            *own = byte(text).unwrap_or_default();
+        }
+    })))
 }
 
 /// `__copy(from, fromIndex, to, toIndex, count)`. The two ranges may overlap.
@@ -206,7 +230,11 @@ fn sorted_natively(vm: &mut Vm, a: &[Value]) -> Outcome {
             fractions.sort_by(|a, b| a.as_fraction().partial_cmp(&b.as_fraction()).unwrap_or(Equal))
         }
     } else if elements.iter().all(|text| vm.heap.flatten(*text).is_some()) {
-        |texts| texts.sort_by(|a, b| texts::compare(a.flat_bytes(), b.flat_bytes()))
+        |texts| {
+            texts.sort_by(|a, b| {
+                a.flat_text().zip(b.flat_text()).map_or(Equal, |(a, b)| a.compare_bytes(b))
+            })
+        }
     } else {
         return Ok(Value::NIL);
     };

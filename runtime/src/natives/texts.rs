@@ -13,7 +13,7 @@ pub(super) use self::numerals::parse_number;
 use super::contract::Intrinsic::Text;
 use super::contract::{Answer, Declaration, leaf, pure};
 use super::numbers;
-use crate::execute::exception::Outcome;
+use crate::execute::exception::{Outcome, Throw};
 use crate::execute::print::Printer;
 use crate::object::heap::cell::CHARACTERS;
 use crate::object::shape::Kind;
@@ -47,16 +47,11 @@ pub(super) static METHODS: &[Declaration] = &[
     pure("!=", 1, |vm, a| Ok((!vm.heap.texts_equal(a[0], a[1])).into()))
         .answers(Answer::Boolean)
         .intrinsic(Text(TextIntrinsic::NotEqual)),
-    pure("<=>", 1, |vm, a| Ok((compare(vm.text(&a[0])?, vm.text(&a[1])?) as i32).into()))
-        .answers(Answer::SmallInteger),
-    pure("<", 1, |vm, a| Ok(compare(vm.text(&a[0])?, vm.text(&a[1])?).is_lt().into()))
-        .answers(Answer::Boolean),
-    pure("<=", 1, |vm, a| Ok(compare(vm.text(&a[0])?, vm.text(&a[1])?).is_le().into()))
-        .answers(Answer::Boolean),
-    pure(">", 1, |vm, a| Ok(compare(vm.text(&a[0])?, vm.text(&a[1])?).is_gt().into()))
-        .answers(Answer::Boolean),
-    pure(">=", 1, |vm, a| Ok(compare(vm.text(&a[0])?, vm.text(&a[1])?).is_ge().into()))
-        .answers(Answer::Boolean),
+    pure("<=>", 1, |vm, a| Ok((order(vm, a)? as i32).into())).answers(Answer::SmallInteger),
+    pure("<", 1, |vm, a| Ok(order(vm, a)?.is_lt().into())).answers(Answer::Boolean),
+    pure("<=", 1, |vm, a| Ok(order(vm, a)?.is_le().into())).answers(Answer::Boolean),
+    pure(">", 1, |vm, a| Ok(order(vm, a)?.is_gt().into())).answers(Answer::Boolean),
+    pure(">=", 1, |vm, a| Ok(order(vm, a)?.is_ge().into())).answers(Answer::Boolean),
     pure("explode", 0, explode).answers(Answer::Table),
     pure("toUpperCase", 0, |vm, a| vm.text(&a[0]).and_then(|text| Case::Upper.of(vm, text)))
         .answers(Answer::FlatText),
@@ -105,16 +100,13 @@ pub(super) static FUNCTIONS: &[Declaration] = &[
     }),
 ];
 
-/// Texts mostly differ within a few bytes, which are compared without a call.
-#[inline]
-pub(super) fn compare(left: impl AsRef<[u8]>, right: impl AsRef<[u8]>) -> Ordering {
-    const FEW: usize = 16;
-    let (left, right) = (left.as_ref(), right.as_ref());
-    match left.iter().zip(right).take(FEW).find(|(a, b)| a != b) {
-        Some((a, b)) => a.cmp(b),
-        None if left.len().min(right.len()) <= FEW => left.len().cmp(&right.len()),
-        None => left.cmp(right),
-    }
+/// How the first of two texts compares with the second.
+#[inline(always)]
+fn order(vm: &mut Vm, a: &[Value]) -> Result<Ordering, Throw> {
+    let mut flat = |text| {
+        vm.heap.flatten(text).and_then(Value::cell).ok_or_else(|| vm.mismatch("a text", text))
+    };
+    Ok(flat(a[0])?.compare_bytes(flat(a[1])?))
 }
 
 fn explode(vm: &mut Vm, a: &[Value]) -> Outcome {
@@ -134,7 +126,7 @@ fn explode(vm: &mut Vm, a: &[Value]) -> Outcome {
     Ok(vm.heap.table(&pieces))
 }
 
-fn only_character(vm: &mut Vm, text: Value) -> Result<char, crate::execute::exception::Throw> {
+fn only_character(vm: &mut Vm, text: Value) -> Result<char, Throw> {
     vm.text(&text)?.parse().map_err(|_| vm.mismatch("a text of one character", text))
 }
 

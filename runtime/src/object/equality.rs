@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use foldhash::quality::SeedableRandomState;
+use frontend::Symbol;
 
 use crate::object::heap::Heap;
 use crate::object::heap::cell::{BYTES, Cell, HASH_BITS};
@@ -46,6 +47,23 @@ impl Cell {
         self.hash()
     }
 
+    /// The order of two flat texts. They mostly differ within a few words, which take no call.
+    #[inline]
+    pub(crate) fn compare_bytes(self, other: Cell) -> std::cmp::Ordering {
+        const FEW: usize = 4;
+        let shared = self.length().min(other.length()).div_ceil(8);
+        for word in BYTES as usize..BYTES as usize + shared.min(FEW) {
+            // The zeros after the end of a text come before any byte.
+            if self.raw(word) != other.raw(word) {
+                return u64::from_be(self.raw(word)).cmp(&u64::from_be(other.raw(word)));
+            }
+        }
+        if shared <= FEW {
+            return self.length().cmp(&other.length());
+        }
+        Value::from(self).flat_bytes().cmp(Value::from(other).flat_bytes())
+    }
+
     /// Whether two flat texts have the same bytes. The rest of a text's last word is zero.
     #[inline]
     pub(crate) fn has_same_bytes(self, other: Cell) -> bool {
@@ -74,7 +92,7 @@ impl Heap {
             // An odd factor spreads the header's bits over all 32, and loses none.
             Some(text) => text.text_hash().wrapping_mul(0x9e37_79b9),
             None if value.as_small().is_some() => hash_of(value),
-            None => self.hash_other(value),
+            None => value.as_symbol().map_or_else(|| self.hash_other(value), Symbol::digest),
         }
     }
 
@@ -83,8 +101,8 @@ impl Heap {
             return hash_of((x + 0.0).to_bits());
         }
         let Some(cell) = value.cell() else {
-            return match value.as_symbol().or(value.as_tag().map(|tag| tag.name())) {
-                Some(name) => hash_of(name.digest()),
+            return match value.as_tag() {
+                Some(tag) => tag.name().digest(),
                 None => hash_of(value),
             };
         };

@@ -1,8 +1,13 @@
 //! The hash table behind the library's maps and sets. Keys are [equal](super::equality) by native `==`.
 //!
-//! Entries are kept in insertion order as key and value; a removed one has a hole for its key. The
-//! index is an open-addressed table of [`Pointer`]s to the others, and at most half full.
+//! Entries are kept in insertion order as key and value; a removed one has a hole for its key. A
+//! small map finds them by their [`Digests`], and a larger one by an [`Index`].
 
+mod digests;
+mod index;
+
+use self::digests::{Digests, MAX_DIGESTS};
+use self::index::{Index, Pointer};
 use crate::object::heap::cell::{Cell, ELEMENTS};
 use crate::object::heap::{Heap, empty_table};
 use crate::object::shape::ShapeId;
@@ -10,8 +15,10 @@ use crate::object::value::Value;
 
 const SIZE: u32 = 1;
 const USED: u32 = 2;
-const INDEX: u32 = 3;
-const ENTRIES: u32 = 4;
+const ENTRIES: u32 = 3;
+/// The index, or in a small map the first of the two words of its digests.
+const INDEX: u32 = 4;
+const MORE_DIGESTS: u32 = 5;
 const MIN_CAPACITY: usize = 4;
 /// A map is rebuilt when it has this many removed entries for each that remains, so that listing it
 /// costs no more than its size.
@@ -25,80 +32,12 @@ pub(crate) struct Full {
     pub words: u64,
 }
 
-/// An element of the index: zero, or a key's hash and the word of its entry. With the hash here, a
-/// search for a missing key reads no entry, and growing hashes no key.
-#[derive(Clone, Copy, PartialEq)]
-struct Pointer(u64);
-
-impl Pointer {
-    const NONE: Pointer = Pointer(0);
-
-    #[inline]
-    fn new(hash: u32, word: u32) -> Pointer {
-        // The lowest bit stays zero, so that the collector sees an integer.
-        Pointer(u64::from(hash) << 32 | u64::from(word) << 1)
-    }
-
-    #[inline]
-    fn hash(self) -> u32 {
-        (self.0 >> 32) as u32
-    }
-
-    #[inline]
-    fn word(self) -> u32 {
-        self.0 as u32 >> 1
-    }
-}
-
-/// The table of pointers. Its length is a power of two, or zero.
-#[derive(Clone, Copy)]
-struct Index(Cell);
-
-impl Index {
-    /// Where the search for `hash` starts.
-    #[inline]
-    fn home(self, hash: u32) -> usize {
-        ((u64::from(hash) * self.0.length() as u64) >> 32) as usize
-    }
-
-    #[inline]
-    fn after(self, position: usize) -> usize {
-        (position + 1) & (self.0.length() - 1)
-    }
-
-    #[inline]
-    fn get(self, position: usize) -> Pointer {
-        Pointer(self.0.raw(ELEMENTS as usize + position))
-    }
-
-    #[inline]
-    fn set(self, position: usize, pointer: Pointer) {
-        self.0.set_raw(ELEMENTS as usize + position, pointer.0);
-    }
-
-    #[inline]
-    fn insert(self, pointer: Pointer) {
-        let mut position = self.home(pointer.hash());
-        while self.get(position) != Pointer::NONE {
-            position = self.after(position);
-        }
-        self.set(position, pointer);
-    }
-
-    /// Empties a position, and moves later pointers back so that no search stops short of them.
-    fn remove(self, mut gap: usize) {
-        let distance = |from: usize, to: usize| to.wrapping_sub(from) & (self.0.length() - 1);
-        let mut position = self.after(gap);
-        while self.get(position) != Pointer::NONE {
-            let pointer = self.get(position);
-            if distance(self.home(pointer.hash()), position) >= distance(gap, position) {
-                self.set(gap, pointer);
-                gap = position;
-            }
-            position = self.after(position);
-        }
-        self.set(gap, Pointer::NONE);
-    }
+/// An entry that a search has found.
+struct Found {
+    /// That of its pointer or its digest.
+    position: usize,
+    /// The word of its key in the table of entries.
+    word: u32,
 }
 
 impl From<Map> for Value {
@@ -114,14 +53,17 @@ impl Map {
     }
 
     pub fn empty(heap: &mut Heap) -> Map {
-        let map = heap.record(ShapeId::MAP, &[0.into(), 0.into(), empty_table(), empty_table()]);
+        let zero = Value::count(0);
+        let map = heap.record(ShapeId::MAP, &[zero, zero, empty_table(), zero, zero]);
         Map::of(map).expect("it has that shape")
     }
 
     pub fn copy(self, heap: &mut Heap) -> Value {
-        let [index, entries] = [INDEX, ENTRIES]
-            .map(|word| heap.table(self.0.get(word).as_table().unwrap_or_default()));
-        heap.record(ShapeId::MAP, &[self.0.get(SIZE), self.0.get(USED), index, entries])
+        let words = [SIZE, USED, ENTRIES, INDEX, MORE_DIGESTS].map(|word| {
+            let value = self.0.get(word);
+            value.as_table().map_or(value, |table| heap.table(table))
+        });
+        heap.record(ShapeId::MAP, &words)
     }
 
     pub fn size(self) -> Value {
@@ -146,23 +88,42 @@ impl Map {
         self.0.set_raw(word as usize, Value::count(count).bits());
     }
 
+    /// A small map has none.
     #[inline]
-    fn index(self) -> Index {
-        Index(self.0.get(INDEX).cell().expect("a map has both tables"))
+    fn index(self) -> Option<Index> {
+        self.0.get(INDEX).cell().map(Index)
+    }
+
+    #[inline]
+    fn digests(self) -> Digests {
+        let [low, high] = [INDEX, MORE_DIGESTS].map(|word| u128::from(self.0.raw(word as usize)));
+        Digests(high << 64 | low)
+    }
+
+    #[inline]
+    fn set_digests(self, Digests(bytes): Digests) {
+        self.0.set_raw(INDEX as usize, bytes as u64);
+        self.0.set_raw(MORE_DIGESTS as usize, (bytes >> 64) as u64);
     }
 
     #[inline]
     fn entries(self) -> Cell {
-        self.0.get(ENTRIES).cell().expect("a map has both tables")
+        self.0.get(ENTRIES).cell().expect("a map has a table of entries")
     }
 
-    /// The position in the index that points to the entry for `key`, and that pointer.
+    /// Where the entry for `key` is.
     #[inline(always)]
-    fn find(self, heap: &mut Heap, key: Value, hash: u32) -> Option<(usize, Pointer)> {
-        if self.count(SIZE) == 0 {
+    fn find(self, heap: &mut Heap, key: Value, hash: u32) -> Option<Found> {
+        let entries = self.entries();
+        let Some(index) = self.index() else {
+            for number in self.digests().candidates(hash) {
+                let word = ELEMENTS + 2 * number;
+                if heap.natively_equal(entries.get(word), key) {
+                    return Some(Found { position: number as usize, word });
+                }
+            }
             return None;
-        }
-        let (index, entries) = (self.index(), self.entries());
+        };
         let mut position = index.home(hash);
         loop {
             let pointer = index.get(position);
@@ -170,17 +131,26 @@ impl Map {
                 return None;
             }
             if pointer.hash() == hash && heap.natively_equal(entries.get(pointer.word()), key) {
-                return Some((position, pointer));
+                return Some(Found { position, word: pointer.word() });
             }
             position = index.after(position);
+        }
+    }
+
+    /// Makes the entry with this `number` one that searches find.
+    #[inline(always)]
+    fn list(self, number: usize, hash: u32) {
+        match self.index() {
+            Some(index) => index.insert(Pointer::new(hash, ELEMENTS + 2 * number as u32)),
+            None => self.set_digests(self.digests().with(number, hash)),
         }
     }
 
     #[inline]
     pub fn get(self, heap: &mut Heap, key: Value) -> Option<Value> {
         let hash = heap.hash_bits(key);
-        let (_, pointer) = self.find(heap, key, hash)?;
-        Some(self.entries().get(pointer.word() + 1))
+        let found = self.find(heap, key, hash)?;
+        Some(self.entries().get(found.word + 1))
     }
 
     /// The keys and values so far, with those that were removed.
@@ -230,25 +200,37 @@ impl Map {
             }
             free.fill(Value::HOLE);
         });
-        let (old, removed) = (self.index(), self.removed_before_each());
-        let index = heap.filled_table(2 * capacity, Value::count(0));
+        let old = self.index().map(|index| (index, self.removed_before_each()));
+        let is_small = capacity <= MAX_DIGESTS;
+        let keeps_digests = is_small && old.is_none() && self.count(USED) == self.count(SIZE);
         self.set_count(USED, self.count(SIZE));
         heap.store(self.0, ENTRIES, entries);
-        heap.store(self.0, INDEX, index);
-
+        if keeps_digests {
+            return;
+        }
+        self.set_digests(Digests::default());
+        if !is_small {
+            let index = heap.filled_table(2 * capacity, Value::count(0));
+            heap.store(self.0, INDEX, index);
+        }
+        let Some((old, removed)) = old else {
+            for (number, [key, _]) in self.used_entries().enumerate() {
+                self.list(number, heap.hash_bits(key));
+            }
+            return;
+        };
         let pointers = (0..old.0.length()).map(|position| old.get(position));
         for pointer in pointers.filter(|pointer| *pointer != Pointer::NONE) {
             let number = (pointer.word() - ELEMENTS) as usize / 2;
-            let word = pointer.word() - 2 * removed.get(number).unwrap_or(&0);
-            self.index().insert(Pointer::new(pointer.hash(), word));
+            self.list(number - *removed.get(number).unwrap_or(&0) as usize, pointer.hash());
         }
     }
 
     #[inline]
     pub fn put(self, heap: &mut Heap, key: Value, value: Value) -> Result<(), Full> {
         let (hash, entries) = (heap.hash_bits(key), self.entries());
-        if let Some((_, pointer)) = self.find(heap, key, hash) {
-            heap.store(entries, pointer.word() + 1, value);
+        if let Some(found) = self.find(heap, key, hash) {
+            heap.store(entries, found.word + 1, value);
             return Ok(());
         }
         let used = self.count(USED);
@@ -256,7 +238,7 @@ impl Map {
             return Err(Full { words: 2 * self.ample_capacity() as u64 });
         }
         let word = ELEMENTS + 2 * used as u32;
-        self.index().insert(Pointer::new(hash, word));
+        self.list(used, hash);
         // A rope is kept in the flat form that hashing has given it.
         let key = key.cell_of(ShapeId::ROPE).and_then(|_| heap.flatten(key)).unwrap_or(key);
         heap.store(entries, word, key);
@@ -269,9 +251,12 @@ impl Map {
     /// Answers the value that `key` had.
     pub fn remove(self, heap: &mut Heap, key: Value) -> Option<Value> {
         let hash = heap.hash_bits(key);
-        let (position, pointer) = self.find(heap, key, hash)?;
-        self.index().remove(position);
-        let (entries, word) = (self.entries(), pointer.word());
+        let Found { position, word } = self.find(heap, key, hash)?;
+        match self.index() {
+            Some(index) => index.remove(position),
+            None => self.set_digests(self.digests().without(position)),
+        }
+        let entries = self.entries();
         let value = entries.get(word + 1);
         heap.store(entries, word, Value::HOLE);
         heap.store(entries, word + 1, Value::HOLE);
@@ -334,12 +319,17 @@ mod tests {
 
     #[test]
     fn random_changes_leave_it_like_a_list_of_pairs() {
-        in_turn(|vm| {
+        // The maps stay small, go back and forth, and are mostly large.
+        [9, 20, 200].into_iter().for_each(change_randomly);
+    }
+
+    fn change_randomly(keys: i32) {
+        in_turn(move |vm| {
             let mut random = fastrand::Rng::with_seed(1);
             let mut map = Map::empty(&mut vm.heap);
             let mut pairs: Vec<(i32, i32)> = Vec::new();
             for step in 0..20_000 {
-                let key = random.i32(0..200);
+                let key = random.i32(0..keys);
                 let position = pairs.iter().position(|(own, _)| *own == key);
                 let expected = position.map(|position| Value::from(pairs[position].1));
                 assert_eq!(map.get(&mut vm.heap, key.into()), expected);

@@ -122,8 +122,8 @@ fixed_shapes! {
     15 FAR_REFERENCE FarReference 2 [];
     /// `| header | payload |`, where the payload is any Rust value.
     16 FOREIGN Internal 2 [];
-    /// `| header | size | used | index | entries |`: a hash table.
-    17 MAP Internal 5 [];
+    /// `| header | size | used | entries | index or digests ... |`: a hash table.
+    17 MAP Internal 6 [];
     /// See [`crate::object::future`].
     18 FUTURE Future 7 [Future, FarReference];
     /// `| header | byte count | byte count | bytes ... |`.

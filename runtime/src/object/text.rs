@@ -73,19 +73,21 @@ impl Value {
         self.cell().is_some_and(|cell| (ShapeId::TEXT..=ShapeId::TRACE).contains(&cell.shape_id()))
     }
 
-    /// The bytes of a text that has been flattened.
+    /// The flat form of a text that has been flattened.
+    #[inline]
+    pub(crate) fn flat_text(self) -> Option<Cell> {
+        let cell = self.cell()?;
+        match cell.shape_id() {
+            ShapeId::TEXT => Some(cell),
+            ShapeId::ROPE => cell.get(LEFT).cell_of(ShapeId::TEXT),
+            _ => cell.get(crate::object::trace::TRACE_TEXT).cell_of(ShapeId::TEXT),
+        }
+    }
+
+    /// Its bytes.
     #[inline]
     pub(crate) fn flat_bytes(&self) -> &[u8] {
-        let inner = |cell: Cell| {
-            cell.get(if cell.shape_id() == ShapeId::ROPE {
-                LEFT
-            } else {
-                crate::object::trace::TRACE_TEXT
-            })
-        };
-        self.bytes(ShapeId::TEXT)
-            .or_else(|| inner(self.cell()?).bytes(ShapeId::TEXT))
-            .unwrap_or_default()
+        self.flat_text().and_then(|flat| Value::from(flat).bytes(ShapeId::TEXT)).unwrap_or_default()
     }
 }
 

@@ -24,6 +24,9 @@ const SEARCH_BYTES: usize = 32;
 const MAX_WHOLE: usize = 32;
 /// How many bytes the automaton may read in vain before the engine takes over, until the next match.
 const PATIENCE: usize = 32;
+/// The same for bytes that start no match. They cost little, but the engine may skip them with vector
+/// instructions.
+const MAX_SKIPPED: usize = 256;
 /// The most memory for an automaton's states. What needs more is left to the engine.
 const MAX_STATE_BYTES: usize = 256 * 1024;
 
@@ -157,6 +160,8 @@ struct Automaton {
     /// It is never cleared, so the numbers of states stay valid.
     states: RefCell<Cache>,
     start: LazyStateID,
+    /// Whether a match can start with each byte. None starts within a character.
+    first_bytes: [bool; 256],
 }
 
 struct Attempt {
@@ -183,7 +188,12 @@ impl Automaton {
         let mut states = dfa.create_cache();
         let anchored = start::Config::new().anchored(Anchored::Yes);
         let start = dfa.start_state(&mut states, &anchored).ok()?;
-        Some(Automaton { dfa, states: states.into(), start })
+        let first_bytes = std::array::from_fn(|byte| {
+            let next = dfa.next_state(&mut states, start, byte as u8);
+            let starts_character = byte & 0xC0 != 0x80;
+            starts_character && !next.is_ok_and(|state| state.is_dead())
+        });
+        Some(Automaton { dfa, states: states.into(), start, first_bytes })
     }
 
     /// Whether it is fit for other places than the start of a text. The engine knows where a match may
@@ -199,6 +209,11 @@ impl Automaton {
         let mut states = self.states.borrow_mut();
         let mut wasted = 0;
         while place < text.len() && wasted < PATIENCE {
+            let mut ahead = text.as_bytes()[place..].iter().take(MAX_SKIPPED);
+            let Some(skipped) = ahead.position(|byte| self.first_bytes[usize::from(*byte)]) else {
+                return Search::NoneBefore(text.ceil_char_boundary(place + MAX_SKIPPED));
+            };
+            place += skipped;
             match self.attempt(&mut states, text, place) {
                 Ok(Attempt { end: Some(end), .. }) => return Search::Found(place..end),
                 Ok(Attempt { end: None, bytes_read }) => wasted += bytes_read,

@@ -85,6 +85,27 @@ pub(super) fn multiply(product: &mut [u64], long: &[u64], short: &[u64]) {
 }
 
 /// Divides the two digits by `divisor`, which is above `high`. Answers the quotient and the remainder.
+#[cfg(target_arch = "x86_64")]
+#[inline(always)]
+fn divide_wide(high: u64, low: u64, divisor: u64) -> (u64, u64) {
+    assert!(high < divisor);
+    let (quotient, remainder);
+    // SAFETY: the quotient fits a digit, so the instruction does not trap. Rust's own division cannot
+    // know that, and makes a call.
+    unsafe {
+        std::arch::asm!(
+        "div {}",
+        in(reg) divisor,
+        inout("rax") low => quotient,
+        inout("rdx") high => remainder,
+        options(pure, nomem, nostack),
+        );
+    }
+    (quotient, remainder)
+}
+
+/// The same where the processor has no such instruction.
+#[cfg(not(target_arch = "x86_64"))]
 #[inline(always)]
 fn divide_wide(high: u64, low: u64, divisor: u64) -> (u64, u64) {
     let quotient = (wide(high, low) / u128::from(divisor)) as u64;
