@@ -96,6 +96,10 @@ pub struct Reason {
     pub site: &'static Site,
     pub place: &'static Place,
     pub text: &'static str,
+    /// The site's [`Site::seen`] bits when the guard was built.
+    pub seen: u16,
+    /// Its failures at that time.
+    pub failures: u8,
 }
 
 impl Reason {
@@ -106,8 +110,11 @@ impl Reason {
         }
         crate::statistics::count_deoptimization(self.place, self.text);
         if patience.fetch_sub(1, Ordering::Relaxed) <= 1 {
-            let failures = &self.site.failures;
-            failures.store(failures.load(Ordering::Relaxed).saturating_add(1), Ordering::Relaxed);
+            // A site that has learnt something since deserves another try. And all the code that has
+            // inlined it fails for one surprise, which must count once.
+            if self.site.seen() == self.seen {
+                self.site.failures.fetch_max(self.failures.saturating_add(1), Ordering::Relaxed);
+            }
             compiled.invalidate();
         }
     }

@@ -82,9 +82,10 @@ impl Machine {
     pub fn new() -> Result<Machine, Failure> {
         let mut flags = settings::builder();
         for (name, value) in [
-            ("opt_level", "speed"),
+            // The builder has done what Cranelift's optimizer would. That takes time, and what it finds
+            // to share mostly takes more registers than there are.
+            ("opt_level", "none"),
             ("enable_verifier", "false"),
-            ("enable_alias_analysis", "false"),
             ("use_colocated_libcalls", "false"),
             ("is_pic", "false"),
             ("unwind_info", "false"),
@@ -143,8 +144,8 @@ impl Machine {
     }
 
     fn cold_call(&mut self, target: usize) -> Result<usize, Failure> {
-        let native = signature(self.isa.default_call_conv(), 3, 0);
-        let wrapper = self.function(None, signature(CallConv::PreserveAll, 3, 0), |builder| {
+        let native = signature(self.isa.default_call_conv(), 1, 0);
+        let wrapper = self.function(None, signature(CallConv::PreserveAll, 1, 0), |builder| {
             let block = builder.create_block();
             builder.append_block_params_for_function_params(block);
             builder.switch_to_block(block);

@@ -4,6 +4,8 @@
 //! All of them share one safety contract: `vm` is the running worker's, and `values` and `count`
 //! are what the instruction that calls them has put in place.
 
+use std::mem::MaybeUninit;
+
 use frontend::Symbol;
 use ir::bytecode::{ARGUMENTS, Access, Delivery, Pc, Place, SPREAD};
 use runtime::builtins::{Callee, Native, NativeBody};
@@ -246,27 +248,46 @@ pub unsafe extern "C" fn enter(
     }
 }
 
-// The rest are called from cold paths that keep all registers, so they answer through memory.
-
-/// Polls, and says in `top[0]` whether that started unwinding.
-pub unsafe extern "C" fn poll(vm: &mut Vm, top: *mut Value, _: usize) {
-    // SAFETY: the live values are below `top`, and the stack's margin lies beyond it.
-    unsafe { top.write(answer(vm.poll(top).map(|()| Value::NIL))) }
+/// What each compiled function keeps on the native stack. The slow paths that take one are called from
+/// cold paths that keep all registers, so they answer in its first operand.
+#[repr(C)]
+pub struct Context<'a> {
+    pub vm: &'a mut Vm,
+    pub frame: *mut Value,
+    pub operands: [MaybeUninit<u64>; 2],
 }
 
-pub unsafe extern "C" fn extend(vm: &mut Vm, _: usize, _: usize) {
-    vm.heap.extend();
+/// Polls, and answers whether that started unwinding. The operand is how many words of the frame are live.
+pub unsafe extern "C" fn poll(context: &mut Context) {
+    // SAFETY: the module's contract.
+    let outcome = unsafe {
+        let top = context.frame.add(context.operands[0].assume_init() as usize);
+        context.vm.poll(top)
+    };
+    context.operands[0].write(answer(outcome.map(|()| Value::NIL)).bits());
 }
 
-pub unsafe extern "C" fn remember(vm: &mut Vm, holder: Value, word: *mut Value) {
+pub unsafe extern "C" fn extend(context: &mut Context) {
+    context.vm.heap.extend();
+}
+
+/// The operands are a cell, and the address of its word that has been stored into.
+pub unsafe extern "C" fn remember(context: &mut Context) {
+    // SAFETY: the module's contract.
+    let (holder, word) = unsafe {
+        let [holder, word] = context.operands;
+        (Value::from_bits(holder.assume_init()), word.assume_init())
+    };
     if let Some(cell) = holder.cell() {
-        vm.heap.remember(cell, word);
+        context.vm.heap.remember(cell, std::ptr::with_exposed_provenance_mut(word as usize));
     }
 }
 
-/// Replaces the bits of a fraction by its value.
-pub unsafe extern "C" fn box_fraction(vm: &mut Vm, word: &mut u64, _: usize) {
-    *word = vm.heap.fraction(f64::from_bits(*word)).bits();
+/// Answers the value of a fraction, whose bits are the operand.
+pub unsafe extern "C" fn box_fraction(context: &mut Context) {
+    // SAFETY: the module's contract.
+    let bits = unsafe { context.operands[0].assume_init() };
+    context.operands[0].write(context.vm.heap.fraction(f64::from_bits(bits)).bits());
 }
 
 pub extern "C" fn sine(x: f64, _: f64) -> f64 {

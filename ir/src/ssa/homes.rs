@@ -42,6 +42,8 @@ pub struct Homes {
     predecessors: Vec<Vec<BlockId>>,
     /// The position of each block in `order`.
     ranks: Vec<usize>,
+    /// The numbers of their first blocks.
+    loops_without_calls: FxHashSet<u32>,
 }
 
 impl Terminator {
@@ -95,6 +97,7 @@ impl Homes {
             placements: vec![Placement::default(); count],
             predecessors: vec![Vec::new(); count],
             ranks: vec![0; count],
+            loops_without_calls: FxHashSet::default(),
         };
         for (rank, &block) in homes.order.iter().enumerate() {
             homes.ranks[block.0 as usize] = rank;
@@ -135,6 +138,11 @@ impl Homes {
     /// Whether a later block jumps back to `block`.
     pub fn starts_loop(&self, block: BlockId) -> bool {
         self.loop_ends(block).next().is_some()
+    }
+
+    /// Whether a jump from `block` enters a loop at `header`, and that loop is expected to make no call.
+    pub fn enters_loop_without_calls(&self, block: BlockId, header: BlockId) -> bool {
+        self.loops_without_calls.contains(&header.0) && self.is_before(block, header)
     }
 
     /// Where the values are after `call`. Its window starts after the valid words.
@@ -193,8 +201,8 @@ impl Homes {
         for block in self.order.clone().into_iter().skip(1) {
             let live = &self.live[block.0 as usize];
             let mut placement = self.join(graph, block, live);
-            if self.starts_loop(block) {
-                self.prepare_loop(graph, block, live, &mut placement);
+            if self.starts_loop(block) && !self.prepare_loop(graph, block, live, &mut placement) {
+                self.loops_without_calls.insert(block.0);
             }
             self.placements[block.0 as usize] = placement;
         }
@@ -229,14 +237,15 @@ impl Homes {
         joined
     }
 
-    /// Before a loop that calls, all values go home. Before any other, all go to registers.
+    /// Before a loop that calls, all values go home. Before any other, all go to registers. Answers
+    /// whether it is likely to call.
     fn prepare_loop(
         &self,
         graph: &Graph,
         header: BlockId,
         live: &BTreeSet<Id>,
         placement: &mut Placement,
-    ) {
+    ) -> bool {
         let mut members = FxHashSet::from_iter([header.0]);
         let mut pending: Vec<BlockId> = self.loop_ends(header).collect();
         while let Some(block) = pending.pop() {
@@ -257,6 +266,7 @@ impl Homes {
                 live.iter().copied().filter(|id| self.word(*id).is_some()).collect();
             placement.only_at_home = placement.at_home.clone();
         }
+        is_likely_to_call
     }
 }
 

@@ -2,11 +2,13 @@
 //!
 //! It is low-level: objects are words, calls are addresses, and every speculation is an explicit
 //! guard. Inlining, escape analysis and the removal of redundant work have happened by the time a
-//! graph exists, so what is left here is to drop what is unused and to find the collector's roots.
+//! graph exists, so what is left here is to drop what is unused, to replace some branches by selections,
+//! and to find the collector's roots.
 
 mod homes;
 mod passes;
 mod print;
+mod selects;
 
 pub use homes::{Homes, Placement};
 pub use print::Legend;
@@ -204,6 +206,8 @@ pub enum Instruction {
     Math(usize, Id, Id),
     /// A condition as a boolean.
     Truth(Condition),
+    /// The first value if the condition holds, and else the second. It takes no branch.
+    Select(Condition, Id, Id),
     /// Leaves by `exit` unless the condition is as expected. The reason is for the runtime.
     Guard { condition: Condition, expected: bool, exit: ExitId, reason: usize },
     /// Calls a function that never collects, with the arguments in a buffer.
@@ -242,6 +246,8 @@ pub struct Block {
     pub terminator: Terminator,
     /// Whether it is expected not to run.
     pub cold: bool,
+    /// How often the branch that leads to it goes this way, from 0 to 1. It is 0 if nothing is known.
+    pub share: f32,
 }
 
 /// One function. Its first block is the entry.
@@ -334,6 +340,10 @@ impl Graph {
                 [*a, *b].into_iter().for_each(visit);
             }
             Instruction::Truth(condition) => condition.operands(visit),
+            Instruction::Select(condition, yes, no) => {
+                condition.operands(&mut visit);
+                [*yes, *no].into_iter().for_each(visit);
+            }
             Instruction::Guard { condition, exit, .. } => {
                 condition.operands(&mut visit);
                 self[*exit].iter().copied().for_each(visit);

@@ -182,6 +182,9 @@ impl Listing<'_> {
                 format!("math {}({})", self.legend.callee(id), self.values(&[*a, *b]))
             }
             Instruction::Truth(condition) => self.condition(*condition),
+            Instruction::Select(condition, yes, no) => {
+                format!("select({}) by {}", self.values(&[*yes, *no]), self.condition(*condition))
+            }
             Instruction::Guard { condition, expected, exit, reason } => {
                 let not = if *expected { "" } else { "not " };
                 let (condition, exit) = (self.condition(*condition), self.exit(*exit));

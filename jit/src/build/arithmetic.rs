@@ -139,6 +139,7 @@ impl Builder<'_> {
     pub(super) fn binary(&mut self, operator: Operator, left: Id, right: Id) -> Flow<Done> {
         let is_left_known = self.shape_of(left).is_some();
         let (cases, open) = self.likely_cases(operator, left, right);
+        let is_precaution = !open && !cases.is_empty();
         let coverage = self.choose(cases, open || self.is_distrusted(), |this, case| {
             this.check_operands(case, left, right)?;
             let result = match case.seen {
@@ -152,6 +153,9 @@ impl Builder<'_> {
             return Ok(Done);
         }
 
+        if is_precaution {
+            self.expect_no_other_case();
+        }
         let is_equality = matches!(operator, Operator::Equal | Operator::NotEqual);
         let is_varied = self.site().routes().count() >= ROUTES_OF_A_VARIED_EQUALITY
             || self.has_seen(seen::MANY_ROUTES);
@@ -323,7 +327,14 @@ impl Builder<'_> {
     /// in a virtual table, and otherwise makes the table real.
     fn check_index(&mut self, table: Id, index: Id) -> Flow<Option<u32>> {
         let length = self.length_of(table);
-        self.check(Condition::InBounds(index, length), true, "an index is out of bounds")?;
+        let is_within = if self.range_of(index).low >= 1
+            && self.decide(Condition::InBounds(index, length)).is_none()
+        {
+            Condition::Integers(Comparison::LessOrEqual, index, length)
+        } else {
+            Condition::InBounds(index, length)
+        };
+        self.check(is_within, true, "an index is out of bounds")?;
         if let Some(position) = self.value_of(index).map(Value::as_count)
             && let Some(elements) = self.elements_of(table)
             && (1..=elements.len()).contains(&position)

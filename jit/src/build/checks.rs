@@ -77,6 +77,7 @@ impl Builder<'_> {
         match self.miss {
             Some(miss) => {
                 let next = self.block_like(self.state.block);
+                self.graph[next].share = 1.0;
                 let (yes, no) = if expected { (next, miss) } else { (miss, next) };
                 self.terminate(Terminator::Branch(tested, yes, no));
                 self.state.block = next;
@@ -224,6 +225,11 @@ impl Builder<'_> {
         }
         self.state = State { block: miss, ..before };
         Coverage::Partial
+    }
+
+    /// Expects the current path not to run. It must have just failed all the cases of a choice.
+    pub(super) fn expect_no_other_case(&mut self) {
+        self.graph[self.state.block].cold = true;
     }
 
     /// Ends the checks of the current alternative. From here on, a failed check deoptimizes.

@@ -104,8 +104,15 @@ impl Builder<'_> {
     pub(super) fn reason(&mut self, text: &'static str) -> usize {
         let activation = self.activation();
         let place = &activation.body.chunk.places[activation.pc as usize];
-        let reason =
-            self.keep(Reason { owner: self.owner.clone(), site: self.site(), place, text });
+        let site = self.site();
+        let reason = self.keep(Reason {
+            owner: self.owner.clone(),
+            site,
+            place,
+            text,
+            seen: site.seen(),
+            failures: self.failures(),
+        });
         self.labels.reasons.insert(reason, text);
         reason
     }

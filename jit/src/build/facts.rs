@@ -207,6 +207,11 @@ impl Builder<'_> {
             (Some(x), _) => self.constant_fraction(x),
             (_, &Instruction::Unary(UnaryOp::BoxFraction, original)) => original,
             _ if self.graph.kind(id) == Type::Fraction => id,
+            _ if let Some(known) =
+                self.state.results.get(&Pure::Unary(UnaryOp::NumberToFraction, id)) =>
+            {
+                *known
+            }
             _ if self.shape_of(id) == Some(ShapeId::INTEGER) => {
                 self.unary(UnaryOp::IntegerToFraction, id, Type::Fraction)
             }
@@ -318,6 +323,7 @@ impl Builder<'_> {
             Condition::Pointer(id) => {
                 self.shape_of(id).filter(|own| *own != ShapeId::FRACTION).map(is_cell)
             }
+            Condition::Integers(comparison, a, b) if a == b => Some(comparison != Comparison::Less),
             Condition::Integers(comparison, a, b) => {
                 self.range_of(a).compare(comparison, self.range_of(b))
             }

@@ -156,6 +156,12 @@ impl Builder<'_> {
             Ways::Both => {
                 let Fork { holds, fails } = self.fork(condition);
                 let (onward, jumping) = if sense { (holds, fails) } else { (fails, holds) };
+                if let (Some(onward), Some(jumping)) = (&onward, &jumping) {
+                    let [runs, jumps] = [&self.site().runs, &self.site().jumps]
+                        .map(|tally| f32::from(tally.get().max(1)));
+                    self.graph[onward.block].share = runs / (runs + jumps);
+                    self.graph[jumping.block].share = jumps / (runs + jumps);
+                }
                 self.follow(onward, |this| Ok(this.proceed()));
                 self.follow(jumping, |this| Ok(this.goto(target)));
                 Ok(Done)

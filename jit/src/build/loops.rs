@@ -21,12 +21,12 @@
 use std::mem::{replace, take};
 
 use ir::bytecode::Pc;
-use ir::ssa::{Id, Instruction, Terminator, Type};
+use ir::ssa::{Id, Instruction, Storage, Terminator, Type};
 use runtime::shape::ShapeId;
 use runtime::value::raw::Value;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::cells::{Allocation, Class};
+use super::cells::{Allocation, Class, Known};
 use super::exits::Moment;
 use super::facts::{Range, is_changeable};
 use super::{Builder, Done, Flow, Key, State};
@@ -48,6 +48,8 @@ pub(super) struct Plan {
     escaping: FxHashSet<Key>,
     /// What the body stores into.
     clobbered: FxHashSet<Class>,
+    /// Those among them that cannot be [carried](Carried).
+    uncarried: FxHashSet<Class>,
     /// Whether the body forgets shapes.
     reshapes: bool,
     peeling: Peeling,
@@ -79,6 +81,21 @@ struct Binding {
     /// The virtual cell, for a field.
     cell: Option<Id>,
     value: Id,
+}
+
+/// A field that the body stores into, but that holds a known number or boolean of one type whenever an
+/// iteration ends. That goes on to the next in a parameter, and so need not be loaded and tested again.
+#[derive(Clone, Copy)]
+struct Carried {
+    storage: Storage,
+    class: Class,
+    parameter: Id,
+}
+
+/// The parameters of a loop's block, in their order.
+struct Parameters {
+    variables: Vec<Binding>,
+    fields: Vec<Carried>,
 }
 
 /// The instructions of a loop.
@@ -159,7 +176,7 @@ impl Builder<'_> {
     }
 
     /// Starts the block of a loop, without the facts that the body ends. Answers its parameters.
-    fn enter_loop(&mut self, plan: &mut Plan, key: Key) -> Flow<Vec<Binding>> {
+    fn enter_loop(&mut self, plan: &mut Plan, key: Key) -> Flow<Parameters> {
         while let Some(cell) = self.next_escaping_cell(plan) {
             self.materialize(cell);
         }
@@ -184,6 +201,7 @@ impl Builder<'_> {
             parameters.push(Binding { value: parameter, ..binding });
         }
 
+        let fields = self.carry_fields(plan, &mut arguments);
         let block = self.graph.block();
         self.terminate(Terminator::Jump(block, arguments));
         self.state.block = block;
@@ -196,10 +214,37 @@ impl Builder<'_> {
             self.narrow(parameter, Range::at_least(lowest));
         }
         self.state.memory.retain(|_, known| !plan.clobbered.contains(&known.class));
+        for &Carried { storage, class, parameter } in &fields {
+            self.graph[block].parameters.push(parameter);
+            self.state.memory.insert(storage, Known { value: parameter, class });
+        }
         if plan.reshapes {
             self.forget_shapes();
         }
-        Ok(parameters)
+        Ok(Parameters { variables: parameters, fields })
+    }
+
+    /// The fields that a loop that starts here carries. It adds their first values to `arguments`.
+    fn carry_fields(&mut self, plan: &Plan, arguments: &mut Vec<Id>) -> Vec<Carried> {
+        let mut fields = Vec::new();
+        for (storage, Known { value, class }) in self.state.memory.clone() {
+            let kind = self.natural_type(value);
+            let is_unboxed = matches!(kind, Type::Integer | Type::Fraction | Type::Boolean);
+            let is_changing_field =
+                matches!(class, Class::Field(_)) && plan.clobbered.contains(&class);
+            if is_unboxed && is_changing_field && !plan.uncarried.contains(&class) {
+                arguments.push(self.convert(value, kind));
+                let parameter = self.graph.define(Instruction::Parameter, kind);
+                fields.push(Carried { storage, class, parameter });
+            }
+        }
+        fields
+    }
+
+    /// What the current path knows `storage` to hold, if that has the natural type `kind`.
+    fn stored_as(&self, storage: Storage, kind: Type) -> Option<Id> {
+        let value = self.state.memory.get(&storage)?.value;
+        (self.natural_type(value) == kind).then_some(value)
     }
 
     /// A virtual cell that the body makes real, or that a changing variable starts with.
@@ -227,9 +272,9 @@ impl Builder<'_> {
     }
 
     /// Ends the current path at the start of the loop, and notes where a parameter is too narrow.
-    fn jump_back(&mut self, plan: &mut Plan, start: &State, parameters: &[Binding]) {
+    fn jump_back(&mut self, plan: &mut Plan, start: &State, parameters: &Parameters) {
         let mut arguments = Vec::new();
-        for parameter in parameters {
+        for parameter in &parameters.variables {
             let value = self.current_value(parameter).unwrap_or(parameter.value);
             let mut kind = self.graph.kind(parameter.value);
             let promised = start.facts.get(&parameter.value).and_then(|facts| facts.range);
@@ -241,6 +286,15 @@ impl Builder<'_> {
                 self.unsettled |= plan.falling.insert(parameter.variable);
             }
             arguments.push(self.convert(value, kind));
+        }
+        for &Carried { storage, class, parameter } in &parameters.fields {
+            let kind = self.graph.kind(parameter);
+            let value = self.stored_as(storage, kind);
+            if value.is_none() {
+                plan.uncarried.insert(class);
+                self.unsettled = true;
+            }
+            arguments.push(self.convert(value.unwrap_or(parameter), kind));
         }
         self.terminate(Terminator::Jump(start.block, arguments));
     }
@@ -271,6 +325,9 @@ impl Builder<'_> {
         for (storage, before) in &start.memory {
             if before.class != Class::Fixed && self.state.memory.get(storage) != Some(before) {
                 self.unsettled |= plan.clobbered.insert(before.class);
+                if self.stored_as(*storage, self.natural_type(before.value)).is_none() {
+                    plan.uncarried.insert(before.class);
+                }
             }
         }
         let has_lost_shape = start.facts.iter().any(|(id, before)| {

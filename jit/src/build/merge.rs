@@ -8,13 +8,13 @@ use std::mem::swap;
 use std::rc::Rc;
 
 use ir::bytecode::Op;
-use ir::ssa::{BlockId, Id, Instruction, Storage, Terminator, Type};
+use ir::ssa::{BlockId, Condition, Id, Instruction, Storage, Terminator, Type, UnaryOp};
 use runtime::shape::ShapeId;
 use rustc_hash::FxHashSet;
 
 use super::cells::{Allocation, Known, Virtual};
 use super::exits::Moment;
-use super::facts::{Facts, Range};
+use super::facts::{Facts, Pure, Range};
 use super::flow::UNWINDING_REGISTERS;
 use super::{Builder, State};
 
@@ -23,6 +23,8 @@ struct Join {
     paths: Vec<State>,
     block: BlockId,
     parameters: Vec<Parameter>,
+    /// Parameters that are numbers of either kind, each with one that has the same as an unboxed fraction.
+    twins: Vec<(Id, Id)>,
 }
 
 struct Parameter {
@@ -137,7 +139,7 @@ impl Builder<'_> {
         let block = self.graph.block();
         self.graph[block].cold = paths.iter().all(|path| self.graph[path.block].cold);
         let mut merged = State { block, registers: paths[0].registers.clone(), ..State::default() };
-        let mut join = Join { paths, block, parameters: Vec::new() };
+        let mut join = Join { paths, block, parameters: Vec::new(), twins: Vec::new() };
         for register in registers {
             let inputs = register_on_each(&join.paths, register);
             merged.registers[register] = self.parameter(&mut join, &inputs);
@@ -150,6 +152,10 @@ impl Builder<'_> {
         self.merge_memory(&mut join, &mut merged);
         merge_knowledge(&join.paths, &mut merged);
         merged.facts.extend(join.parameters.iter().map(|own| (own.id, own.facts)));
+        for &(number, fraction) in &join.twins {
+            merged.truths.insert(Condition::Number(number), true);
+            merged.results.insert(Pure::Unary(UnaryOp::NumberToFraction, number), fraction);
+        }
         self.jump_to_join(join);
         (merged, values)
     }
@@ -240,9 +246,23 @@ impl Builder<'_> {
             let ranges = self.on_each(paths, inputs, |this, id| this.range_of(id));
             facts.range = ranges.into_iter().reduce(Range::union);
         }
+        let is_number = |this: &mut Self, id| this.decide(Condition::Number(id)) == Some(true);
+        let is_mixed = kind == Type::Value
+            && kinds.contains(&Type::Fraction)
+            && !self.on_each(paths, inputs, is_number).contains(&false);
+        let id = self.add_parameter(join, kind, resolved.clone(), facts);
+        if is_mixed {
+            // Arithmetic then need not wait for a fraction to be boxed and unboxed. If there is none, this is dead.
+            let twin = self.add_parameter(join, Type::Fraction, resolved, Facts::default());
+            join.twins.push((id, twin));
+        }
+        id
+    }
+
+    fn add_parameter(&mut self, join: &mut Join, kind: Type, inputs: Vec<Id>, facts: Facts) -> Id {
         let id = self.graph.define(Instruction::Parameter, kind);
         self.graph[join.block].parameters.push(id);
-        join.parameters.push(Parameter { id, inputs: resolved, facts });
+        join.parameters.push(Parameter { id, inputs, facts });
         id
     }
 

@@ -255,6 +255,7 @@ impl<'a> Builder<'a> {
         let size = u16::try_from(self.size()).unwrap_or(u16::MAX);
         request.heat().size.store(size, Ordering::Relaxed);
         self.graph.remove_dead_code();
+        self.graph.select_without_branches();
         Unit {
             request,
             graph: self.graph,

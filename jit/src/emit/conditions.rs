@@ -2,6 +2,8 @@
 
 use std::mem::offset_of;
 
+use cranelift::codegen::ir::InstructionData;
+use cranelift::codegen::ir::condcodes::CondCode;
 use cranelift::prelude::{Block, FloatCC, InstBuilder, IntCC, Value, types};
 use ir::ssa::{Comparison, Condition};
 use runtime::shape::{Shape, ShapeId};
@@ -39,6 +41,14 @@ impl Emitter<'_, '_> {
         self.builder.ins().load(WORD, trusted(), entry, 0)
     }
 
+    /// Compares two words. Only the second can be a part of the instruction, so a constant goes there.
+    fn order(&mut self, how: IntCC, a: Value, b: Value) -> Value {
+        match self.constant(a) {
+            Some(_) => self.builder.ins().icmp(how.swap_args(), b, a),
+            None => self.builder.ins().icmp(how, a, b),
+        }
+    }
+
     /// The condition as a boolean, if it takes no branch.
     fn straight(&mut self, condition: Condition) -> Option<Value> {
         Some(match condition {
@@ -55,7 +65,7 @@ impl Emitter<'_, '_> {
                     Comparison::Equal => IntCC::Equal,
                 };
                 let (a, b) = (self.get(a), self.get(b));
-                self.builder.ins().icmp(how, a, b)
+                self.order(how, a, b)
             }
             Condition::Fractions(comparison, a, b) => {
                 let how = match comparison {
@@ -70,7 +80,7 @@ impl Emitter<'_, '_> {
                 let index = self.get(index);
                 let length = self.get(length);
                 let from_zero = self.offset(index, -2);
-                self.builder.ins().icmp(IntCC::UnsignedLessThan, from_zero, length)
+                self.order(IntCC::UnsignedLessThan, from_zero, length)
             }
             Condition::Pointer(id) => {
                 let value = self.get(id);
@@ -123,9 +133,29 @@ impl Emitter<'_, '_> {
         })
     }
 
-    pub(super) fn branch(&mut self, condition: Condition, yes: Block, no: Block) {
+    fn last_test(&mut self, condition: Condition, yes: Block, no: Block) -> Value {
         let truth = self.straight(condition).or_else(|| self.after_tests(condition, yes, no));
-        self.builder.ins().brif(truth.expect("every condition has a last test"), yes, &[], no, &[]);
+        truth.expect("every condition has a last test")
+    }
+
+    /// Cranelift puts `no` right after the branch, unless that block is cold.
+    pub(super) fn branch(&mut self, condition: Condition, yes: Block, no: Block) {
+        let truth = self.last_test(condition, yes, no);
+        self.builder.ins().brif(truth, yes, &[], no, &[]);
+    }
+
+    /// The same with `yes` in that place, if the test has an opposite that costs no more.
+    pub(super) fn branch_falling_to_yes(&mut self, condition: Condition, yes: Block, no: Block) {
+        let truth = self.last_test(condition, yes, no);
+        let flow = &self.builder.func.dfg;
+        if let Some(test) = flow.value_def(truth).inst()
+            && let InstructionData::IntCompare { cond, args: [a, b], .. } = flow.insts[test]
+        {
+            let opposite = self.builder.ins().icmp(cond.complement(), a, b);
+            self.builder.ins().brif(opposite, no, &[], yes, &[]);
+        } else {
+            self.builder.ins().brif(truth, yes, &[], no, &[]);
+        }
     }
 
     /// The last test of a condition on a value that may be no pointer. The others lead to `yes` or `no`.

@@ -72,7 +72,7 @@ impl Emitter<'_, '_> {
         let list = self.word(departures.as_ptr().expose_provenance());
         let address = self.word(deopt::deoptimize as *const () as usize);
         let signature = self.builder.import_signature(signature(self.convention, 5, 1));
-        let arguments = [self.vm, self.frame, buffer, list, number];
+        let arguments = [self.reload_vm(), self.reload_frame(), buffer, list, number];
         let call = self.builder.ins().call_indirect(signature, address, &arguments);
         let result = self.builder.inst_results(call)[0];
         self.builder.ins().return_(&[result]);

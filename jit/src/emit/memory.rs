@@ -22,12 +22,17 @@ impl Emitter<'_, '_> {
                 // The index is doubled already, and counts from one.
                 let table = self.get(table);
                 let index = self.get(index);
+                let before_first = 8 * (ELEMENTS as i32 - 1) + UNTAG;
+                if let Some(near) = self.constant(index).and_then(|index| i16::try_from(index).ok())
+                {
+                    return (table, before_first + 4 * i32::from(near));
+                }
                 let two = self.word(2);
                 let offset = self.builder.ins().ishl(index, two);
-                (self.builder.ins().iadd(table, offset), 8 * (ELEMENTS as i32 - 1) + UNTAG)
+                (self.builder.ins().iadd(table, offset), before_first)
             }
-            Storage::Vm(offset) => (self.vm, offset),
-            Storage::Register(register) => (self.frame, 8 * register as i32),
+            Storage::Vm(offset) => (self.vm(), offset),
+            Storage::Register(register) => (self.frame(), 8 * register as i32),
         }
     }
 
@@ -57,7 +62,7 @@ impl Emitter<'_, '_> {
         self.builder.ins().brif(young, slow, &[], done, &[]);
         self.enter(slow);
         let word = self.offset(address, offset.into());
-        self.call_cold(self.cold_calls.remember, holder, word);
+        self.call_cold(self.cold_calls.remember, &[holder, word]);
         self.jump(done, &[]);
         self.enter(done);
     }
@@ -72,20 +77,21 @@ impl Emitter<'_, '_> {
         let slow = self.cold_block();
         let done = self.builder.create_block();
         let [start, end] = [(); 2].map(|()| self.builder.append_block_param(done, WORD));
+        let vm = self.vm();
         let bump = |this: &mut Self| {
-            let start = this.builder.ins().load(WORD, trusted(), this.vm, TOP);
+            let start = this.builder.ins().load(WORD, trusted(), vm, TOP);
             [start, this.offset(start, 8 * i64::from(words))]
         };
         let space = bump(self);
-        let limit = self.builder.ins().load(WORD, trusted(), self.vm, LIMIT);
+        let limit = self.builder.ins().load(WORD, trusted(), vm, LIMIT);
         let full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, space[1], limit);
         self.builder.ins().brif(full, slow, &[], done, &space.map(Into::into));
         self.enter(slow);
-        self.call_cold(self.cold_calls.extend, self.vm, self.vm);
+        self.call_cold(self.cold_calls.extend, &[]);
         let space = bump(self);
         self.jump(done, &space);
         self.enter(done);
-        self.builder.ins().store(trusted(), end, self.vm, TOP);
+        self.builder.ins().store(trusted(), end, vm, TOP);
         start
     }
 

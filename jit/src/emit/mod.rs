@@ -3,8 +3,12 @@
 //! The collector never reads native frames. The values that are needed after a call have
 //! [homes](ir::ssa::Homes) on the value stack. Cranelift's own stack maps would keep such a value in
 //! memory for its whole life, even if the only call is a cold poll.
+//!
+//! Cranelift only picks instructions and registers, so whatever is to be folded is folded here.
 
 mod conditions;
+mod context;
+mod division;
 mod exits;
 mod memory;
 mod numbers;
@@ -13,7 +17,7 @@ mod roots;
 
 use std::mem::offset_of;
 
-use cranelift::codegen::ir::{BlockArg, SigRef, StackSlot};
+use cranelift::codegen::ir::{BlockArg, InstructionData, SigRef, StackSlot};
 use cranelift::codegen::isa::CallConv;
 use cranelift::prelude::{
     Block, FunctionBuilder, InstBuilder, IntCC, MemFlagsData, StackSlotData, StackSlotKind, Value,
@@ -28,7 +32,8 @@ use rustc_hash::FxHashMap;
 use crate::build::Unit;
 use crate::deopt::Departure;
 use crate::machine::{ColdCalls, signature};
-use crate::slow_paths;
+use crate::slow_paths::{self, Context};
+use context::Fetched;
 
 const WORD: types::Type = types::I64;
 const THROWN: u64 = runtime::value::raw::Value::THROWN.bits();
@@ -55,8 +60,8 @@ struct Emitter<'a, 'b> {
     definitions: Vec<Definition>,
     overflows: FxHashMap<Id, Value>,
     blocks: Vec<Block>,
-    vm: Value,
-    frame: Value,
+    /// The function's [`Context`].
+    context: StackSlot,
     /// The signatures of an entry and of a cold call.
     entry: SigRef,
     cold: SigRef,
@@ -64,10 +69,9 @@ struct Emitter<'a, 'b> {
     buffer: StackSlot,
     /// Where the roots are now.
     placement: Placement,
-    /// What has been loaded from its home since the last call or join.
-    fetched: FxHashMap<Id, Value>,
-    /// The same for the blocks that have one predecessor, by their numbers.
-    inherited: FxHashMap<u32, FxHashMap<Id, Value>>,
+    fetched: Fetched,
+    /// What has been fetched on the one way into each of some blocks, by their numbers.
+    inherited: FxHashMap<u32, Fetched>,
     stubs: Vec<exits::Stub>,
     profile: Option<profile::ProfileEntry>,
 }
@@ -93,20 +97,18 @@ pub fn emit(
         _ => 0,
     });
     let buffer_words = leaves.chain(graph.exits.iter().map(Vec::len)).fold(1, usize::max) as u32;
+    let slot = |bytes| StackSlotData::new(StackSlotKind::ExplicitSlot, bytes, 3);
     let mut emitter = Emitter {
         homes,
         definitions: vec![Definition::Missing; graph.instructions.len()],
         blocks: graph.blocks.iter().map(|_| builder.create_block()).collect(),
         entry: builder.import_signature(signature(convention, 4, 1)),
-        cold: builder.import_signature(signature(CallConv::PreserveAll, 3, 0)),
-        buffer: builder.create_sized_stack_slot(StackSlotData::new(
-            StackSlotKind::ExplicitSlot,
-            8 * buffer_words,
-            3,
-        )),
+        cold: builder.import_signature(signature(CallConv::PreserveAll, 1, 0)),
+        context: builder.create_sized_stack_slot(slot(size_of::<Context>() as u32)),
+        buffer: builder.create_sized_stack_slot(slot(8 * buffer_words)),
         overflows: FxHashMap::default(),
         placement: Placement::default(),
-        fetched: FxHashMap::default(),
+        fetched: Fetched::default(),
         inherited: FxHashMap::default(),
         stubs: Vec::new(),
         profile: None,
@@ -115,12 +117,11 @@ pub fn emit(
         graph,
         convention,
         cold_calls,
-        vm,
-        frame,
     };
     emitter.declare_roots();
-    emitter.enter_profile();
-    emitter.prologue(count, code);
+    emitter.save_context(vm, frame);
+    emitter.enter_profile(vm);
+    emitter.prologue([vm, frame, count, code]);
     homes.order.iter().for_each(|block| emitter.block(*block));
     let departures = emitter.fill_exits();
     emitter.leave_profile();
@@ -154,7 +155,22 @@ impl Emitter<'_, '_> {
         self.builder.ins().iconst(WORD, bits.try_into().unwrap_or_default() as i64)
     }
 
+    /// The bits of `value`, if it is a constant.
+    fn constant(&self, value: Value) -> Option<i64> {
+        let flow = &self.builder.func.dfg;
+        match flow.insts[flow.value_def(value).inst()?] {
+            InstructionData::UnaryImm { imm, .. } => Some(imm.bits()),
+            _ => None,
+        }
+    }
+
     fn offset(&mut self, address: Value, bytes: i64) -> Value {
+        if let Some(known) = self.constant(address) {
+            return self.word(known.wrapping_add(bytes) as u64);
+        }
+        if bytes == 0 {
+            return address;
+        }
         let bytes = self.word(bytes as u64);
         self.builder.ins().iadd(address, bytes)
     }
@@ -213,64 +229,72 @@ impl Emitter<'_, '_> {
         self.builder.ins().jump(target, &arguments);
     }
 
-    fn call_cold(&mut self, address: usize, first: Value, second: Value) {
-        let address = self.word(address);
-        self.builder.ins().call_indirect(self.cold, address, &[self.vm, first, second]);
-    }
-
     fn call_entry(&mut self, address: Value, values: Value, count: Value, data: Value) -> Value {
+        let vm = self.reload_vm();
         let call =
-            self.builder.ins().call_indirect(self.entry, address, &[self.vm, values, count, data]);
+            self.builder.ins().call_indirect(self.entry, address, &[vm, values, count, data]);
+        self.forget_context();
         self.builder.inst_results(call)[0]
     }
 
     /// A loop uses no more stack, so it need not keep the frame pointer in a register to compare.
     fn poll_is_requested(&mut self) -> Value {
-        let limit = self.builder.ins().load(WORD, trusted(), self.vm, Vm::POLL_OFFSET);
+        let vm = self.vm();
+        let limit = self.builder.ins().load(WORD, trusted(), vm, Vm::POLL_OFFSET);
         self.compare(IntCC::Equal, limit, Poll::REQUESTED as u64)
     }
 
     /// Whether a poll is requested, or the native stack is nearly full.
-    fn poll_is_due(&mut self) -> Value {
-        let limit = self.builder.ins().load(WORD, trusted(), self.vm, Vm::POLL_OFFSET);
+    fn poll_is_due(&mut self, vm: Value) -> Value {
+        let limit = self.builder.ins().load(WORD, trusted(), vm, Vm::POLL_OFFSET);
         let pointer = self.builder.ins().get_frame_pointer(WORD);
         self.builder.ins().icmp(IntCC::UnsignedLessThan, pointer, limit)
     }
 
     /// Checks the arguments and the stacks. A loop is entered with all that done.
-    fn prologue(&mut self, count: Value, code: Value) {
-        let request = self.unit.request;
-        let arity = request.code.function.arity;
-        let body = self.blocks[0];
-        if request.at_loop.is_some() {
-            return self.jump(body, &[]);
+    fn prologue(&mut self, [vm, frame, count, code]: [Value; 4]) {
+        let body = self.builder.create_block();
+        let [own_vm, own_frame] = [(); 2].map(|()| self.builder.append_block_param(body, WORD));
+        if self.unit.request.at_loop.is_some() {
+            self.jump(body, &[vm, frame]);
+        } else {
+            self.check_entry([vm, frame, count, code], body);
         }
+        self.enter(body);
+        let given = Fetched { vm: Some(own_vm), frame: Some(own_frame), ..Fetched::default() };
+        self.inherited.insert(0, given);
+        self.jump(self.blocks[0], &[]);
+    }
+
+    /// Goes on to `body`, which takes the `Vm` and the frame, unless the call fails.
+    fn check_entry(&mut self, [vm, frame, count, code]: [Value; 4], body: Block) {
+        let arity = self.unit.request.code.function.arity;
         let slow = self.builder.create_block();
         let failed = self.cold_block();
-        if !arity.rest {
+        if arity.rest {
+            self.jump(slow, &[]);
+        } else {
             // Compiled callers pass a hole for each optional argument that they leave out.
             self.builder.set_cold_block(slow);
             let wrong = self.compare(IntCC::NotEqual, count, arity.parameters().into());
             self.leave_if(wrong, slow);
-            let due = self.poll_is_due();
+            let due = self.poll_is_due(vm);
             self.leave_if(due, slow);
             if !self.homes.roots.is_empty() {
-                let end = self.builder.ins().load(
-                    WORD,
-                    trusted(),
-                    self.vm,
-                    offset_of!(Vm, stack_end) as i32,
-                );
-                let full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, self.frame, end);
+                let field = offset_of!(Vm, stack_end) as i32;
+                let end = self.builder.ins().load(WORD, trusted(), vm, field);
+                let full = self.builder.ins().icmp(IntCC::UnsignedGreaterThan, frame, end);
                 self.leave_if(full, slow);
             }
+            self.jump(body, &[vm, frame]);
         }
-        self.jump(if arity.rest { slow } else { body }, &[]);
         self.enter(slow);
         let enter = self.word(slow_paths::enter as *const () as usize);
-        let result = self.call_entry(enter, self.frame, count, code);
+        let result = self.call_entry(enter, frame, count, code);
         let thrown = self.compare(IntCC::Equal, result, THROWN);
-        self.builder.ins().brif(thrown, failed, &[], body, &[]);
+        self.leave_if(thrown, failed);
+        let reloaded = [self.reload_vm(), self.reload_frame()];
+        self.jump(body, &reloaded);
         self.enter(failed);
         self.builder.ins().return_(&[result]);
     }
@@ -302,6 +326,11 @@ impl Emitter<'_, '_> {
         }
         match &block.terminator {
             Terminator::Jump(target, arguments) => {
+                if self.homes.enters_loop_without_calls(id, *target) {
+                    // The poll in each iteration needs it.
+                    let vm = Some(self.vm());
+                    self.inherited.insert(target.0, Fetched { vm, ..Fetched::default() });
+                }
                 self.jump_to(*target, arguments);
                 self.bequeath(*target);
             }
@@ -331,7 +360,11 @@ impl Emitter<'_, '_> {
             true => self.blocks[target.0 as usize],
             false => self.builder.create_block(),
         });
-        self.branch(condition, first, second);
+        if self.graph[yes].share > self.graph[no].share {
+            self.branch_falling_to_yes(condition, first, second);
+        } else {
+            self.branch(condition, first, second);
+        }
         for (target, block) in [(yes, first), (no, second)] {
             if block == self.blocks[target.0 as usize] {
                 self.bequeath(target);
@@ -340,7 +373,7 @@ impl Emitter<'_, '_> {
         for (target, block) in [(yes, first), (no, second)] {
             if block != self.blocks[target.0 as usize] {
                 self.enter(block);
-                self.fetched.clear();
+                self.fetched = Fetched::default();
                 self.jump_to(target, &[]);
             }
         }
@@ -378,6 +411,11 @@ impl Emitter<'_, '_> {
             Instruction::Unary(op, operand) => self.unary(op, operand),
             Instruction::Math(address, left, right) => self.math(address, left, right),
             Instruction::Truth(condition) => self.truth(condition),
+            Instruction::Select(condition, yes, no) => {
+                let (yes, no) = (self.get(yes), self.get(no));
+                let truth = self.truth(condition);
+                self.builder.ins().select(truth, yes, no)
+            }
             Instruction::Guard { condition, expected, exit, reason } => {
                 let next = self.builder.create_block();
                 let stub = self.exit(exit, reason);

@@ -10,9 +10,26 @@ use super::{Emitter, WORD, trusted};
 const FRACTION_BITS: i32 = 8 - POINTER_TAG as i32;
 
 impl Emitter<'_, '_> {
+    /// Shifts with the sign.
+    pub(super) fn shift_right(&mut self, word: Value, places: u32) -> Value {
+        if let Some(known) = self.constant(word) {
+            return self.word((known >> places) as u64);
+        }
+        let places = self.word(places);
+        self.builder.ins().sshr(word, places)
+    }
+
     fn halve(&mut self, integer: Value) -> Value {
-        let one = self.word(1);
-        self.builder.ins().sshr(integer, one)
+        self.shift_right(integer, 1)
+    }
+
+    pub(super) fn multiply_by_constant(&mut self, word: Value, factor: i64) -> Value {
+        if factor.count_ones() == 1 {
+            let places = self.word(factor.trailing_zeros());
+            return self.builder.ins().ishl(word, places);
+        }
+        let factor = self.word(factor as u64);
+        self.builder.ins().imul(word, factor)
     }
 
     pub(super) fn integer(
@@ -24,6 +41,22 @@ impl Emitter<'_, '_> {
         checked: bool,
     ) -> Value {
         let (a, b) = (self.get(left), self.get(right));
+        let divides = matches!(
+            op,
+            IntegerOp::Quotient
+                | IntegerOp::Remainder
+                | IntegerOp::UnsignedQuotient
+                | IntegerOp::UnsignedRemainder
+        );
+        match self.constant(b).map(|doubled| doubled / 2) {
+            Some(divisor @ 2..) if divides => {
+                return self.divide_by_constant(op, a, divisor as u64);
+            }
+            Some(factor) if op == IntegerOp::Multiply && !checked => {
+                return self.multiply_by_constant(a, factor);
+            }
+            _ => {}
+        }
         let is_a_count =
             matches!(op, IntegerOp::Multiply | IntegerOp::ShiftLeft | IntegerOp::ShiftRight);
         let b = if is_a_count { self.halve(b) } else { b };
@@ -74,6 +107,7 @@ impl Emitter<'_, '_> {
         let address = self.word(address);
         let arguments = [self.get(left), self.get(right)];
         let call = self.builder.ins().call_indirect(signature, address, &arguments);
+        self.forget_context();
         self.builder.inst_results(call)[0]
     }
 
@@ -148,16 +182,22 @@ impl Emitter<'_, '_> {
         result
     }
 
+    /// On x86-64 a subtraction reads a wide constant from memory, where an addition needs it in a register.
+    fn subtract_wide(&mut self, word: Value, constant: u64) -> Value {
+        let constant = self.word(constant);
+        self.builder.ins().isub(word, constant)
+    }
+
     fn unbox_compact(&mut self, value: Value) -> Value {
         let rotation = self.word(FRACTION_ROTATION);
         let biased = self.builder.ins().rotr(value, rotation);
-        let bits = self.offset(biased, -(FRACTION_BIAS as i64));
+        let bits = self.subtract_wide(biased, FRACTION_BIAS);
         self.builder.ins().bitcast(types::F64, MemFlagsData::new(), bits)
     }
 
     fn box_compact(&mut self, fraction: Value) -> Value {
         let bits = self.builder.ins().bitcast(WORD, MemFlagsData::new(), fraction);
-        let biased = self.offset(bits, FRACTION_BIAS as i64);
+        let biased = self.subtract_wide(bits, FRACTION_BIAS.wrapping_neg());
         let rotation = self.word(FRACTION_ROTATION);
         self.builder.ins().rotl(biased, rotation)
     }
@@ -170,9 +210,8 @@ impl Emitter<'_, '_> {
         let needs_cell = self.is_not_compact_fraction(rotated);
         self.builder.ins().brif(needs_cell, slow, &[], done, &[rotated.into()]);
         self.enter(slow);
-        let buffer = self.fill_buffer(&[fraction]);
-        self.call_cold(self.cold_calls.box_fraction, buffer, buffer);
-        let cell = self.builder.ins().load(WORD, trusted(), buffer, 0);
+        self.call_cold(self.cold_calls.box_fraction, &[fraction]);
+        let cell = self.cold_answer();
         self.jump(done, &[cell]);
         self.enter(done);
         result

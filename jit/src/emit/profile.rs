@@ -1,5 +1,7 @@
 //! Keeping the [call stack](runtime::profile) of a profile up to date.
 
+use std::mem::offset_of;
+
 use cranelift::codegen::cursor::{Cursor, FuncCursor};
 use cranelift::codegen::ir::Inst;
 use cranelift::prelude::{InstBuilder, Value, types};
@@ -7,6 +9,7 @@ use ir::ssa::{Id, Instruction};
 use runtime::profile::{CallStack, MAX_DEPTH, Position, Tier};
 
 use super::{Emitter, WORD, trusted};
+use crate::slow_paths::Context;
 
 /// A function's entry in the call stack.
 pub(super) struct ProfileEntry {
@@ -14,24 +17,22 @@ pub(super) struct ProfileEntry {
     address: Value,
     /// What it holds, if that is known at this point.
     position: Option<Position>,
-    /// The latest result of arithmetic at that position.
-    result: Option<Id>,
 }
 
 impl Emitter<'_, '_> {
     /// Pushes the function's entry, if there is a profile.
-    pub(super) fn enter_profile(&mut self) {
+    pub(super) fn enter_profile(&mut self, vm: Value) {
         if !runtime::profile::is_enabled() {
             return;
         }
-        let stack = self.builder.ins().load(WORD, trusted(), self.vm, CallStack::IN_VM);
+        let stack = self.builder.ins().load(WORD, trusted(), vm, CallStack::IN_VM);
         let depth = self.builder.ins().uload32(trusted(), stack, CallStack::DEPTH);
         let last = self.word(MAX_DEPTH - 1);
         let index = self.builder.ins().umin(depth, last);
         let width = self.word(size_of::<u32>());
         let offset = self.builder.ins().imul(index, width);
         let address = self.builder.ins().iadd(stack, offset);
-        self.profile = Some(ProfileEntry { address, position: None, result: None });
+        self.profile = Some(ProfileEntry { address, position: None });
         let code = std::iter::once(self.unit.request.code);
         if let Some(position) = Position::inside(code, Tier::Compiled) {
             self.move_to(position);
@@ -51,7 +52,9 @@ impl Emitter<'_, '_> {
             ends.filter(|end| function.dfg.insts[*end].opcode().is_return()).collect();
         for end in returns {
             let mut before = FuncCursor::new(function).at_inst(end);
-            let stack = before.ins().load(WORD, trusted(), self.vm, CallStack::IN_VM);
+            let context = before.ins().stack_addr(WORD, self.context, 0);
+            let vm = before.ins().load(WORD, trusted(), context, offset_of!(Context, vm) as i32);
+            let stack = before.ins().load(WORD, trusted(), vm, CallStack::IN_VM);
             let depth = before.ins().load(types::I32, trusted(), stack, CallStack::DEPTH);
             let one = before.ins().iconst(types::I32, 1);
             let shallower = before.ins().isub(depth, one);
@@ -59,11 +62,10 @@ impl Emitter<'_, '_> {
         }
     }
 
-    /// Forgets what the entry holds, at the start of a block.
+    /// Forgets what the entry holds.
     pub(super) fn forget_position(&mut self) {
         if let Some(entry) = &mut self.profile {
             entry.position = None;
-            entry.result = None;
         }
     }
 
@@ -72,12 +74,9 @@ impl Emitter<'_, '_> {
         if let Some(position) = self.unit.labels.positions.get(&id) {
             self.move_to(*position);
         }
-        let Some(entry) = &mut self.profile else { return };
-        match self.graph[id] {
-            Instruction::Integer { .. } | Instruction::Fraction(..) => entry.result = Some(id),
+        if let Instruction::Call { .. } = self.graph[id] {
             // The deepest calls share one entry.
-            Instruction::Call { .. } => entry.position = None,
-            _ => {}
+            self.forget_position();
         }
     }
 
@@ -87,12 +86,6 @@ impl Emitter<'_, '_> {
         };
         entry.position = Some(position);
         let address = entry.address;
-        // Cranelift puts arithmetic off until its result is used, which may be in another function.
-        if let Some(result) = entry.result.take() {
-            let value = self.get(result);
-            let scratch = self.builder.ins().stack_addr(WORD, self.buffer, 0);
-            self.builder.ins().store(trusted(), value, scratch, 0);
-        }
         let number = self.builder.ins().iconst(types::I32, i64::from(position.number()));
         self.builder.ins().store(trusted(), number, address, CallStack::POSITIONS);
     }

@@ -6,15 +6,18 @@ use cranelift::prelude::{InstBuilder, IntCC, Value};
 use ir::bytecode::ARGUMENTS;
 use ir::ssa::{BlockId, CallTarget, ExitId, Id};
 
+use super::context::Fetched;
 use super::{Emitter, THROWN, WORD, trusted};
 
 impl Emitter<'_, '_> {
     fn load_word(&mut self, word: u32) -> Value {
-        self.builder.ins().load(WORD, trusted(), self.frame, 8 * word as i32)
+        let frame = self.frame();
+        self.builder.ins().load(WORD, trusted(), frame, 8 * word as i32)
     }
 
     fn store_word(&mut self, word: u32, value: Value) {
-        self.builder.ins().store(trusted(), value, self.frame, 8 * word as i32);
+        let frame = self.frame();
+        self.builder.ins().store(trusted(), value, frame, 8 * word as i32);
     }
 
     pub(super) fn home(&self, id: Id) -> u32 {
@@ -23,11 +26,11 @@ impl Emitter<'_, '_> {
 
     /// A value that is only in its home.
     pub(super) fn fetch(&mut self, id: Id) -> Value {
-        if let Some(known) = self.fetched.get(&id) {
+        if let Some(known) = self.fetched.values.get(&id) {
             return *known;
         }
         let value = self.load_word(self.home(id));
-        self.fetched.insert(id, value);
+        self.fetched.values.insert(id, value);
         value
     }
 
@@ -103,11 +106,12 @@ impl Emitter<'_, '_> {
                 self.builder.ins().atomic_load(WORD, trusted(), entry)
             }
         };
-        let base = self.offset(self.frame, 8 * i64::from(start));
+        let frame = if start == 0 { self.reload_frame() } else { self.frame() };
+        let base = self.offset(frame, 8 * i64::from(start));
         let count = self.word(window.len() - ARGUMENTS as usize);
         let result = self.call_entry(address, base, count, data);
         self.placement = after;
-        self.fetched.clear();
+        self.fetched = Fetched::default();
         result
     }
 
@@ -118,6 +122,7 @@ impl Emitter<'_, '_> {
         let due = self.poll_is_requested();
         self.builder.ins().brif(due, slow, &[], next, &[]);
 
+        let vm = self.fetched.vm;
         self.enter(slow);
         let (at_home, guests): (Vec<Id>, Vec<Id>) =
             self.homes.roots[&id].iter().partition(|root| self.placement.at_home.contains(root));
@@ -129,10 +134,8 @@ impl Emitter<'_, '_> {
             self.store_word(word, value);
         }
         let end = first_guest + guests.len() as u32;
-        let top = self.offset(self.frame, 8 * i64::from(end));
-        self.call_cold(self.cold_calls.poll, top, top);
-
-        self.fetched.clear();
+        let words = self.word(end);
+        self.call_cold(self.cold_calls.poll, &[words]);
         let mut moved: Vec<(u32, Id)> = (first_guest..).zip(guests).collect();
         let copied = at_home.into_iter().filter(|root| !self.placement.only_at_home.contains(root));
         moved.extend(copied.map(|root| (self.home(root), root)));
@@ -140,10 +143,11 @@ impl Emitter<'_, '_> {
             let value = self.load_word(word);
             self.define(root, value);
         }
-        let result = self.load_word(end);
+        let result = self.cold_answer();
         let thrown = self.compare(IntCC::Equal, result, THROWN);
         let stub = self.exit(exit, 0);
         self.builder.ins().brif(thrown, stub, &[], next, &[]);
         self.enter(next);
+        self.fetched = Fetched { vm, ..Fetched::default() };
     }
 }

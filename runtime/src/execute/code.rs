@@ -105,8 +105,10 @@ pub const MAX_ROUTES: usize = 16;
 #[derive(Default)]
 pub struct Site {
     seen: AtomicU16,
-    /// How often the interpreter has made a call or looked for one here.
+    /// How often the interpreter has made a call or looked for one here, or gone on past a conditional.
     pub runs: Tally,
+    /// How often a conditional has jumped.
+    pub jumps: Tally,
     /// How often compiled code has failed a guard here.
     pub failures: AtomicU8,
     /// For a loop, when to compile it.
@@ -174,6 +176,17 @@ impl Site {
     pub(crate) fn note_run(&self) {
         self.note(seen::RUN);
         self.runs.add_one();
+    }
+
+    /// Notes which way a conditional has gone.
+    #[inline]
+    pub(crate) fn note_way(&self, jumps: bool) {
+        if jumps {
+            self.note(seen::JUMP);
+            self.jumps.add_one();
+        } else {
+            self.note_run();
+        }
     }
 
     #[inline]

@@ -197,7 +197,7 @@ fn execute(
         };
         let mut next = *pc + 1;
         let mut jump_unless = |passed: bool, target: Pc| {
-            site.note(if passed { seen::RUN } else { seen::JUMP });
+            site.note_way(!passed);
             next = if passed { next } else { target };
         };
         match *op {

@@ -4,8 +4,9 @@ use ir::ssa::{Comparison, Condition, Id, Instruction, Storage, Type};
 use runtime::builtins::NativeBody;
 use runtime::contract::TextIntrinsic;
 use runtime::heap::MAX_TEXT;
-use runtime::heap::cell::{BYTES, CHARACTERS, LENGTH};
+use runtime::heap::cell::{BYTES, CHARACTERS, Cell, LENGTH};
 use runtime::shape::{Kind, ShapeId};
+use runtime::value::raw::Value;
 
 use super::{Builder, Expansion, Flow, NativeCall};
 use crate::build::cells::Class;
@@ -61,8 +62,10 @@ impl Builder<'_> {
 
         let NativeBody::Leaf(body) = call.native.body() else { return Ok(Expansion::Declined) };
         let bytes = self.bytes_of(left);
-        let is_one_byte = Condition::Integers(Comparison::Equal, bytes, self.constant(1));
-        self.branch_off(is_one_byte, |this| Ok(this.finish_with(!if_equal)))?;
+        if self.literal(right).is_none() {
+            let is_one_byte = Condition::Integers(Comparison::Equal, bytes, self.constant(1));
+            self.branch_off(is_one_byte, |this| Ok(this.finish_with(!if_equal)))?;
+        }
 
         let right = self.boxed(right);
         self.branch_off(Condition::Shape(right, ShapeId::TEXT.number()), |this| {
@@ -81,7 +84,7 @@ impl Builder<'_> {
     /// For two flat texts of one length: goes on only if they are longer than a word, and start
     /// alike. The rest of a text's last word is zero.
     fn compare_first_words(&mut self, left: Id, right: Id, if_equal: bool) -> Flow {
-        let bytes = self.bytes_of(left);
+        let bytes = self.bytes_of(if self.literal(right).is_some() { right } else { left });
         let is_empty = Condition::Integers(Comparison::Equal, bytes, self.constant(0));
         self.branch_off(is_empty, |this| Ok(this.finish_with(if_equal)))?;
         let [a, b] = [left, right]
@@ -95,11 +98,17 @@ impl Builder<'_> {
 
     /// Whether `id` is a literal text of one byte.
     fn is_character(&self, id: Id) -> bool {
-        let text = self.value_of(id).and_then(|text| text.cell_of(ShapeId::TEXT));
-        text.is_some_and(|cell| cell.length() == 1)
+        self.literal(id).is_some_and(|cell| cell.length() == 1)
+    }
+
+    fn literal(&self, id: Id) -> Option<Cell> {
+        self.value_of(id)?.cell_of(ShapeId::TEXT)
     }
 
     fn bytes_of(&mut self, text: Id) -> Id {
+        if let Some(cell) = self.literal(text) {
+            return self.constant(Value::count(cell.length()));
+        }
         self.load_from(Storage::Word(text, LENGTH), Class::Fixed, Type::Integer)
     }
 }
