@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-/// From the bottom. `vm` is in none, and any may use it.
+/// From the bottom. `vm` and `atomics` are in none, and any may use them.
 const LAYERS: [&str; 7] = ["object", "execute", "actor", "remote", "reclaim", "natives", "host"];
 
 struct File {
@@ -69,7 +69,9 @@ fn upward_uses(files: &[File]) -> Vec<String> {
         let mut report = |what: String| found.push(format!("{}: {what}", file.path));
         // Anything else after `crate::` is a re-export or a list, which would hide its layer.
         for name in words_after(&file.code.replace("$crate::", ""), "crate::") {
-            if !LAYERS[..=file.layer].contains(&name) && !["vm", "kernel"].contains(&name) {
+            if !LAYERS[..=file.layer].contains(&name)
+                && !["atomics", "kernel", "vm"].contains(&name)
+            {
                 report(format!("crate::{name}"));
             }
         }
@@ -102,7 +104,7 @@ fn read_folder(root: &Path, folder: &Path, files: &mut Vec<File>) {
             None => assert!(
                 name.starts_with("vm/")
                     || name.ends_with("/tests.rs")
-                    || ["lib.rs", "test_runtime.rs"].contains(&&*name),
+                    || ["atomics.rs", "lib.rs", "test_runtime.rs"].contains(&&*name),
                 "{name} is in no layer"
             ),
         }
