@@ -327,7 +327,9 @@ impl Membership {
 
     fn replace_card(&mut self, is_everywhere: bool) {
         self.is_card_stale = false;
-        self.next_card = self.now + GOSSIP_PAUSE;
+        if self.swim.members() > 0 {
+            self.next_card = self.now + GOSSIP_PAUSE;
+        }
         let offers = self.offered.as_offers();
         self.swim.change_card(Card { is_everywhere, offers, ..self.swim.card().successor() });
         self.follow_swim();
