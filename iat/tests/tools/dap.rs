@@ -135,7 +135,8 @@ fn reading_of(text: &str) -> Result<String, String> {
 }
 
 /// Each prefix gets breakpoints. A launch takes a process, so of a file's prefixes that have the same
-/// tree, or the same kind of syntax error, only the first is launched.
+/// tree, or the same kind of syntax error, only the first is launched. Those that cut a word in two differ
+/// from a later one only in a spelling, and are not.
 #[test]
 fn prefixes_of_the_library_do_no_harm() {
     let (mut count, mut launches, mut stops) = (0, 0, 0);
@@ -144,7 +145,9 @@ fn prefixes_of_the_library_do_no_harm() {
         for end in prefix_ends(text) {
             client.edit(&text[..end]);
             let kind_of = |message: String| message.split([',', '`']).next().map(String::from);
-            if launched.insert(reading_of(&text[..end]).map_err(kind_of)) {
+            let cuts_word = text[..end].ends_with(char::is_alphabetic)
+                && text[end..].starts_with(char::is_alphabetic);
+            if !cuts_word && launched.insert(reading_of(&text[..end]).map_err(kind_of)) {
                 stops += client.debug();
                 launches += 1;
             }

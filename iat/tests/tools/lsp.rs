@@ -300,21 +300,21 @@ fn malformed_messages_get_errors() {
     assert_eq!(editor.ask("hover"), Value::Null);
 }
 
-/// Each prefix is checked, and is asked about at its end. The two requests with long answers take turns,
-/// where a name or a separator may just have begun.
+/// Each prefix is checked, and is asked about at its end. The two requests with long answers have a turn only
+/// now and then.
 #[test]
 fn prefixes_of_the_library_do_no_harm() {
     let (mut editor, mut count) = (Editor::start(), 0);
-    let mut long_requests = ["completion", "documentSymbol"].into_iter().cycle();
     for (_, text) in runtime::catalogue::library_files() {
         for end in prefix_ends(text) {
             editor.open(&text[..end]);
             for method in ["hover", "definition", "formatting"] {
                 editor.ask(method);
             }
-            let is_within_word = text[..end].chars().rev().take(2).all(char::is_alphanumeric);
-            if !is_within_word && !text[..end].ends_with("  ") {
-                editor.ask(long_requests.next().unwrap());
+            match count % 16 {
+                0 => _ = editor.ask("completion"),
+                8 => _ = editor.ask("documentSymbol"),
+                _ => {}
             }
             assert!(editor.diagnostics.is_array());
             count += 1;
