@@ -16,7 +16,7 @@ const hosts = require("./hosts.js");
 
 /** The limits that it checks, in milliseconds and as a ratio to the smallest network. */
 const [DISCOVERY_LIMIT, DEATH_LIMIT, IDLE_RATIO_LIMIT] = [5000, 10_000, 2];
-/** Long enough for links to close and for news to go stale. */
+/** Long enough for most links to close, and for news to go stale. */
 const SETTLING_TIME = 20_000;
 const SPLIT_TIME = 20_000;
 const START_PAUSE = 50;

@@ -56,8 +56,8 @@ pub const HAIL: Duration = Duration::from_secs(1);
 /// that time, and most links carry only a discovery.
 pub const IDLE_LIMIT: Duration = Duration::from_secs(2);
 
-/// A link that is needed again within this many idle limits stays open that much longer, so a
-/// conversation with pauses does not wait for handshakes.
+/// A link that is needed again soon stays open for twice the pause that closed the last one, so that a
+/// conversation does not wait for handshakes. This many idle limits is the most, and counts as soon.
 pub const CONVERSATION_FACTOR: u32 = 15;
 
 /// Silence after which a replacement for a link is dialled, in case an address has changed.

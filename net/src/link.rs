@@ -316,13 +316,11 @@ impl Link {
 
     fn idle_limit(&self) -> Duration {
         let state = self.hub.lock();
-        let longer = CONVERSATION_FACTOR * state.idle_limit;
+        let (shortest, longest) = (state.idle_limit, CONVERSATION_FACTOR * state.idle_limit);
         let rested = state.membership.get(self.peer).and_then(|known| known.rested);
-        if rested.is_some_and(|time| state.now() - time < longer) {
-            longer
-        } else {
-            state.idle_limit
-        }
+        let pause =
+            rested.map(|time| shortest + state.now() - time).filter(|pause| *pause < longest);
+        pause.map_or(shortest, |pause| longest.min(2 * pause))
     }
 
     fn finish(&self, failure: Failure) {
