@@ -80,7 +80,10 @@ class Vm {
 async function time(title, watchers, event, action, limit = Infinity) {
   const start = performance.now();
   await action();
-  await until(`${event} (${title})`, () => watchers.every((vm) => vm.reports.get(event) > start));
+  const silent = () => watchers.filter((vm) => !(vm.reports.get(event) > start));
+  await until(title, () => silent().length === 0).catch(() => {
+    throw new Error(`${silent().length} VMs never reported ${event}`);
+  });
   const delays = watchers.map((vm) => vm.reports.get(event) - start).sort((a, b) => a - b);
   const [median, longest] = [delays[delays.length >> 1], delays.at(-1)];
   console.log(`${title}: ${delays.length} VMs, median ${median.toFixed(0)} ms, longest ${longest.toFixed(0)} ms`);
